@@ -1,0 +1,71 @@
+"""The `bearing-monitor` command."""
+
+import os
+import sys
+from importlib import import_module, metadata
+from typing import Annotated
+
+import typer
+
+from monitor.errors import InputError, OperationError
+
+# Only the module of the command at hand is imported, which keeps start-up short on a small box.
+COMMANDS = {
+    "run": "run:run",
+    "demo": "demo:demo",
+    "check": "check:check",
+    "decode": "decode:decode",
+    "notify-test": "notify:notify_test",
+    "simulate": "simulate:simulate",
+    "replay": "replay:replay",
+    "fit": "fit:fit",
+    "backtest": "backtest:backtest",
+    "assess": "assess:app",
+    "diagnose": "diagnose:diagnose",
+    "status": "crew:status",
+    "ack": "crew:ack",
+    "shelve": "crew:shelve",
+    "replace": "crew:replace",
+    "import-fleet": "crew:import_fleet",
+    "export": "crew:export",
+    "refused": "refused:app",
+    "backup": "backup:backup",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(metadata.version("bearing-monitor"))
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Alarms, reliability and remaining life for axle bearings."""
+
+
+def _app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=_top, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    for name in [word for word in arguments[:1] if word in COMMANDS] or COMMANDS:
+        module, attribute = COMMANDS[name].split(":")
+        command = getattr(import_module(f"monitor.cli.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    # Our arrays are small: BLAS worker threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        _app(sys.argv[1:])(prog_name="bearing-monitor")
+    except (InputError, OperationError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

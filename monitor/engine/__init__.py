@@ -1,0 +1,1 @@
+"""Readings in, events out. No socket, file or wall clock: time is an argument."""

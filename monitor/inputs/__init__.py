@@ -1,0 +1,1 @@
+"""From MQTT payloads and files to readings."""
