@@ -1,0 +1,61 @@
+"""RMS, kurtosis, peak and crest factor of one window, all taken about its mean."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from monitor.readings import Reading, Waveform
+
+_SAFE_MIN, _SAFE_MAX = 1e-60, 1e60  # fourth powers of these neither vanish nor overflow
+_CLIPPED_SHARE = 0.005  # fewer samples than this at the rail hardly change the RMS
+_CLIPPED_SAMPLES = 6
+_CLIPPED_LEVELS = 8  # a signal with fewer levels is coarse, which is not the same as saturated
+
+
+def measure(waveform: Waveform) -> Reading:
+    """The waveform's source with its features filled in. Empty or non-finite samples measure nothing."""
+    source, samples = waveform.source, waveform.samples
+    if not samples.size:
+        return source
+    # argmin and argmax are several times quicker than min and max, and stop at a NaN too.
+    low, high = samples.item(samples.argmin()), samples.item(samples.argmax())
+    if not math.isfinite(high - low):
+        return source
+    if low == high:
+        return replace(source, rms_g=0.0, kurtosis=None, peak_g=0.0, crest=None)
+
+    values = samples.astype(np.float64)
+    size = max(high, -low)
+    unit = 1.0 if _SAFE_MIN < size < _SAFE_MAX else size
+    if unit != 1.0:
+        values /= unit
+    mean = float(np.add.reduce(values)) / values.size
+    values -= mean  # before any power is taken, so that an offset costs no precision
+    variance = float(values.dot(values)) / values.size
+    values *= values
+    rms, peak = math.sqrt(variance), max(high / unit - mean, mean - low / unit)
+    return replace(
+        source,
+        rms_g=rms * unit,
+        kurtosis=float(values.dot(values)) / values.size / variance**2,
+        peak_g=peak * unit,
+        crest=peak / rms,
+        clipped=_piles_up(samples, high, high - low) or _piles_up(samples, low, high - low),
+    )
+
+
+def _piles_up(samples: NDArray[np.floating], extreme: float, span: float) -> bool:
+    """Whether an extreme value holds far more samples than the levels next to it.
+
+    A sine also lingers at its crest, but leaves about as many samples on the next three levels.
+    """
+    repeats = np.count_nonzero(samples == extreme)
+    # A level that holds most of the samples is where the signal rests, not a rail.
+    if not max(_CLIPPED_SAMPLES, _CLIPPED_SHARE * samples.size) <= repeats <= samples.size / 2:
+        return False
+    depth = np.abs(samples.astype(np.float64) - extreme) / span
+    others = depth[depth > 1e-5]  # closer than this is the same level, but for rounding
+    beside = np.count_nonzero(others < 3.5 * others.min())
+    return bool(repeats > 2 * beside + 2 and np.unique(depth.round(3)).size >= _CLIPPED_LEVELS)
