@@ -1,0 +1,55 @@
+"""What a file cannot always say about itself."""
+
+import re
+from datetime import UTC, datetime, tzinfo
+from enum import StrEnum
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from msgspec import Struct
+
+from monitor.errors import InputError
+
+
+class DateOrder(StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+    YMD = "ymd"
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+class TableOptions(Struct, frozen=True, kw_only=True):
+    """None leaves it to the reader, which stops and asks where the file is ambiguous."""
+
+    encoding: str | None = None
+    date_order: DateOrder | None = None
+    timezone: str = "UTC"  # of times that give no offset
+    decimal: DecimalMark | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        self.zone()
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(
+                f"--encoding {self.encoding!r} is not known; try utf-8, cp1250 or cp1251"
+            ) from None
+
+    def zone(self) -> tzinfo:
+        if self.timezone.upper() in ("UTC", "Z"):
+            return UTC
+        try:
+            if re.fullmatch(r"[+-]\d\d(:?\d\d)?", self.timezone):
+                return datetime.fromisoformat(f"2000-01-01T00:00{self.timezone}").tzinfo or UTC
+            return ZoneInfo(self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(
+                f"--timezone {self.timezone!r} is not known; write it like Europe/Berlin or +01:00"
+            ) from None
+
+
+DEFAULT_OPTIONS = TableOptions()

@@ -1,0 +1,108 @@
+"""Reads one column of numbers, such as a waveform, from a table that may have no header."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.inputs.tables.cells import shown
+from monitor.inputs.tables.headers import Header, simplified
+from monitor.inputs.tables.numbers import COMMA, POINT, is_number, number
+from monitor.inputs.tables.options import DEFAULT_OPTIONS, TableOptions
+from monitor.inputs.tables.reader import read_body
+from monitor.inputs.tables.sources import UNSPLIT, Grid, open_grids
+from monitor.inputs.tables.table import Column, Numbers
+
+_AXIS = re.compile(r"(t|time|timestamp|zeit|seconds?|index|n)(s|sec|ms|us)?")
+
+
+def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: str | None = None) -> Numbers:
+    """The column with this title or number (from 1), or else the only one that is not a time or a count."""
+    grid = _best_grid(open_grids(path, options), options)
+    start = _first_data_row(grid)
+    if start is None:
+        raise InputError(f"{grid.name} has no column of numbers")
+    body = [row for _, row in grid.top[start:]]
+    above = grid.top[start - 1][1] if start else []
+    width = len(body[0])
+    titled = len(above) >= len([cell for cell in body[0] if cell.strip()])
+    titles = ((above if titled else []) + [""] * width)[:width]
+    place = _named_place(grid, titles, column) if column else _only_signal(grid, titles, body)
+    name = titles[place].strip() or "the value"
+    header = Header(grid, grid.top[start][0] - 1, titles, {name: place})
+    return read_body(header, [Column(name, "number")], options).numbers(name)
+
+
+def _is_data(row: list[str]) -> bool:
+    """Numbers, perhaps beside a time. `Rate, 25600` is a note above the data."""
+    filled = [cell for cell in row if cell.strip()]
+    return any(map(is_number, filled)) and all(re.match(r"\W*\d", cell) for cell in filled[:1])
+
+
+def _first_data_row(grid: Grid) -> int | None:
+    start = next((index for index, (_, row) in enumerate(grid.top) if _is_data(row)), None)
+    # Pandas titles a column that has no name "0", but that is also a fine sample, so it stays one.
+    return start
+
+
+def _best_grid(grids: Sequence[Grid], options: TableOptions) -> Grid:
+    counts = [sum(_is_data(row) for _, row in grid.top) for grid in grids]
+    fitting = [grid for grid, count in zip(grids, counts, strict=True) if count > max(counts) / 2]
+    if not fitting:
+        return grids[0]
+    if fitting[0].sheet and len(fitting) > 1:
+        sheets = ", ".join(repr(grid.sheet) for grid in fitting)
+        raise InputError(f"{fitting[0].name}: the sheets {sheets} all hold numbers; choose one with --sheet")
+    by_separator = {grid.separator: grid for grid in fitting}
+    if UNSPLIT in by_separator and "," in by_separator and _has_two_columns(by_separator[","], options):
+        return by_separator[","]
+    return next(
+        (by_separator[mark] for mark in (UNSPLIT, ";", "\t", "|", ",") if mark in by_separator), fitting[0]
+    )
+
+
+def _has_two_columns(grid: Grid, options: TableOptions) -> bool:
+    """Whether `1,512` is two whole numbers rather than one with a decimal comma."""
+    start = _first_data_row(grid) or 0
+    body = [row for _, row in grid.top[start:]]
+    if options.decimal is COMMA or any(len(row) != 2 for row in body):
+        return False
+    titled = start > 0 and len(grid.top[start - 1][1]) == 2
+    return titled or options.decimal is POINT or _counts_up([row[0] for row in body])
+
+
+def _counts_up(cells: list[str]) -> bool:
+    values = np.array([number(cell, COMMA if "," in cell else POINT) for cell in cells], float)
+    steps = np.diff(values)
+    return len(steps) > 1 and bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())
+
+
+def _named_place(grid: Grid, titles: list[str], column: str) -> int:
+    for place, title in enumerate(titles):
+        if title.strip() and simplified(title) == simplified(column):
+            return place
+    if column.isdecimal() and 1 <= int(column) <= len(titles):
+        return int(column) - 1
+    raise InputError(f"{grid.name} has no column {column!r}; it has {_listed(titles, range(len(titles)))}")
+
+
+def _only_signal(grid: Grid, titles: list[str], body: list[list[str]]) -> int:
+    places = [place for place, cell in enumerate(body[0]) if is_number(cell)]
+    signals = [
+        place
+        for place in places
+        if not _AXIS.fullmatch(simplified(titles[place]))
+        and not _counts_up([row[place] for row in body if place < len(row)])
+    ] or places
+    if len(signals) > 1:
+        raise InputError(
+            f"{grid.name} has several columns of numbers; choose with --column: {_listed(titles, signals)}"
+        )
+    return signals[0]
+
+
+def _listed(titles: list[str], places: Sequence[int]) -> str:
+    names = [shown(titles[place]) if titles[place].strip() else str(place + 1) for place in places[:12]]
+    return ", ".join(names) + (", …" if len(places) > 12 else "")
