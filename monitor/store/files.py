@@ -1,0 +1,138 @@
+"""The state file as a whole: creating it, judging it without touching it, and copying it."""
+
+import os
+import sqlite3
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from monitor.errors import InputError, OperationError
+from monitor.store.migrations import APPLICATION_ID, format_of, migrate, newest_format
+
+STATE_FILE = "state.db"
+
+# Start-up checks every page of a small file. In a large one it leaves out the outbox, whose rows
+# carry checksums, and gives the rest a time limit.
+_SMALL_FILE_BYTES = 64_000_000
+_CHECK_LIMIT_S = 2.0
+
+
+def connect(path: Path, mode: str) -> sqlite3.Connection:
+    """A connection in autocommit mode, `ro` or `rw`. It never creates the file."""
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, isolation_level=None)
+
+
+def create(path: Path) -> None:
+    with _appearing_whole(path) as connection:
+        migrate(connection)
+
+
+def inspect(path: Path) -> int:
+    """The format of a sound state file. Any other file is refused, and only ever read."""
+    try:
+        with closing(connect(path, "ro")) as connection:
+            version = _known_format(connection, path)
+            if path.stat().st_size <= _SMALL_FILE_BYTES:
+                _check(connection, "quick_check")
+            else:
+                _check_briefly(connection)
+            return version
+    except sqlite3.OperationalError as error:
+        raise InputError(f"cannot read {path}: {error}. Check its owner, its folder and the disk.") from None
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        raise _damaged(path, error) from None
+
+
+def refuse_stray_log(path: Path) -> None:
+    """SQLite would play the write-ahead log of an earlier file into a restored or new one, and ruin it."""
+    log = path.with_name(f"{path.name}-wal")
+    if not log.exists() or not log.stat().st_size:
+        return
+    if path.exists():
+        with path.open("rb") as file:
+            # These header bytes are 1 in a backup, and 2 in a file that a daemon has opened.
+            if file.read(20)[18:] != b"\1\1":
+                return
+    raise InputError(f"{log} is left over from an earlier state file. Move it away, and start again.")
+
+
+def back_up(path: Path, destination: Path) -> None:
+    """Write a checked, self-contained copy of one moment. A running daemon is not held up."""
+    try:
+        with closing(connect(path, "ro")) as source, _appearing_whole(destination) as copy:
+            _known_format(source, path)
+            source.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+            _check(copy, "integrity_check")
+    except sqlite3.OperationalError as error:
+        raise OperationError(f"cannot copy {path} to {destination}: {error}") from None
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        raise _damaged(path, error) from None
+
+
+def _known_format(connection: sqlite3.Connection, path: Path) -> int:
+    if not path.stat().st_size:
+        raise sqlite3.DatabaseError("it is empty")
+    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise InputError(f"{path} belongs to another program. Move it away, or choose another state_dir.")
+    version = format_of(connection)
+    if version > newest_format():
+        raise InputError(
+            f"{path} was written by a newer bearing-monitor (format {version}; this one reads up to "
+            f"{newest_format()}). Upgrade, or restore the copy kept from before the newer version ran."
+        )
+    return version
+
+
+def _damaged(path: Path, cause: Exception) -> InputError:
+    return InputError(
+        f"{path} is damaged ({cause}), and has been left as it is. Move {path.name}* away, then put a "
+        f"backup in its place or start afresh."
+    )
+
+
+def _check(connection: sqlite3.Connection, pragma: str) -> None:
+    verdict = connection.execute(f"PRAGMA {pragma}").fetchall()[0][0]
+    if verdict != "ok":
+        raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+
+
+def _check_briefly(connection: sqlite3.Connection) -> None:
+    tables = connection.execute(
+        "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT IN ('outbox_raw', 'outbox_derived')"
+    ).fetchall()
+    timer = threading.Timer(_CHECK_LIMIT_S, connection.interrupt)
+    timer.start()
+    try:
+        for (table,) in tables:
+            if not timer.finished.is_set():
+                _check(connection, f'quick_check("{table}")')
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_INTERRUPT:
+            raise
+    finally:
+        timer.cancel()
+        timer.join()
+
+
+@contextmanager
+def _appearing_whole(path: Path) -> Iterator[sqlite3.Connection]:
+    """A new database that takes its name only once it is complete and on disk."""
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=path.parent) as folder:
+        draft = Path(folder, STATE_FILE)
+        draft.touch()
+        with closing(connect(draft, "rw")) as connection:
+            yield connection
+        _sync(draft)
+        draft.replace(path)
+    _sync(path.parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

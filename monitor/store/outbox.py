@@ -1,0 +1,254 @@
+"""Line protocol that is committed, and waits for InfluxDB.
+
+A batch takes alarms first, then what is new since the last batch, then the oldest of the rest. So a
+backlog drains in order, and live points do not wait behind it. Past the limit the oldest raw points go,
+then the oldest derived ones, and never an alarm.
+"""
+
+import logging
+import math
+import time
+import zlib
+from enum import StrEnum
+
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from monitor.events import Severity
+from monitor.store.database import PAGE_BYTES, Database, DiskFull
+from monitor.store.refused import Refusal, RefusedPoints
+from monitor.times import HOUR
+
+log = logging.getLogger(__name__)
+
+BATCH_POINTS = 5000
+_SHED_BYTES = 4_000_000  # the most that is shed beyond what is needed
+_ROWS_PER_TOTAL = 1000  # start-up has at most this many rows to add up
+_NEARLY_FULL, _ROOMY = 0.8, 0.7
+
+
+class Lane(StrEnum):
+    ALARMS = "alarms"
+    DERIVED = "derived"  # health, models and status
+    RAW = "raw"  # temperature and vibration
+
+
+class Span(Struct, frozen=True):
+    lane: Lane
+    first_id: int
+    last_id: int
+
+
+class Batch(Struct):
+    spans: list[Span] = []
+    lines: bytes = b""
+    points: int = 0
+    damaged: int = 0  # points in rows that fail their checksum
+
+
+class _Totals(Struct):
+    last_id: int
+    points: int
+    size: int
+    shed: int
+
+
+class Outbox:
+    def __init__(self, db: Database, limit_bytes: int) -> None:
+        self.limit_bytes = limit_bytes
+        self.refused = RefusedPoints(db)
+        self._db = db
+        self._totals: dict[Lane, _Totals] = {}
+        self._newest_sent = dict.fromkeys(Lane, 0)
+        self._nearly_full = False
+        self._shed_at = -math.inf
+        self._load_totals()
+        db.after_rollback.append(self._load_totals)
+
+    @property
+    def backlog_bytes(self) -> int:
+        return sum(totals.size for totals in self._totals.values())
+
+    @property
+    def backlog_points(self) -> int:
+        return sum(totals.points for totals in self._totals.values())
+
+    @property
+    def shed_points(self) -> int:
+        """All that this state file has ever given up."""
+        return sum(totals.shed for totals in self._totals.values()) + self.refused.dropped_points
+
+    @property
+    def holds_alarms(self) -> bool:
+        return self._totals[Lane.ALARMS].points > 0
+
+    def add(self, lane: Lane, text: str) -> None:
+        """Queue whole lines, as part of the caller's transaction."""
+        if not text:
+            return
+        data = text.encode()
+        lines = zlib.compress(data, 1)
+        points, size = data.count(b"\n"), _footprint(len(lines))
+        totals = self._totals[lane]
+        self._db.connection.execute(
+            f"INSERT INTO outbox_{lane} VALUES (?, ?, ?, ?)", (totals.last_id + 1, points, size, lines)
+        )
+        totals.last_id += 1
+        totals.points += points
+        totals.size += size
+        if totals.last_id % _ROWS_PER_TOTAL == 0:
+            self._save_totals(lane)
+        if (excess := self.backlog_bytes - self.limit_bytes) > 0:
+            # A little extra spares the next commits; a cap spreads a lowered limit over many of them.
+            self._shed(min(excess + self.limit_bytes // 1000, size + _SHED_BYTES))
+
+    def shed_for_space(self) -> bool:
+        """Answer `DiskFull`, outside any transaction. True if the transaction is worth trying again."""
+        had_reserve = not self._db.is_short_of_space()
+        self._db.release_reserve()
+        if had_reserve:
+            return True
+        try:
+            with self._db.transaction():
+                return self._shed(_SHED_BYTES)
+        except DiskFull:
+            return False
+
+    def next_batch(self) -> Batch:
+        """What to send now. It stays queued until it is settled."""
+        batch = Batch()
+        self._take(batch, Lane.ALARMS, BATCH_POINTS // 2)
+        for lane in Lane.DERIVED, Lane.RAW:
+            # Derived points may fill only half of the room, or a long backlog of them would stop the raw.
+            share = BATCH_POINTS // 2 if lane is Lane.DERIVED else BATCH_POINTS
+            if self._totals[lane].points <= share:
+                self._take(batch, lane, share)
+            else:
+                live = self._start_of_live(lane, share // 2)
+                self._take(batch, lane, share // 2, before=live)
+                self._take(batch, lane, share, start=live)
+        return batch
+
+    def settle(self, batch: Batch, refusals: list[Refusal]) -> None:
+        """InfluxDB has answered for every line. Should a power cut undo this, they are only sent twice."""
+        with self._db.transaction(durable=False):
+            for span in batch.spans:
+                self._delete(span)
+            self.refused.add(refusals)
+            if batch.damaged:
+                log.error("Lost %d queued points to damage in %s", batch.damaged, self._db.path)
+                self._count_shed(Lane.RAW, batch.damaged)
+        for span in batch.spans:
+            self._newest_sent[span.lane] = max(self._newest_sent[span.lane], span.last_id)
+
+    def problems(self) -> dict[str, tuple[Severity, str]]:
+        problems = self.refused.problems()
+        fill = self.backlog_bytes / self.limit_bytes
+        self._nearly_full = fill >= (_ROOMY if self._nearly_full else _NEARLY_FULL)
+        shedding = time.monotonic() - self._shed_at < HOUR
+        if self._nearly_full:
+            state = "is full, and its oldest readings are being dropped" if shedding else "is nearly full"
+            problems["outbox_full"] = (
+                Severity.CRITICAL if shedding else Severity.WARNING,
+                f"The queue for InfluxDB {state}. Alarms are kept. "
+                f"Bring InfluxDB back, or raise storage.outbox_limit ({self.limit_bytes / 1e6:g} MB).",
+            )
+        if self._db.is_short_of_space():
+            problems["disk_full"] = (
+                Severity.CRITICAL,
+                f"The disk that holds {self._db.path.parent} is full. The oldest readings queued for "
+                "InfluxDB are dropped to make room. Free at least 100 MB.",
+            )
+        return problems
+
+    def _start_of_live(self, lane: Lane, points: int) -> int:
+        """The id at which the newest `points` begin, among the rows added since the last batch."""
+        start = self._totals[lane].last_id + 1
+        for row_id, row_points in self._db.connection.execute(
+            f"SELECT id, points FROM outbox_{lane} WHERE id > ? ORDER BY id DESC", (self._newest_sent[lane],)
+        ):
+            start = row_id
+            points -= row_points
+            if points <= 0:
+                break
+        return start
+
+    def _take(self, batch: Batch, lane: Lane, points: int, start: int = 0, before: int = 2**62) -> None:
+        ids, texts = [], [batch.lines]
+        for row_id, row_points, lines in self._db.connection.execute(
+            f"SELECT id, points, lines FROM outbox_{lane} WHERE id >= ? AND id < ? ORDER BY id",
+            (start, before),
+        ):
+            ids.append(row_id)
+            try:
+                texts.append(zlib.decompress(lines))
+                batch.points += row_points
+            except zlib.error:
+                batch.damaged += row_points
+            points -= row_points
+            if points <= 0:
+                break
+        if ids:
+            batch.spans.append(Span(lane, ids[0], ids[-1]))
+            batch.lines = b"".join(texts)
+
+    def _shed(self, size: int) -> bool:
+        shed = False
+        for lane in Lane.RAW, Lane.DERIVED:
+            last_id = 0
+            for row_id, row_size in self._db.connection.execute(
+                f"SELECT id, size FROM outbox_{lane} ORDER BY id"
+            ):
+                if size <= 0:
+                    break
+                last_id = row_id
+                size -= row_size
+            if last_id:
+                self._count_shed(lane, self._delete(Span(lane, 0, last_id)))
+                self._shed_at = time.monotonic()
+                shed = True
+        return shed
+
+    def _count_shed(self, lane: Lane, points: int) -> None:
+        self._totals[lane].shed += points
+        self._save_totals(lane)
+
+    def _delete(self, span: Span) -> int:
+        """Counts from the table, because part of a batch may have been shed while it was being sent."""
+        points, size, _ = self._add_up(span)
+        self._db.connection.execute(
+            f"DELETE FROM outbox_{span.lane} WHERE id BETWEEN ? AND ?", (span.first_id, span.last_id)
+        )
+        self._totals[span.lane].points -= points
+        self._totals[span.lane].size -= size
+        self._save_totals(span.lane)
+        return points
+
+    def _add_up(self, span: Span) -> tuple[int, int, int | None]:
+        points, size, last_id = self._db.connection.execute(
+            f"SELECT sum(points), sum(size), max(id) FROM outbox_{span.lane} WHERE id BETWEEN ? AND ?",
+            (span.first_id, span.last_id),
+        ).fetchone()
+        return points or 0, size or 0, last_id
+
+    def _save_totals(self, lane: Lane) -> None:
+        self._db.connection.execute(
+            "UPDATE outbox_totals SET last_id = ?, points = ?, size = ?, shed = ? WHERE lane = ?",
+            (*astuple(self._totals[lane]), lane.value),
+        )
+
+    def _load_totals(self) -> None:
+        for lane in Lane:
+            last_id, points, size, shed = self._db.connection.execute(
+                "SELECT last_id, points, size, shed FROM outbox_totals WHERE lane = ?", (lane.value,)
+            ).fetchone()
+            more_points, more_size, newest_id = self._add_up(Span(lane, last_id + 1, 2**62))
+            self._totals[lane] = _Totals(newest_id or last_id, points + more_points, size + more_size, shed)
+
+
+def _footprint(length: int) -> int:
+    """About what a row takes in the file, where a small one cannot straddle two pages."""
+    length += 24
+    if length < PAGE_BYTES:
+        return PAGE_BYTES // (PAGE_BYTES // length)
+    return math.ceil(length / PAGE_BYTES) * PAGE_BYTES
