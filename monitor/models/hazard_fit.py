@@ -149,7 +149,7 @@ def _descend(
         return math.inf, np.zeros(len(point)), np.eye(len(point))
 
     with np.errstate(all="ignore"):
-        point = minimize(
+        point = minimize(  # type: ignore[call-overload]  # the stubs want a flat Hessian
             lambda x: at(*x)[0],
             guess,
             jac=lambda x: at(*x)[1],
