@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from monitor.readings import Reading, Waveform
 
-_SAFE_MIN, _SAFE_MAX = 1e-60, 1e60  # fourth powers of these neither vanish nor overflow
+_SAFE_MIN, _SAFE_MAX = 1e-30, 1e30  # fourth powers of these neither vanish nor overflow
 _CLIPPED_SHARE = 0.005  # fewer samples than this at the rail hardly change the RMS
 _CLIPPED_SAMPLES = 6
 _CLIPPED_LEVELS = 8  # a signal with fewer levels is coarse, which is not the same as saturated
@@ -56,6 +56,8 @@ def _piles_up(samples: NDArray[np.floating], extreme: float, span: float) -> boo
     if not max(_CLIPPED_SAMPLES, _CLIPPED_SHARE * samples.size) <= repeats <= samples.size / 2:
         return False
     depth = np.abs(samples.astype(np.float64) - extreme) / span
-    others = depth[depth > 1e-5]  # closer than this is the same level, but for rounding
-    beside = np.count_nonzero(others < 3.5 * others.min())
+    others = np.sort(depth[depth > 1e-5])  # closer than this is the same level, but for rounding
+    # The widest step nearby, not the first: the samples of a periodic signal come in clusters.
+    step = np.diff(others[: repeats // 2], prepend=0).max()
+    beside = np.count_nonzero(others < 3.5 * step)
     return bool(repeats > 2 * beside + 2 and np.unique(depth.round(3)).size >= _CLIPPED_LEVELS)

@@ -8,6 +8,7 @@ grow a run of their own, and neither disturbs the other.
 
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import msgspec
 import numpy as np
@@ -87,7 +88,8 @@ class Windower:
         for key, blob in pairs:
             self._take(key)
             if blob and self._length:
-                self._keep(key, msgspec.msgpack.decode(blob, type=_Stream))
+                with suppress(msgspec.DecodeError):  # part of a window is not worth a failed start
+                    self._keep(key, msgspec.msgpack.decode(blob, type=_Stream))
 
     def _take(self, key: str) -> _Stream:
         stream = self._streams.pop(key, None) or _Stream()

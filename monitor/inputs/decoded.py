@@ -12,7 +12,7 @@ _PROBLEMS_LISTED = 10
 
 
 class Decoded(Struct, gc=False):
-    """There can be items and problems together. With neither, `skipped` says why."""
+    """There can be items and problems together. `skipped` says what was left out on purpose, and why."""
 
     items: list[Item]
     problems: Sequence[str] = ()

@@ -15,6 +15,18 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _C_NAN = re.compile(r"(?<=[:,\[])\s?-?(?:nan|inf|ovf)(?=\s*[,}\]])")
 _LONGEST_NUMBER = 64
 
+MOST_CONTAINERS = 250_000
+_MOST_VALUES = 2_100_000
+
+
+def check_counts(payload: bytes, most_samples: int) -> None:
+    """Parsed JSON can take a hundred times the room of its text, so a large payload is counted first."""
+    if payload.count(b"{") + payload.count(b"[") > MOST_CONTAINERS:
+        raise InputError(f"more than {MOST_CONTAINERS:,} JSON objects and lists in one message")
+    most_values = max(_MOST_VALUES, most_samples + 100_000)
+    if payload.count(b",") > most_values:
+        raise InputError(f"more than {most_values:,} JSON values in one message; see capacity.samples")
+
 
 def parse_json(payload: bytes) -> object:
     try:

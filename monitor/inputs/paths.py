@@ -1,4 +1,4 @@
-"""Paths into JSON, written as in JSONPath: `a.b`, `values[0].v`, `["key.with.dots"]`, or `$` for all of it."""
+"""Paths into JSON, as in JSONPath: `a.b`, `values[0].v`, `["key.with.dots"]`, or `$` for all of it."""
 
 import re
 from functools import cache

@@ -15,7 +15,7 @@ from msgspec import Meta, Struct
 from monitor.errors import InputError
 from monitor.inputs import samples
 from monitor.inputs.decoded import Decoded, Item, Problems
-from monitor.inputs.lenient import label, number, parse_json, shown
+from monitor.inputs.lenient import MOST_CONTAINERS, check_counts, label, number, parse_json, shown
 from monitor.inputs.names import check_name
 from monitor.inputs.stamps import EARLIEST, LATEST, epoch_seconds, read_time
 from monitor.inputs.topics import segment
@@ -59,20 +59,29 @@ class _Vibration(_Temperature, gc=False):
 _CONTEXT = ("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
 _FEATURES = ("rms_g", "kurtosis", "peak_g", "crest")
 _MESSAGES: dict[str, Any] = {"temperature": _Temperature, "vibration": _Vibration, "context": _Context}
-_PARSERS = {kind: msgspec.json.Decoder(shape | list[shape]).decode for kind, shape in _MESSAGES.items()}
+_PARSERS: dict[str, Callable[[bytes], Any]] = {
+    "temperature": msgspec.json.Decoder(_Temperature | list[_Temperature]).decode,
+    "vibration": msgspec.json.Decoder(_Vibration | list[_Vibration]).decode,
+    "context": msgspec.json.Decoder(_Context | list[_Context]).decode,
+}
+_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (for times with no offset, which are in UTC)
+
+VALUE_KEYS = frozenset({"temperature_c", "samples", "samples_b64", *_CONTEXT, *_FEATURES})
 
 
-class StandardTopic:
+class StandardTopic(Struct, gc=False):
     """Reads the messages of one topic. There is one of these per sensor, so it is kept small."""
 
-    __slots__ = ("_kind", "_most_samples", "_position", "_train")
-
-    def __init__(self, kind: str, train: str, position: str, most_samples: int) -> None:
-        self._kind, self._train, self._position, self._most_samples = kind, train, position, most_samples
+    kind: str
+    train: str
+    position: str
+    most_samples: int
 
     def __call__(self, payload: bytes) -> Decoded:
+        if len(payload) > MOST_CONTAINERS:
+            check_counts(payload, self.most_samples)
         try:
-            parsed = _PARSERS[self._kind](payload)
+            parsed = _PARSERS[self.kind](payload)
             items: list[Item] = []
             for message in parsed if type(parsed) is list else (parsed,):
                 time = message.time
@@ -80,7 +89,7 @@ class StandardTopic:
                     if type(time) is float:
                         time = time if time < LATEST else epoch_seconds(time)
                     else:
-                        time = time.timestamp() if time.tzinfo else read_time(time.isoformat())
+                        time = time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds()
                     if not EARLIEST <= time < LATEST:
                         return self._salvage(payload)
                 self._add(items, message, time)
@@ -90,10 +99,10 @@ class StandardTopic:
 
     def _add(self, items: list[Item], message: Any, time: float | None) -> None:
         """Adds what a message holds, and raises InputError for what it lacks."""
-        kind = self._kind
+        kind = self.kind
         reading = Reading(
-            self._train,
-            self._position,
+            self.train,
+            self.position,
             time,
             None if kind == "context" else message.temperature_c,
             message.ambient_c,
@@ -136,7 +145,7 @@ class StandardTopic:
         else:
             raise InputError(f"samples_b64 needs the encoding f32le or i16le, not {shown(message.encoding)}")
         scale = 1.0 if message.scale is None else message.scale
-        return samples.waveform(source, message.rate_hz, values, scale, self._most_samples)
+        return samples.waveform(source, message.rate_hz, values, scale, self.most_samples)
 
     def _salvage(self, payload: bytes) -> Decoded:
         parsed = parse_json(payload)
@@ -147,14 +156,14 @@ class StandardTopic:
             if not isinstance(element, dict):
                 problems.add(f"{shown(element)} is not a JSON object; other shapes need a sensor mapping")
                 continue
-            fields, refused = _readable_fields(element, _MESSAGES[self._kind].__struct_fields__, problems)
+            fields, refused = _readable_fields(element, _MESSAGES[self.kind].__struct_fields__, problems)
             if "scale" in refused:  # a default in its place would give wrong values
                 fields["samples"] = fields["samples_b64"] = None
             if "channel" in refused:  # or put right ones in the wrong series
                 fields = {name: fields.get(name) for name in _Temperature.__struct_fields__}
             time = UNREADABLE_TIME if "time" in refused else fields.get("time")
             try:
-                self._add(items, _MESSAGES[self._kind](**fields), time)
+                self._add(items, _MESSAGES[self.kind](**fields), time)
             except InputError as error:
                 if refused <= {"time", *_CONTEXT}:  # otherwise the cause has been given
                     problems.add(error)

@@ -97,7 +97,7 @@ def disjoint(apart: Iterable[str], more: Iterable[str]) -> list[str]:
 
 def _widen(first: str, second: str) -> str:
     """The narrowest filter that covers two which overlap."""
-    levels = []
+    levels: list[str] = []
     for our, their in zip(first.split("/"), second.split("/"), strict=False):
         if our == "#" or their == "#":
             return "/".join([*levels, "#"])

@@ -1,0 +1,86 @@
+"""`bearing-monitor decode`: tries one message against the settings, with no broker."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli.options import AsJson, ConfigFiles
+from monitor.errors import InputError
+from monitor.times import iso
+
+if TYPE_CHECKING:
+    from monitor.inputs.decoded import Item
+
+
+def decode(
+    topic: Annotated[str, typer.Argument(help="The MQTT topic.")],
+    payload: Annotated[str | None, typer.Argument(help="The payload, as text.")] = None,
+    file: Annotated[
+        Path | None, typer.Option("--file", "-f", help="Read the payload from a file; - is standard input.")
+    ] = None,
+    config: ConfigFiles = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the readings in an MQTT message, or why it has none.
+
+    A waveform is measured as one window. The exit status is 2 if any part is rejected.
+    """
+    from monitor.inputs.payloads import Decoder
+    from monitor.settings import load_settings
+
+    settings = load_settings(config or [])
+    decoded = Decoder(settings).decode(topic, _payload(payload, file, settings.capacity.payload))
+    readings = [_fields(item) for item in decoded.items]
+    if as_json:
+        print(json.dumps({"readings": readings, "problems": decoded.problems, "skipped": decoded.skipped}))
+    else:
+        for reading in readings:
+            print("  ".join(f"{name}={_text(value)}" for name, value in reading.items()))
+        if decoded.skipped:
+            print(f"skipped: {decoded.skipped}")
+    if decoded.problems:
+        raise InputError("\n       ".join(decoded.problems))
+
+
+def _payload(text: str | None, file: Path | None, most_bytes: int) -> bytes:
+    if text is not None and file is None:
+        return os.fsencode(text)
+    if text is not None or file is None:
+        raise InputError("give either a PAYLOAD or --file")
+    try:
+        with sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream:
+            data = stream.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{file} is larger than capacity.payload ({most_bytes:,} bytes)")
+    return data
+
+
+def _fields(item: "Item") -> dict[str, object]:
+    """What was measured, under the names of the standard payloads."""
+    from msgspec.structs import asdict
+
+    from monitor.features.moments import measure
+    from monitor.readings import UNREADABLE_TIME, Waveform
+
+    reading = measure(item) if isinstance(item, Waveform) else item
+    fields = asdict(reading)
+    if reading.time is not None:
+        fields["time"] = "unreadable" if reading.time == UNREADABLE_TIME else iso(reading.time)
+    if reading.rms_g is None and reading.kurtosis is None:
+        del fields["channel"]
+    if isinstance(item, Waveform):
+        fields |= {"rate_hz": item.rate_hz, "samples": item.samples.size}
+    return {name: value for name, value in fields.items() if value not in (None, "") and value is not False}
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    text = str(value)
+    return text if text.isprintable() and " " not in text else repr(text)
