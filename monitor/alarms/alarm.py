@@ -1,0 +1,176 @@
+"""One alarm as a value, and what each trigger makes of it."""
+
+from hashlib import blake2b
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from monitor.alarms.lifecycle import REPORTED_AS, TRANSITIONS, Phase, Trigger
+from monitor.events import HEAT_RULES, AlarmEvent, Finding, Kind, Severity, rank
+
+Bearing = tuple[str, str]  # train and position
+
+
+class Shelf(Struct, frozen=True, gc=False):
+    until: float
+    severity: Severity  # the worst that it covers
+
+
+class Alarm(Struct, frozen=True, gc=False):
+    """Stored by field name: a new field needs a default."""
+
+    train: str
+    position: str
+    rule: str
+    kind: Kind
+    severity: Severity  # once cleared, the worst that it reached
+    peak: Severity
+    phase: Phase
+    message: str
+    past: bool
+    since: float  # the time of the reading that first raised it
+    time: float  # of the latest change
+    key: str  # names the alarm from its first raise to its clear
+    findings: int = 0  # changes of severity so far
+    actions: int = 0  # other changes since the latest of those
+    owed_since: float | None = None  # when the crew could first know of a critical not yet acknowledged
+    shelf: Shelf | None = None
+    by: str | None = None
+    note: str | None = None
+
+    @property
+    def id(self) -> str:
+        """Names the latest change. Actions count apart, so their timing shifts no finding's id."""
+        return f"{self.key}-{self.findings}" + (f"-{self.actions}" if self.actions else "")
+
+    @property
+    def bearing(self) -> Bearing:
+        return self.train, self.position
+
+    @property
+    def stands(self) -> bool:
+        return self.phase not in (Phase.NORMAL, Phase.COOLED)
+
+    @property
+    def is_hot_box(self) -> bool:
+        return self.severity is Severity.CRITICAL and self.rule in HEAT_RULES
+
+    @property
+    def event(self) -> AlarmEvent:
+        state = REPORTED_AS[self.phase]
+        return AlarmEvent(
+            self.id, self.time, self.train, self.position, self.rule, self.kind,
+            self.severity, state, self.message, self.past, self.by, self.note,
+        )  # fmt: skip
+
+
+def urgency(alarm: Alarm) -> tuple[object, ...]:
+    """Sorts the most urgent first. An unseen critical ranks as one even after it has eased."""
+    owed = alarm.owed_since is not None
+    return (
+        alarm.phase is Phase.SHELVED,
+        -rank(Severity.CRITICAL if owed else alarm.severity),
+        -rank(alarm.severity if alarm.stands else None),
+        alarm.phase is Phase.ACKNOWLEDGED,
+        alarm.kind is not Kind.CONDITION,
+        alarm.rule not in HEAT_RULES,
+        alarm.since,
+        alarm.bearing,
+        alarm.rule != "temperature",  # the plainest to read
+        alarm.rule,
+    )
+
+
+def after_finding(alarm: Alarm | None, finding: Finding, now: float) -> Alarm | None:
+    """The alarm as the finding leaves it, or None if it changes nothing."""
+    severity = finding.severity
+    if alarm is None or not alarm.stands:
+        return _raised(_opened(alarm, finding, severity), finding, severity, now) if severity else None
+    if severity is None:
+        trigger = Trigger.CLEAR if alarm.owed_since is None else Trigger.COOL
+        return replace(_found(alarm, trigger, finding), severity=alarm.peak)
+    if severity is alarm.severity:
+        return _refreshed(alarm, finding)
+    return _raised(alarm, finding, severity, now)
+
+
+def after_action(
+    alarm: Alarm, trigger: Trigger, time: float, by: str | None = None, note: str | None = None
+) -> Alarm | None:
+    """The alarm after the crew or the clock has acted, or None if the table has no such step."""
+    phase = TRANSITIONS[alarm.phase].get(trigger)
+    if phase is None:
+        return None
+    settled = trigger in (Trigger.ACKNOWLEDGE, Trigger.RETIRE)
+    return replace(
+        alarm,
+        phase=phase,
+        time=time,
+        actions=alarm.actions + 1,
+        severity=alarm.peak if phase is Phase.NORMAL else alarm.severity,
+        owed_since=None if settled else alarm.owed_since,
+        shelf=None if trigger in (Trigger.UNSHELVE, Trigger.RETIRE) else alarm.shelf,
+        by=by,
+        note=note,
+    )
+
+
+def fingerprint(*parts: object) -> str:
+    return blake2b(ascii(parts).encode(), digest_size=8).hexdigest()
+
+
+def _opened(last: Alarm | None, finding: Finding, severity: Severity) -> Alarm:
+    """A new alarm, about to be raised. It inherits the shelf and the debt of the last one."""
+    train, position, rule, time = finding.train, finding.position, finding.rule, float(finding.time)
+    # The last key goes in because two alarms can share a time, and must not share an id.
+    key = fingerprint(train, position, rule, time, last.key if last else "")
+    new = Alarm(
+        train, position, rule, finding.kind, severity, severity, Phase.NORMAL, "", False, time, time, key
+    )
+    if last is None:
+        return new
+    peak = last.peak if last.phase is Phase.COOLED else severity
+    return replace(new, phase=last.phase, peak=peak, owed_since=last.owed_since, shelf=last.shelf)
+
+
+def _raised(alarm: Alarm, finding: Finding, severity: Severity, now: float) -> Alarm:
+    shelf, owed_since = alarm.shelf, alarm.owed_since
+    if shelf and (now >= shelf.until or rank(severity) > rank(shelf.severity)):
+        shelf = None
+    if severity is Severity.CRITICAL and owed_since is None:
+        owed_since = now
+    return replace(
+        _found(alarm, Trigger.RAISE_UNDER_SHELF if shelf else Trigger.RAISE, finding),
+        severity=severity,
+        peak=max(alarm.peak, severity, key=rank),
+        owed_since=owed_since,
+        shelf=shelf,
+    )
+
+
+def _found(alarm: Alarm, trigger: Trigger, finding: Finding) -> Alarm:
+    return replace(
+        alarm,
+        phase=TRANSITIONS[alarm.phase][trigger],
+        time=finding.time,
+        message=_message(finding),
+        past=finding.past,
+        findings=alarm.findings + 1,
+        actions=0,
+        by=None,
+        note=None,
+    )
+
+
+def _refreshed(alarm: Alarm, finding: Finding) -> Alarm | None:
+    if finding.past and not alarm.past:
+        return None  # old news must not make a live alarm look over
+    if (_message(finding), finding.past) == (alarm.message, alarm.past):
+        return None
+    return replace(alarm, time=max(alarm.time, finding.time), message=_message(finding), past=finding.past)
+
+
+def _message(finding: Finding) -> str:
+    if finding.past and "backlog" not in finding.message:
+        return f"{finding.message} (in the past, from a backlog)"
+    return finding.message
