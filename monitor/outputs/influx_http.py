@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
 from msgspec import Struct
 
@@ -45,8 +45,8 @@ class Answer(Struct, frozen=True):
 class Connection:
     def __init__(self, settings: InfluxDb) -> None:
         self._settings = settings
-        self.url, login = _split_url(settings.url)
-        self._authorization, self._secrets = _credentials(settings, login)
+        self.url = _address(settings.url)
+        self._authorization, self._secrets = _credentials(settings)
         for name in "ca_file", "cert_file", "key_file":
             if (file := getattr(settings.tls, name)) and not file.is_file():
                 raise InputError(f"influxdb.tls.{name}: there is no file {file}")
@@ -122,25 +122,28 @@ class Connection:
         return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", text).split())
 
 
-def _split_url(url: str) -> tuple[str, tuple[str, str]]:
-    """The address that may be shown, and the login that was written into it."""
+def _address(url: str) -> str:
+    """Messages show it, so it may hold neither a login nor a query."""
     with suppress(ValueError):
-        parts = urlsplit(url.strip())
-        plain = not parts.query and not parts.fragment and "@" not in parts.path
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and plain:
-            address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-            return address, (unquote(parts.username or ""), unquote(parts.password or ""))
+        parts = urlsplit(url)
+        if (
+            parts.scheme in ("http", "https")
+            and parts.hostname
+            and parts.port != 0
+            and not set("@?#") & set(url)
+        ):
+            return url.rstrip("/")
     raise InputError("influxdb.url must look like http://host:8086 or https://host:8086")
 
 
-def _credentials(settings: InfluxDb, login: tuple[str, str]) -> tuple[dict[str, str], list[str]]:
+def _credentials(settings: InfluxDb) -> tuple[dict[str, str], list[str]]:
     """The Authorization header, and the texts that must never be shown."""
     if settings.token and (token := settings.token.reveal().strip()):
         if not (token.isascii() and token.isprintable()):
             raise InputError("influxdb.token holds a line break or another character that no token has")
         return {"Authorization": f"Token {token}"}, [token]
-    username = settings.username or login[0]
-    password = settings.password.reveal() if settings.password else login[1]
+    username = settings.username or ""
+    password = settings.password.reveal() if settings.password else ""
     if not username and not password:
         return {}, []
     encoded = base64.b64encode(f"{username}:{password}".encode()).decode()

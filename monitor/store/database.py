@@ -28,14 +28,14 @@ class DiskFull(OperationError):
 class Database:
     """For use on one thread. The connection is in autocommit mode."""
 
-    def __init__(self, path: Path, lock: int | None = None) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         self.connection = files.connect(path, "rw")
         self.connection.execute("PRAGMA synchronous = FULL")
         self.connection.execute("PRAGMA secure_delete = OFF")  # Debian's default writes deleted rows again
         self.connection.execute(f"PRAGMA journal_size_limit = {RESERVE_BYTES // 4}")
         self.after_rollback: list[Callable[[], None]] = []  # for those who mirror rows in memory
-        self._lock = lock
+        self._lock: int | None = None  # held by the daemon only
         self._reserve = Reserve(path.parent)
         self._look_for_room_at: float | None = None
 
@@ -107,13 +107,14 @@ def open_database(state_dir: Path) -> Database:
             files.refuse_stray_log(path)
             if not path.exists():
                 files.create(path)
+            if not os.access(path, os.W_OK):
+                raise InputError(f"{path} cannot be written. Give it to the user that runs the daemon.")
             version = files.inspect(path)
             db = Database(path)
             on_failure.callback(db.close)
+            _start_log(db.connection)
             if version < newest_format():
                 _upgrade(db, version)
-            db.connection.execute("PRAGMA journal_mode = WAL")
-            db.connection.execute("PRAGMA user_version")  # opens the log, while there is still room for it
         except (sqlite3.Error, OSError) as error:
             raise OperationError(f"cannot open {path}: {error}") from None
         if not reserve.hold():
@@ -154,6 +155,15 @@ def _lock(state_dir: Path) -> int:
             f"{state_dir} is in use by another bearing-monitor. Stop that one, or choose another state_dir."
         ) from None
     return lock
+
+
+def _start_log(connection: sqlite3.Connection) -> None:
+    if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
+        # The switch changes only the header. A journal file left by a crash here would stop `inspect`.
+        connection.execute("PRAGMA journal_mode = MEMORY")
+        if connection.execute("PRAGMA journal_mode = WAL").fetchone()[0] != "wal":
+            raise sqlite3.OperationalError("this file system cannot hold a write-ahead log")
+    connection.execute("PRAGMA user_version")  # creates the log's files while there is room for them
 
 
 def _upgrade(db: Database, version: int) -> None:

@@ -48,14 +48,17 @@ def inspect(path: Path) -> int:
 def refuse_stray_log(path: Path) -> None:
     """SQLite would play the write-ahead log of an earlier file into a restored or new one, and ruin it."""
     log = path.with_name(f"{path.name}-wal")
-    if not log.exists() or not log.stat().st_size:
-        return
-    if path.exists():
-        with path.open("rb") as file:
-            # These header bytes are 1 in a backup, and 2 in a file that a daemon has opened.
-            if file.read(20)[18:] != b"\1\1":
-                return
-    raise InputError(f"{log} is left over from an earlier state file. Move it away, and start again.")
+    if log.exists() and log.stat().st_size and (not path.exists() or is_backup(path)):
+        raise InputError(f"{log} is left over from an earlier state file. Move it away, and start again.")
+
+
+def is_backup(path: Path) -> bool:
+    """True for a file of ours that no daemon has opened, which would switch it to write-ahead logging."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        header = file.read(72)
+    return header[18:20] == b"\1\1" and header[68:] == APPLICATION_ID.to_bytes(4)
 
 
 def back_up(path: Path, destination: Path) -> None:
@@ -73,8 +76,8 @@ def back_up(path: Path, destination: Path) -> None:
 
 
 def _known_format(connection: sqlite3.Connection, path: Path) -> int:
-    if not path.stat().st_size:
-        raise sqlite3.DatabaseError("it is empty")
+    if path.stat().st_size < 512:  # SQLite would take it for a new database
+        raise sqlite3.DatabaseError("it is empty or cut short")
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise InputError(f"{path} belongs to another program. Move it away, or choose another state_dir.")
     version = format_of(connection)

@@ -1,5 +1,6 @@
 """Points that InfluxDB would not take, kept with its reason so that they can be sent again."""
 
+import logging
 import time
 import zlib
 from collections import defaultdict
@@ -10,6 +11,8 @@ from msgspec import Struct
 from monitor.events import Severity
 from monitor.store.database import PAGE_BYTES, Database
 from monitor.times import DAY
+
+log = logging.getLogger(__name__)
 
 LIMIT_BYTES = 64_000_000
 
@@ -52,10 +55,13 @@ class RefusedPoints:
         execute = self._db.connection.execute
         for (row_id,) in execute("SELECT id FROM refused ORDER BY id").fetchall():
             found = execute("SELECT time, reason, lines FROM refused WHERE id = ?", (row_id,)).fetchall()
-            for refused_at, reason, lines in found:
-                yield KeptRefusal(
-                    reason, zlib.decompress(lines).splitlines(keepends=True), row_id, refused_at
-                )
+            for refused_at, reason, data in found:
+                try:
+                    lines = zlib.decompress(data).splitlines(keepends=True)
+                except zlib.error:
+                    log.error("Skipped some refused points that are damaged in %s", self._db.path)
+                else:
+                    yield KeptRefusal(reason, lines, row_id, refused_at)
 
     def add(self, refusals: list[Refusal], refused_at: float | None = None) -> None:
         if not refusals:

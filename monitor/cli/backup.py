@@ -1,0 +1,38 @@
+"""`bearing-monitor backup`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.options import ConfigFiles
+from monitor.errors import InputError
+
+
+def backup(
+    destination: Annotated[
+        Path, typer.Argument(metavar="DEST", help="The file to write, or a folder for a dated file.")
+    ],
+    config: ConfigFiles = None,
+) -> None:
+    """Write a checked copy of the state file. Safe while the daemon runs.
+
+    To restore: stop the daemon, move state.db* out of state_dir, and copy the backup in as state.db.
+    """
+    from datetime import UTC, datetime
+
+    from monitor.settings.loading import load_settings
+    from monitor.store import files
+    from monitor.store.database import existing_state_file
+
+    source = existing_state_file(load_settings(config).state_dir)
+    if destination.is_dir():
+        destination /= f"state-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
+    if not destination.parent.is_dir():
+        raise InputError(f"there is no folder {destination.parent}")
+    if destination.name.startswith(files.STATE_FILE) and destination.parent.samefile(source.parent):
+        raise InputError(f"{destination} would be taken for part of the daemon's state; choose another name")
+    if destination.exists() and not files.is_backup(destination):
+        raise InputError(f"{destination} exists and is not an earlier backup; choose another name")
+    files.back_up(source, destination)
+    print(f"Wrote {destination} ({destination.stat().st_size / 1e6:.1f} MB), and found it sound.")
