@@ -42,9 +42,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _first_data_row(grid: Grid) -> int | None:
-    start = next((index for index, (_, row) in enumerate(grid.top) if _is_data(row)), None)
-    # Pandas titles a column that has no name "0", but that is also a fine sample, so it stays one.
-    return start
+    return next((index for index, (_, row) in enumerate(grid.top) if _is_data(row)), None)
 
 
 def _best_grid(grids: Sequence[Grid], options: TableOptions) -> Grid:
