@@ -1,0 +1,100 @@
+"""A train's ambient temperature and speed over the last two days, so that late readings find their own."""
+
+from bisect import bisect_right
+from math import pi
+
+from msgspec import Struct, field
+
+from monitor.readings import Reading
+from monitor.times import DAY, HOUR, MINUTE
+
+STANDSTILL_RPM = 5.0
+_STANDSTILL_KMH = 1.0
+_AMBIENT_C = (-70.0, 80.0)
+_TOP_KMH = 700.0
+_TOP_RPM = 500_000.0
+
+
+class Series(Struct, omit_defaults=True, gc=False):
+    """Values that hold until the next one. The newest is always kept, and older ones are thinned."""
+
+    times: list[float] = []
+    values: list[float] = []
+
+    def note(self, time: float, value: float, spacing_s: float, room: int) -> None:
+        times, values = self.times, self.values
+        at = bisect_right(times, time)
+        # A stop or a start always keeps its time.
+        if at and (
+            times[at - 1] == time
+            or (
+                at > 1
+                and times[at - 1] - times[at - 2] < spacing_s
+                and (values[at - 1] == 0) == (values[at - 2] == 0)
+            )
+        ):
+            times[at - 1], values[at - 1] = time, value
+            return
+        times.insert(at, time)
+        values.insert(at, value)
+        if len(times) > room or times[-1] - times[0] > 3 * DAY:
+            del times[0], values[0]
+
+    def at(self, time: float, holds_s: float, zero_holds_s: float = 0.0) -> float | None:
+        times = self.times
+        if not times:
+            return None
+        at = -1 if time >= times[-1] else max(bisect_right(times, time) - 1, 0)
+        age_s, value = time - times[at], self.values[at]
+        return (
+            value if -5 * MINUTE <= age_s <= holds_s or (value == 0 and 0 < age_s <= zero_holds_s) else None
+        )
+
+
+class Context(Struct, omit_defaults=True, gc=False):
+    ambient: Series = field(default_factory=Series)
+    kmh: Series = field(default_factory=Series)
+    rpm: Series = field(default_factory=Series)
+    odometer: tuple[float, float] | None = None  # time, km
+    has_speedometer: bool = False
+
+    def note(self, reading: Reading, time: float, bearings: int) -> None:
+        room = 64 + 32 * min(bearings, 100)  # so that memory grows with bearings, however they are grouped
+        if reading.ambient_c is not None and possible_ambient(reading.ambient_c):
+            self.ambient.note(time, reading.ambient_c, 10 * MINUTE, room)
+        if reading.speed_kmh is not None and (kmh := abs(reading.speed_kmh)) <= _TOP_KMH:
+            self.has_speedometer = True
+            self.kmh.note(time, kmh if kmh >= _STANDSTILL_KMH else 0.0, MINUTE, room)
+        if reading.speed_rpm is not None and (rpm := abs(reading.speed_rpm)) <= _TOP_RPM:
+            self.rpm.note(time, rpm if rpm >= STANDSTILL_RPM else 0.0, MINUTE, room)
+        if reading.odometer_km is not None:
+            self._note_odometer(time, reading.odometer_km, room)
+
+    def _note_odometer(self, time: float, km: float, room: int) -> None:
+        """Without a speedometer, the odometer gives the speed, over long enough for whole kilometres."""
+        if self.odometer is not None:
+            elapsed_s = time - self.odometer[0]
+            if abs(elapsed_s) < 5 * MINUTE:
+                return
+            kmh = (km - self.odometer[1]) / elapsed_s * HOUR
+            if not self.has_speedometer and 0 < elapsed_s <= 2 * HOUR and 0 <= kmh <= _TOP_KMH:
+                self.kmh.note(time, kmh if kmh >= _STANDSTILL_KMH else 0.0, MINUTE, room)
+        self.odometer = time, km
+
+    def ambient_at(self, time: float) -> float | None:
+        return self.ambient.at(time, 6 * HOUR)
+
+    def speed_at(self, time: float, wheel_diameter_m: float) -> tuple[float | None, float | None]:
+        """In rpm and km/h. A standstill holds for longer, since a parked train has no more to say."""
+        kmh = self.kmh.at(time, HOUR, DAY)
+        rpm = self.rpm.at(time, HOUR, DAY)
+        if kmh is not None and (rpm is None or self.kmh.times[-1] > self.rpm.times[-1]):
+            rpm = kmh * 1000 / 60 / (pi * wheel_diameter_m)
+        return rpm, kmh
+
+    def stands_still(self, time: float) -> bool:
+        return self.speed_at(time, 1.0)[0] == 0
+
+
+def possible_ambient(ambient_c: float) -> bool:
+    return _AMBIENT_C[0] <= ambient_c <= _AMBIENT_C[1]

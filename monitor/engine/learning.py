@@ -1,0 +1,108 @@
+"""Feeding steps to a bearing's models, in time order even when they do not come in it."""
+
+from bisect import insort
+
+from msgspec import msgpack
+
+from monitor.engine import steps
+from monitor.engine.output import StepTaken, Visit
+from monitor.engine.state import Bearing, Rewind, Undo
+from monitor.engine.verdicts import say
+from monitor.wear import Step, Wear, advance, trends
+
+# A rewind costs memory for every bearing of a train that was away, so it is not kept for long.
+REWIND_H = 4.0
+_MOST_REWIND_STEPS = 20_000
+_TREND_RULES = ("vibration_trend", "temperature_trend")
+_wear = msgpack.Decoder(Wear)
+
+
+def close_step(visit: Visit, undoable: bool = False) -> None:
+    """Advance the models by the live track's draft."""
+    bearing = visit.bearing
+    rewind = bearing.rewind
+    bearing.undo = Undo(msgpack.encode(bearing.wear), bearing.live.draft) if undoable else None
+    step = steps.finish(bearing.live)
+    if rewind is not None:
+        rewind.steps.append((step.time, steps.pack(step)))
+        rewind.run_h += step.run_h
+        rewind.kept_h += step.run_h
+        if rewind.stale_from is not None:
+            catch_up(visit)
+            return
+    _advance(visit, step)
+    _judge_trends(visit, step.time)
+
+
+def reopen_step(bearing: Bearing, undo: Undo) -> None:
+    bearing.wear, bearing.undo = _wear.decode(undo.wear), None
+    bearing.live.draft, bearing.live.ripe = undo.draft, True
+    if (rewind := bearing.rewind) and rewind.steps:
+        run_h = steps.unpack(rewind.steps.pop()[1]).run_h
+        rewind.run_h -= run_h
+        rewind.kept_h -= run_h
+
+
+def expect_backlog(bearing: Bearing, since: float) -> None:
+    """A gap has ended, and its readings may yet come."""
+    rewind = bearing.rewind
+    if rewind is None or (rewind.run_h > 2 * REWIND_H and rewind.stale_from is None):
+        bearing.rewind = Rewind(since, msgpack.encode(bearing.wear))
+    else:
+        rewind.kept_h = 0.0
+
+
+def give_up_on_backlog(bearing: Bearing) -> None:
+    rewind = bearing.rewind
+    if rewind is not None and rewind.stale_from is None:
+        if (rewind.kept_h > REWIND_H and bearing.backlog is None) or len(rewind.steps) > _MOST_REWIND_STEPS:
+            bearing.rewind = None
+
+
+def slot_in(bearing: Bearing, step: Step) -> None:
+    """Take a backlog's step. Beyond the rewind, only its age and distance count, with the next live step."""
+    rewind = bearing.rewind
+    if rewind is not None and step.time >= rewind.time:
+        insort(rewind.steps, (step.time, steps.pack(step)))
+        rewind.stale_from = min(step.time, rewind.stale_from or step.time)
+        return
+    bearing.undo = None
+    draft = bearing.live.draft
+    draft.run_s += step.run_h * 3600
+    if step.distance_km is not None:
+        draft.distance_km = (draft.distance_km or 0.0) + step.distance_km
+
+
+def catch_up(visit: Visit) -> None:
+    """Run the models again from before the gap, and report every step that this changes."""
+    bearing = visit.bearing
+    rewind = bearing.rewind
+    if rewind is None or rewind.stale_from is None:
+        return
+    bearing.wear = _wear.decode(rewind.wear)
+    for time, packed in rewind.steps:
+        if bearing.undo is not None and time == bearing.live.counted:
+            bearing.undo.wear = msgpack.encode(bearing.wear)
+        if time >= rewind.stale_from:
+            _advance(visit, steps.unpack(packed))
+        else:
+            advance(bearing.wear, steps.unpack(packed), visit.profile.prior)
+    rewind.stale_from = None
+    _judge_trends(visit, rewind.steps[-1][0])
+
+
+def _advance(visit: Visit, step: Step) -> None:
+    evidence = advance(visit.bearing.wear, step, visit.profile.prior) if visit.profile.learns else None
+    visit.out.steps.append(StepTaken(visit.bearing, step, evidence, visit.arrival))
+
+
+def _judge_trends(visit: Visit, time: float) -> None:
+    bearing = visit.bearing
+    standing = trends(bearing.wear)
+    if standing or bearing.verdicts:
+        then = Visit(visit.out, visit.train, bearing, visit.profile, bearing.live, time, visit.arrival)
+        for rule in _TREND_RULES:
+            if trend := standing.get(rule):
+                say(then, rule, trend.severity, trend.message)
+            else:
+                say(then, rule, None, f"{rule.removesuffix('_trend')} is back to this bearing's normal.")

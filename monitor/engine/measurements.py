@@ -1,0 +1,136 @@
+"""The path of one temperature or one vibration window: store, vet, check, sample."""
+
+from monitor.engine import limits, peers, sensors, steps, timeline
+from monitor.engine.context import possible_ambient
+from monitor.engine.output import Visit
+from monitor.engine.profile import Profiles
+from monitor.engine.sensors import Trust
+from monitor.engine.state import Backlog, Sensor
+from monitor.events import TemperaturePoint, VibrationPoint
+from monitor.readings import Reading
+from monitor.times import MINUTE
+
+_RATE_WINDOW_S = 3 * MINUTE
+# A cold box warms quickly when the train sets off. A fast rise counts once the box stands out.
+_RATE_ABOVE_PEERS_K = 8.0
+_RATE_ABOVE_AMBIENT_K = 30.0
+_RATE_ABOVE_C = 60.0
+
+
+def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: float, timely: bool) -> None:
+    """`timely` is false where the reading's own time was impossible, so that it only meets the limits."""
+    bearing, time, profile = visit.bearing, visit.time, visit.profile
+    ambient_c = visit.train.context.ambient_at(time if timely else min(time, visit.train.time))
+    if not timely and reading.ambient_c is not None and possible_ambient(reading.ambient_c):
+        ambient_c = reading.ambient_c
+    rise_k = None if ambient_c is None else value - ambient_c
+    visit.out.temperatures.append(TemperaturePoint(bearing.train, bearing.position, time, value, rise_k))
+
+    sensor = visit.track.thermometer
+    if not timely:
+        sampled = False
+    elif time > sensor.time and (time >= visit.track.time or timeline.gap_at(bearing, time) is None):
+        sampled = time >= sensor.sample_due or visit.track.ripe
+        if sampled:
+            timeline.move_on(visit, reading.age_h)
+    elif backlog := _turn_to_backlog(visit):
+        sensor = backlog.track.thermometer
+        sampled = timeline.fill(visit, backlog, sensor.time)
+    else:
+        return
+
+    trust = sensors.vet_temperature(visit, sensor, value)
+    if trust is not Trust.NONE:
+        uneasy = bearing.verdicts or bearing.streaks
+        if value >= profile.calm_temperature_c or uneasy:
+            limits.check(visit, "temperature", value)
+        if rise_k is not None and (rise_k >= profile.calm_rise_k or uneasy):
+            limits.check(visit, "rise", rise_k)
+        if sampled:
+            sensor.sample_due = time + profile.sample_s
+            _check_rate(visit, value, rise_k)
+            if trust is Trust.FULL and visit.track.rpm != 0:
+                steps.sample_heat(visit.track, value, ambient_c)
+        if timely:
+            peers.hear(visit, profiles, value)
+    if timely:
+        sensor.time, sensor.value = time, value
+        if time > visit.track.time:
+            visit.track.time = time
+
+
+def _check_rate(visit: Visit, value: float, rise_k: float | None) -> None:
+    anchors, time = visit.track.rate_anchors, visit.time
+    if not anchors or not 0 < time - anchors[-1][0] <= visit.profile.settings.wear.max_gap:
+        anchors[:] = [(time, value)]
+    elif time - anchors[-1][0] >= _RATE_WINDOW_S:
+        anchors[:] = anchors[-1], (time, value)
+    since, before = anchors[0]
+    if time - since < _RATE_WINDOW_S:
+        return
+    bearing = visit.bearing
+    rate = (value - before) / (time - since) * MINUTE
+    if rate < visit.profile.calm_rise_rate and not bearing.verdicts and not bearing.streaks:
+        return
+    if bearing.above_peers_k is not None:
+        stands_out = not visit.late and bearing.above_peers_k >= _RATE_ABOVE_PEERS_K
+    else:
+        stands_out = value >= _RATE_ABOVE_C if rise_k is None else rise_k >= _RATE_ABOVE_AMBIENT_K
+    if stands_out or "rise_rate" in bearing.verdicts:
+        limits.check(visit, "rise_rate", rate)
+
+
+def take_vibration(visit: Visit, reading: Reading, timely: bool) -> None:
+    bearing, time, profile = visit.bearing, visit.time, visit.profile
+    channel, rms_g, kurtosis = reading.channel, reading.rms_g, reading.kurtosis
+    visit.out.vibrations.append(
+        VibrationPoint(
+            bearing.train, bearing.position, time, channel, rms_g, kurtosis, reading.peak_g, reading.crest
+        )
+    )
+
+    sensor = _channel(visit, channel)
+    if not timely:
+        sampled = False
+    elif time > sensor.time and (time >= visit.track.time or timeline.gap_at(bearing, time) is None):
+        sampled = True
+        timeline.move_on(visit, reading.age_h)
+    elif backlog := _turn_to_backlog(visit):
+        sensor = _channel(visit, channel)
+        sampled = timeline.fill(visit, backlog, sensor.time)
+    else:
+        return
+
+    rpm = visit.track.rpm
+    if time != visit.track.counted:
+        rpm, _ = visit.train.context.speed_at(time, profile.settings.wheel_diameter_m)
+    trust = sensors.vet_vibration(visit, sensor, reading, rpm)
+    # A bearing is quiet at a standstill, which is no reason to clear its alarm.
+    if trust is not Trust.NONE and (rpm != 0 or (rms_g or 0.0) >= profile.calm_rms_g):
+        uneasy = bearing.verdicts or bearing.streaks
+        if rms_g is not None and (rms_g >= profile.calm_rms_g or uneasy):
+            limits.check(visit, "rms", rms_g, channel)
+        if kurtosis is not None and not reading.clipped and (kurtosis >= profile.calm_kurtosis or uneasy):
+            limits.check(visit, "kurtosis", kurtosis, channel)
+        if sampled and trust is Trust.FULL and rms_g is not None and rpm != 0:
+            steps.sample_vibration(visit.track, channel, rms_g, kurtosis, rpm)
+    if timely:
+        sensor.time, sensor.value = time, rms_g
+        if time > visit.track.time:
+            visit.track.time = time
+
+
+def _channel(visit: Visit, name: str) -> Sensor:
+    sensor = visit.track.channels.get(name)
+    if sensor is None:
+        sensor = visit.track.channels[name] = Sensor()
+    return sensor
+
+
+def _turn_to_backlog(visit: Visit) -> Backlog | None:
+    """None for a reading of the bearing that was here before."""
+    if visit.time < (visit.bearing.fitted or 0.0):
+        return None
+    backlog = timeline.backlog_of(visit.bearing, visit.arrival)
+    visit.track = backlog.track
+    return backlog

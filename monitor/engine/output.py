@@ -1,0 +1,45 @@
+"""What the engine hands back, and the handle through which its parts add to that."""
+
+from msgspec import Struct
+
+from monitor.engine.profile import Profile
+from monitor.engine.state import Bearing, Track, Train
+from monitor.events import Finding, HealthPoint, TemperaturePoint, VibrationPoint
+from monitor.wear import Evidence, Step
+
+
+class StepTaken(Struct, gc=False):
+    bearing: Bearing
+    step: Step
+    evidence: Evidence | None  # None while the engine only gathers steps
+    arrival: float
+
+
+class Output(Struct):
+    temperatures: list[TemperaturePoint] = []
+    vibrations: list[VibrationPoint] = []
+    steps: list[StepTaken] = []
+    health: list[HealthPoint] = []  # one for each of `steps`
+    findings: list[Finding] = []
+    rejections: list[str] = []
+
+
+class Visit(Struct, gc=False):
+    """One bearing at one moment."""
+
+    out: Output
+    train: Train
+    bearing: Bearing
+    profile: Profile
+    track: Track
+    time: float
+    arrival: float
+
+    @property
+    def late(self) -> bool:
+        return self.track is not self.bearing.live
+
+    @property
+    def past(self) -> bool:
+        # Generous to live readings: a slow sensor clock must not make a burning box sound like history.
+        return self.arrival - self.time > (60.0 if self.late else 900.0)

@@ -1,0 +1,174 @@
+"""Everything that the engine remembers. A train is saved and loaded as one value.
+
+These structs are the stored format: a new field needs a default, and none may be renamed.
+A time of zero means "never".
+"""
+
+from hashlib import blake2b
+
+from msgspec import Struct, field
+
+from monitor.engine.context import Context
+from monitor.events import Health, Severity
+from monitor.wear import LAGS_H, Wear
+
+
+class Sensor(Struct, omit_defaults=True, gc=False):
+    """A thermometer, or one vibration channel."""
+
+    time: float = 0.0
+    value: float | None = None
+    sample_due: float = 0.0
+    # Faults
+    believed: float | None = None  # the last value that was possible
+    changes: int = 0
+    repeats: int = 0
+    repeats_s: float = 0.0  # operating time since the value last changed
+    most_repeats: int = 0
+    strikes: int = 0
+    struck: float = 0.0
+    sound_readings: int = 0
+    # Silence
+    watched: float = 0.0
+    quiet_s: float = 0.0
+    usual_quiet_s: float | None = None
+
+
+class Draft(Struct, omit_defaults=True, gc=False):
+    """The samples of the step in progress."""
+
+    run_s: float = 0.0
+    distance_km: float | None = None
+    heat: list[tuple[float, float | None]] = []  # temperature, ambient
+    speeds: list[tuple[float, ...]] = []  # rpm, then the lagged speeds
+    above_side_k: list[float] = []
+    above_mate_k: list[float] = []
+    vibration: dict[str, list[tuple[float, float | None, float | None]]] = {}  # RMS, kurtosis, rpm
+
+
+class Track(Struct, omit_defaults=True, gc=False):
+    """One time-ordered stream of a bearing's readings: the live one, or a backlog."""
+
+    time: float = 0.0
+    thermometer: Sensor = field(default_factory=Sensor)
+    channels: dict[str, Sensor] = {}
+    rate_anchors: list[tuple[float, float]] = []  # time, temperature
+    draft: Draft = field(default_factory=Draft)
+    ripe: bool = False  # the draft is complete, but for channels that share its last time
+    arrival: float = 0.0  # of the reading that made it so
+    counted: float = 0.0  # operation is counted up to this time
+    interval_s: float = 0.0  # the usual time between readings
+    rpm: float | None = None
+    kmh: float | None = None
+    lagged_rpm: tuple[float, ...] = (0.0,) * len(LAGS_H)
+    stated_age_h: float = 0.0
+
+
+class Backlog(Struct, omit_defaults=True, gc=False):
+    """Readings that are older than the live ones."""
+
+    track: Track = field(default_factory=Track)
+    heard: float = 0.0  # arrival of the latest
+    filled_from: float = 0.0  # `track` has filled a gap from here to `filled_to`
+    filled_to: float = 0.0
+
+
+class Rewind(Struct, omit_defaults=True, gc=False):
+    """The models as they were before a gap and the steps since, so that a backlog can slot in."""
+
+    time: float
+    wear: bytes
+    steps: list[tuple[float, bytes]] = []
+    run_h: float = 0.0  # of live steps, in all
+    kept_h: float = 0.0  # of live steps, since the latest gap
+    stale_from: float | None = None  # the earliest backlog step that the models have not seen
+
+
+class Undo(Struct, gc=False):
+    """How to take back a step that was closed on a timer, should another channel of its time turn up."""
+
+    wear: bytes
+    draft: Draft
+
+
+class Verdict(Struct, frozen=True, gc=False):
+    severity: Severity
+    message: str
+    past: bool = False
+
+
+class Episode(Struct, gc=False):
+    """A stretch of time that an alarm has covered, so that sending it again tells nobody twice."""
+
+    rule: str
+    level: int
+    start: float
+    end: float
+
+
+class Bearing(Struct, omit_defaults=True, gc=False):
+    train: str
+    position: str
+    life: int  # follows the bearing from one position to another
+    start: float
+    wear: Wear
+    start_age_h: float = 0.0
+    fitted: float | None = None  # where the crew has said so; earlier readings are another bearing's
+    serial: str | None = None
+    stated_class: str | None = None  # by a file or the fleet list; overrides the settings
+    bearing_class: str | None = None
+    live: Track = field(default_factory=Track)
+    wrong_times: int = 0
+    frozen_at: float = 0.0  # the time that a stopped clock keeps sending
+    # Models
+    health: Health | None = None
+    health_time: float = 0.0
+    undo: Undo | None = None
+    damaged_part: str | None = None
+    # Backlogs
+    gaps: list[tuple[float, float]] = []
+    backlog: Backlog | None = None
+    rewind: Rewind | None = None
+    # Rules
+    verdicts: dict[str, dict[str, Verdict]] = {}  # by rule, then by source
+    streaks: dict[str, list[int]] = {}
+    episodes: list[Episode] = []
+    above_peers_k: float | None = None
+
+
+class Round(Struct, omit_defaults=True, gc=False):
+    """One temperature from every axle box of a train, gathered for comparison."""
+
+    due: float = 0.0
+    opened: float = 0.0
+    heard: dict[str, tuple[float, float]] = {}  # time, temperature
+    awaited: set[str] = set()
+    roster: list[str] = []  # who was heard in the round before
+    suspect_c: dict[str, float] = {}  # by side: a reading above this opens a round at once
+
+
+class Train(Struct, omit_defaults=True):
+    name: str
+    bearings: dict[str, Bearing] = {}
+    context: Context = field(default_factory=Context)
+    time: float = 0.0  # of its newest reading
+    live_round: Round = field(default_factory=Round)
+    late_round: Round = field(default_factory=Round)
+    verdicts: dict[str, dict[str, Verdict]] = {}
+    watched: float = 0.0
+    interval_s: float = 0.0
+    unheard_s: float = 0.0  # how long we have listened in vain
+
+
+def new_bearing(train: str, position: str, start: float, age_h: float = 0.0) -> Bearing:
+    # Derived rather than drawn, so that replaying the journal gives the same number.
+    digest = blake2b(repr((train, position, start)).encode(), digest_size=6).digest()
+    return Bearing(
+        train,
+        position,
+        life=int.from_bytes(digest),
+        start=start,
+        wear=Wear(age_h=age_h),
+        start_age_h=age_h,
+        live=Track(stated_age_h=age_h),
+    )
