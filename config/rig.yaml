@@ -3,7 +3,12 @@ wear:
   step: 0s  # every reading is a model step
   max_gap: 30m
   mission: 10m
-  design_life: 10h
+  # Until `fit` has run, all that is assumed is a life of hours to weeks. The forecast then follows the age.
+  design_life: 30m
+  life_spread: 1.5
+  # A rig has no wheels, track or sun, so a smaller departure means something.
+  trend_ratio: 1.5
+  trend_rise_k: 4
 silence: null
 limits:
   # The rail limits mean nothing on a rig. The trend alarms need no limits.

@@ -1,45 +1,174 @@
 """One bearing's model state, and a step forward."""
 
 import math
+from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from monitor.events import Severity
-from monitor.wear.fleet import Prior
+from monitor.events import Stage
+from monitor.times import DAY
+from monitor.wear.heat import Heat, follow_heat
+from monitor.wear.latch import Latch, follow_latch
+from monitor.wear.model_file import Hazard
+from monitor.wear.prior import Prior
 from monitor.wear.step import Step
+from monitor.wear.track import Track, follow_track, pace, start_track
+from monitor.wear.vibration import RUN_IN_STEPS, Shaking, follow_vibration
+
+OLDEST_H = 1e9
+_USAGE_DAYS = 60.0  # how far back usage is averaged
+_MOST_RMS = 4.0  # the covariates stop here, since no fit has seen more
+_MOST_KURTOSIS = 2.0
 
 
-class Wear(Struct):
+class Usage(Struct, gc=False):
+    """Sums over the last weeks."""
+
+    time: float | None = None
+    days: float = 0.0
+    run_h: float = 0.0
+    distance_km: float = 0.0
+    measured_h: float = 0.0  # the hours that the distance belongs to
+
+
+class Wear(Struct, gc=False):
+    """No normal and no track depends on the fleet model, so a new model keeps every bearing's history."""
+
     age_h: float = 0.0
-    steps: int = 0
-    normal: float = 0.0
-    excess: float = 0.0
+    clock_h: float = 0.0  # operating hours under watch, which no correction of the age disturbs
+    cumulative_hazard: float = 0.0
+    run_in: bool = True
+    usage: Usage = field(default_factory=Usage)
+    shaking: Shaking = field(default_factory=Shaking)
+    heat: Heat = field(default_factory=Heat)
+    vibration: Track | None = None
+    temperature: Track | None = None
+    vibration_alarm: Latch = field(default_factory=Latch)
+    temperature_alarm: Latch = field(default_factory=Latch)
 
 
-class Evidence(Struct, frozen=True):
+class Course(NamedTuple):
+    """Where one signal stands, and how it moves."""
+
+    level: float
+    peak: float
+    drift: float
+    drift_var: float
+    diffusion: float
+    pace: float  # growth per hour since the onset; 0 unless degrading
+    threshold: float
+
+
+class Evidence(Struct, frozen=True, gc=False):
+    """All that a forecast needs, as it stood after one step."""
+
     prior: Prior
     age_h: float
-    excess: float
-
-
-class Trend(Struct, frozen=True):
-    severity: Severity
-    message: str
+    stage: Stage
+    cumulative_hazard: float
+    rms_excess: float  # the hazard's covariates: ln of the ratio to the normal, or 0 below it
+    kurtosis_excess: float
+    vibration: Course | None
+    temperature: Course | None
+    km_per_h: float | None
+    hours_per_day: float | None
 
 
 def advance(wear: Wear, step: Step, prior: Prior) -> Evidence:
-    wear.age_h += step.run_h
+    run_h = min(max(step.run_h, 0.0), OLDEST_H)
+    before_h = min(wear.age_h, OLDEST_H)
+    wear.age_h = before_h + run_h
+    wear.clock_h += run_h
     if step.vibration:
-        level = sum(math.log(max(v.rms_g, 1e-6)) for v in step.vibration.values()) / len(step.vibration)
-        if wear.excess < 0.25:
-            wear.steps += 1
-            wear.normal += (level - wear.normal) / wear.steps
-        wear.excess += (level - wear.normal - wear.excess) / 3
-    return Evidence(prior, wear.age_h, max(wear.excess, 0.0))
+        _advance_vibration(wear, step, prior)
+    if step.temperature_c is not None:
+        _advance_temperature(wear, step, prior)
+    usage = wear.usage
+    _count_usage(usage, step, run_h)
+
+    vibration = wear.vibration
+    rms = min(max(vibration.level, 0.0), _MOST_RMS) if vibration else 0.0
+    kurtosis = min(max(wear.shaking.kurtosis, 0.0), _MOST_KURTOSIS)
+    hazard = prior.hazard
+    gathered = _baseline_hazard(hazard, wear.age_h) - _baseline_hazard(hazard, before_h)
+    wear.cumulative_hazard += gathered * math.exp(log_risk(hazard, rms, kurtosis))
+    if (
+        wear.clock_h == run_h and wear.usage.days == 0
+    ):  # first seen in mid-life, and taken to have run normally
+        wear.cumulative_hazard = max(wear.cumulative_hazard, _baseline_hazard(hazard, wear.age_h))
+    return Evidence(
+        prior,
+        wear.age_h,
+        _stage(wear),
+        wear.cumulative_hazard,
+        rms,
+        kurtosis,
+        _course(vibration),
+        _course(wear.temperature),
+        usage.distance_km / usage.measured_h if usage.distance_km > 0 and usage.measured_h > 1e-6 else None,
+        usage.run_h / usage.days if usage.days >= 1 and usage.run_h > 1e-6 else None,
+    )
 
 
-def trends(wear: Wear) -> dict[str, Trend]:
-    if wear.excess < 0.4:
-        return {}
-    message = f"vibration is {math.exp(wear.excess):.1f} times its normal. Inspect the bearing."
-    return {"vibration_trend": Trend(Severity.WARNING, message)}
+def log_risk(hazard: Hazard, rms_excess: float, kurtosis_excess: float) -> float:
+    """Whatever a small fit says, more vibration is never taken for good news."""
+    return max(hazard.rms_effect, 0.0) * rms_excess + max(hazard.kurtosis_effect, 0.0) * kurtosis_excess
+
+
+def _baseline_hazard(hazard: Hazard, age_h: float) -> float:
+    return (
+        math.exp(min(hazard.shape * math.log(age_h / hazard.scale_h + 1e-300), 100.0)) if age_h > 0 else 0.0
+    )
+
+
+def _advance_vibration(wear: Wear, step: Step, prior: Prior) -> None:
+    track = wear.vibration = wear.vibration or start_track(wear.clock_h, prior.vibration, prior.life_h)
+    departure = follow_vibration(wear.shaking, step.vibration, prior.trend_ratio, suspect=track.score > 0)
+    if departure is None:
+        return
+    follow_track(track, departure, wear.clock_h)
+    if wear.shaking.steps >= RUN_IN_STEPS:
+        follow_latch(wear.vibration_alarm, departure)
+        if track.level > -departure.threshold / 4:  # it has stopped getting quieter
+            wear.run_in = False
+
+
+def _advance_temperature(wear: Wear, step: Step, prior: Prior) -> None:
+    track = wear.temperature = wear.temperature or start_track(wear.clock_h, prior.temperature, prior.life_h)
+    departure = follow_heat(wear.heat, step, wear.clock_h, prior.trend_rise_k, suspect=track.degrading)
+    if departure is None:
+        return
+    follow_track(track, departure, wear.clock_h)
+    follow_latch(wear.temperature_alarm, departure)
+    wear.run_in = False
+
+
+def _count_usage(usage: Usage, step: Step, run_h: float) -> None:
+    days = 0.0 if usage.time is None else min(max(step.time - usage.time, 0.0) / DAY, 1e6)
+    kept = math.exp(-days / _USAGE_DAYS)
+    usage.days = usage.days * kept + days
+    usage.run_h = usage.run_h * kept + (0.0 if usage.time is None else min(run_h, 24 * days))
+    usage.time = step.time
+    if step.distance_km is not None:
+        usage.distance_km = usage.distance_km * kept + min(max(step.distance_km, 0.0), 1e12)
+        usage.measured_h = usage.measured_h * kept + run_h
+
+
+def _stage(wear: Wear) -> Stage:
+    if (wear.vibration and wear.vibration.degrading) or (wear.temperature and wear.temperature.degrading):
+        return "degrading"
+    return "run-in" if wear.run_in else "stable"
+
+
+def _course(track: Track | None) -> Course | None:
+    if track is None:
+        return None
+    return Course(
+        track.level,
+        track.peak,
+        track.drift,
+        track.drift_var,
+        math.sqrt(track.diffusion_var),
+        pace(track) if track.degrading else 0.0,
+        track.threshold,
+    )

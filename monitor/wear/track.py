@@ -1,0 +1,134 @@
+"""The course of one departure: a Wiener process seen through noise, and the point where it began to climb."""
+
+import math
+
+from msgspec import Struct
+
+from monitor.wear.normal import Departure
+from monitor.wear.prior import Decline
+
+_ONSET_SCORE = 3.0  # a step scores 1 at most, so no spike is an onset
+_FULL_SCORE = 12.0
+_JUMP = 4.0  # standard deviations
+_TUNING = 0.05
+_TRAIL_SHARE = 0.2  # of the time since the onset
+_KNEE = 5.0  # a climb this much steeper than the one so far is a new onset
+_INSTANT_H = 1e-6
+
+
+class Track(Struct, gc=False):
+    clock_h: float = 0.0
+    # The Kalman filter.
+    level: float = 0.0
+    drift: float = 0.0
+    level_var: float = 0.0
+    cross_var: float = 0.0
+    drift_var: float = 0.0
+    noise_var: float = 0.0
+    diffusion_var: float = 0.0
+    surprise: float = 0.0  # the last innovation, in standard deviations
+    # The change-point detector: a cumulative sum of the steps above the threshold, less those below.
+    threshold: float = 0.0
+    score: float = 0.0
+    degrading: bool = False
+    onset_h: float = 0.0
+    onset_level: float = 0.0
+    trail: float = 0.0  # follows the level slowly
+    calm_h: float = 0.0  # when the level was last near the trail
+    calm_level: float = 0.0
+    peak: float = 0.0  # the highest level that lasted
+
+
+def start_track(clock_h: float, decline: Decline, life_h: float) -> Track:
+    noise_var = (decline.failure_level / 50) ** 2
+    return Track(
+        clock_h=clock_h,
+        level_var=noise_var,
+        drift_var=(decline.failure_level / life_h) ** 2,
+        noise_var=noise_var,
+        diffusion_var=decline.diffusion**2,
+        onset_h=clock_h,
+    )
+
+
+def follow_track(track: Track, departure: Departure, clock_h: float) -> None:
+    hours, track.clock_h = clock_h - track.clock_h, clock_h
+    _filter(track, departure, hours)
+    _detect(track, departure)
+    if track.degrading:
+        track.peak = max(track.peak, track.level)
+        _find_knee(track, hours)
+
+
+def pace(track: Track) -> float:
+    """Growth per hour since the onset."""
+    grown = max(track.level - track.onset_level, track.threshold / 2)
+    return grown / max(track.clock_h - track.onset_h, _INSTANT_H)
+
+
+def _filter(track: Track, departure: Departure, hours: float) -> None:
+    track.level += track.drift * hours
+    track.level_var += hours * (2 * track.cross_var + hours * track.drift_var + track.diffusion_var)
+    track.cross_var += hours * track.drift_var
+
+    error = departure.value - track.level
+    noise_var = track.noise_var + departure.doubt**2
+    surprise = error / math.sqrt(track.level_var + noise_var)
+    if abs(surprise) > _JUMP:  # spikes are gone already, so this is real: follow it, but not as drift
+        track.level_var += error * error
+    total = track.level_var + noise_var
+    level_gain, drift_gain = track.level_var / total, track.cross_var / total
+    track.level += level_gain * error
+    track.drift += drift_gain * error
+    track.drift_var = max(track.drift_var - drift_gain * track.cross_var, 0.0)
+    track.cross_var *= noise_var / total
+    track.level_var = level_gain * noise_var
+
+    # A well-tuned filter's surprises have unit variance and do not follow one another. Too much
+    # variance calls for more noise; surprises in a row call for more diffusion.
+    surprise = min(max(surprise, -2.5), 2.5)
+    if hours > _INSTANT_H:
+        noise_var = track.noise_var * math.exp(_TUNING * (surprise * surprise - 1))
+        track.noise_var = min(max(noise_var, (departure.limit / 100) ** 2), departure.limit**2)
+        wander = track.diffusion_var * hours * math.exp(2 * _TUNING * surprise * track.surprise)
+        track.diffusion_var = min(max(wander, track.noise_var * 1e-4), departure.limit**2) / hours
+    track.surprise = surprise
+
+
+def _detect(track: Track, departure: Departure) -> None:
+    threshold = track.threshold = departure.threshold
+    above = departure.value - threshold
+    sure = math.copysign(max(abs(above) - departure.doubt, 0.0), above)
+    track.score = min(max(track.score + min(max(2 * sure / threshold, -1.0), 1.0), 0.0), _FULL_SCORE)
+    if track.score == 0:
+        if track.degrading:
+            track.degrading, track.drift = False, 0.0
+        if departure.value < threshold / 2:
+            track.onset_h, track.onset_level = track.clock_h, track.level
+    elif track.score >= _ONSET_SCORE and not track.degrading:
+        track.degrading = True
+        _restart(track)
+
+
+def _find_knee(track: Track, hours: float) -> None:
+    """Damage grows in stages, and a slow one says little about the fast one that follows."""
+    track.trail += (
+        (track.level - track.trail)
+        * hours
+        / (_TRAIL_SHARE * (track.clock_h - track.onset_h) + hours + _INSTANT_H)
+    )
+    if track.level - track.trail < track.threshold / 2:
+        track.calm_h, track.calm_level = track.clock_h, track.level
+        return
+    grown = track.level - track.calm_level
+    if grown > 2 * track.threshold and grown > _KNEE * pace(track) * (track.clock_h - track.calm_h):
+        track.onset_h, track.onset_level = track.calm_h, track.calm_level
+        _restart(track)
+
+
+def _restart(track: Track) -> None:
+    """What came before an onset says nothing of the drift after it."""
+    track.drift = pace(track)
+    track.drift_var, track.cross_var = track.drift**2, 0.0
+    track.trail = track.calm_level = track.level
+    track.calm_h = track.clock_h
