@@ -159,7 +159,7 @@ def _maximise(log_likelihood: Callable[[Floats], float], guess: list[float]) -> 
     from scipy.optimize import minimize
 
     simplex = floats(guess) + 0.3 * np.eye(3, 2)
-    result = minimize(
+    result = minimize(  # type: ignore[call-overload]  # the stubs lack an option
         lambda x: -log_likelihood(x),
         guess,
         method="Nelder-Mead",
