@@ -39,7 +39,10 @@ def parse_json(payload: bytes) -> object:
 
 
 def _parse_loosely(payload: bytes) -> object:
-    text = payload.decode(json.detect_encoding(payload), errors="replace").rstrip("\0").strip()
+    encoding = json.detect_encoding(payload)
+    # Bytes from a code page do no harm in passing. As surrogates, they are refused if they are in a name.
+    errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
+    text = payload.decode(encoding, errors).rstrip("\0").strip()
     if not text:
         raise InputError("the payload is empty")
     if _NUMBER.fullmatch(text):

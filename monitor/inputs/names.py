@@ -17,5 +17,5 @@ def check_name(kind: str, name: str) -> str:
     if len(name) > LONGEST_NAME:
         raise InputError(f"the {kind} name {reprlib.repr(name)} is longer than {LONGEST_NAME} characters")
     if not name.isascii() and _SURROGATE.search(name):
-        raise InputError(f"the {kind} name {reprlib.repr(name)} is not valid Unicode")
+        raise InputError(f"the {kind} name {reprlib.repr(name)} is not valid UTF-8")
     return name

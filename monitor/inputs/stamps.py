@@ -47,4 +47,6 @@ def _moment(value: object, layout: str | None) -> datetime | float:
             return epoch_seconds(number(value))
         if len(text) > _LONGEST_DATE:  # a bare date would give a whole day's readings one time
             return datetime.fromisoformat(text.upper().replace(" UTC", "Z"))
-    raise InputError(f"{shown(value)} is not a time in {layout or 'ISO 8601 or since the epoch'}")
+    if layout:
+        raise InputError(f"{shown(value)} does not fit the format {layout!r}")
+    raise InputError(f"{shown(value)} is not an ISO 8601 or epoch time; a sensor mapping can give its format")

@@ -17,7 +17,7 @@ UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "ratio": {},
 }
 _SPELLINGS = {"celsius": "c", "cel": "c", "fahrenheit": "f", "kelvin": "k", "kmh": "km/h", "kph": "km/h"}
-_SIGNS = str.maketrans("²", "2", "°º^ ")
+_SIGNS = str.maketrans("²", "2", "°º^ \udcb0")  # the last is a degree sign in Latin-1
 _LONGEST = 32
 
 
