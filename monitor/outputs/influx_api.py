@@ -180,6 +180,6 @@ def _seconds_until(retry_after: str) -> float:
             if retry_after.isdigit()
             else parsedate_to_datetime(retry_after).timestamp() - time.time()
         )
-    except ValueError:
+    except (ValueError, OverflowError):
         return 0.0
     return min(max(seconds, 0.0), HOUR)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import logging
 import re
 from contextlib import suppress
 from functools import cached_property
@@ -12,6 +13,8 @@ from msgspec import Struct
 
 from monitor.errors import InputError, OperationError
 from monitor.settings.schema import InfluxDb
+
+log = logging.getLogger(__name__)
 
 
 class Undelivered(OperationError):
@@ -55,8 +58,12 @@ class Connection:
     def _client(self) -> Any:
         # The import takes a quarter of a second, so it is left to the worker thread's first write.
         from influxdb_client import InfluxDBClient
+        from urllib3 import disable_warnings, exceptions
 
         tls = self._settings.tls
+        if not tls.verify and self.url.startswith("https"):
+            log.warning("InfluxDB's certificate is not checked, because influxdb.tls.verify is off")
+            disable_warnings(exceptions.InsecureRequestWarning)  # it would say so at every write
         return InfluxDBClient(
             self.url,
             timeout=self._settings.timeout * 1000,

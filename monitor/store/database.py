@@ -73,7 +73,8 @@ class Database:
             self._reserve.release()
             # A file left to grow would eat the freed space, and the next deletion could not commit.
             (pages,) = self.connection.execute("PRAGMA page_count").fetchone()
-            self.connection.execute(f"PRAGMA max_page_count = {pages + RESERVE_BYTES // 4 // PAGE_BYTES}")
+            growth_bytes = min(self._reserve.free_bytes(), RESERVE_BYTES) // 4
+            self.connection.execute(f"PRAGMA max_page_count = {pages + growth_bytes // PAGE_BYTES}")
         self._look_for_room_at = time.monotonic() + _LOOK_FOR_ROOM_S
         with suppress(sqlite3.OperationalError):
             self.connection.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the log's space is used again
@@ -90,6 +91,8 @@ class Database:
     def close(self) -> None:
         self.connection.close()
         if self._lock is not None:
+            if self._look_for_room_at is not None:
+                self._reserve.hold_for_next_start()
             os.close(self._lock)
             self._lock = None
 

@@ -21,14 +21,19 @@ class Reserve:
         """Take the space, if that leaves as much again. True if it is held."""
         if self._path.exists() and self._path.stat().st_size == RESERVE_BYTES:
             return True
-        if self.free_bytes() < 2 * RESERVE_BYTES:
-            return False
+        return self.free_bytes() >= 2 * RESERVE_BYTES and self._take(RESERVE_BYTES)
+
+    def hold_for_next_start(self) -> None:
+        """On a full disk, others would take the little space that SQLite needs to open the file again."""
+        self._take(min(self.free_bytes() * 3 // 4, RESERVE_BYTES // 4))
+
+    def _take(self, size: int) -> bool:
         try:
             with self._path.open("wb") as file:
                 if hasattr(os, "posix_fallocate"):
-                    os.posix_fallocate(file.fileno(), 0, RESERVE_BYTES)  # no wear on the flash
+                    os.posix_fallocate(file.fileno(), 0, size)  # no wear on the flash
                 else:
-                    file.write(bytes(RESERVE_BYTES))
+                    file.write(bytes(size))
         except OSError:
             self.release()
             return False

@@ -157,9 +157,19 @@ def test_https_with_a_password(depot, guarded):
     )
 
 
-@pytest.mark.filterwarnings("ignore:Unverified HTTPS")
-def test_verification_can_be_turned_off(guarded):
+def test_verification_can_be_turned_off_with_one_warning(guarded, caplog, recwarn):
     assert "accepts writes" in probe(InfluxDb(url=guarded.url, tls=Tls(verify=False), **LOGIN))
+    assert caplog.text.count("certificate is not checked") == 1
+    assert not [warning for warning in recwarn if "Unverified" in str(warning.message)]
+
+
+@pytest.mark.parametrize("name", ["ca_file", "cert_file"])
+def test_a_file_that_is_no_certificate_is_an_alarm(depot, guarded, tmp_path, name):
+    (tmp_path / "wrong.pem").write_text("not a certificate")
+    depot.add(readings([1]))
+    tls = Tls(**{"ca_file": guarded.ca_file, name: tmp_path / "wrong.pem"})
+    assert not depot.flush(guarded.url, tls=tls, **LOGIN)
+    assert "influxdb.tls" in depot.problem()
 
 
 @pytest.mark.parametrize(

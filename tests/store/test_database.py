@@ -179,6 +179,15 @@ def test_a_first_start_that_fails_leaves_no_file(tmp_path, release):
     assert list((tmp_path / "state").iterdir()) == []
 
 
+def test_a_stop_on_a_full_disk_keeps_room_for_the_next_start(tmp_path, monkeypatch):
+    monkeypatch.setattr(Reserve, "free_bytes", lambda _: 4_000_000)
+    open_database(tmp_path).close()
+    assert (tmp_path / "reserve").stat().st_size == 3_000_000
+    with closing(open_database(tmp_path)) as db:
+        assert db.is_short_of_space()
+        assert not (tmp_path / "reserve").exists()
+
+
 def test_on_a_full_disk_the_file_stops_growing_until_the_reserve_is_back(db, monkeypatch):
     def grow():
         with db.transaction():
