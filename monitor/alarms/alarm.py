@@ -110,8 +110,8 @@ def after_action(
         severity=alarm.peak if phase is Phase.NORMAL else alarm.severity,
         owed_since=None if settled else alarm.owed_since,
         shelf=None if trigger in (Trigger.UNSHELVE, Trigger.RETIRE) else alarm.shelf,
-        by=by,
-        note=note,
+        by=_storable(by),
+        note=_storable(note),
     )
 
 
@@ -152,7 +152,7 @@ def _found(alarm: Alarm, trigger: Trigger, finding: Finding) -> Alarm:
     return replace(
         alarm,
         phase=TRANSITIONS[alarm.phase][trigger],
-        time=finding.time,
+        time=float(finding.time),
         message=_message(finding),
         past=finding.past,
         findings=alarm.findings + 1,
@@ -167,7 +167,14 @@ def _refreshed(alarm: Alarm, finding: Finding) -> Alarm | None:
         return None  # old news must not make a live alarm look over
     if (_message(finding), finding.past) == (alarm.message, alarm.past):
         return None
-    return replace(alarm, time=max(alarm.time, finding.time), message=_message(finding), past=finding.past)
+    return replace(
+        alarm, time=max(alarm.time, float(finding.time)), message=_message(finding), past=finding.past
+    )
+
+
+def _storable(text: str | None) -> str | None:
+    """Half a surrogate pair, as a shell or JSON can pass on, would fail every later save."""
+    return text and text.encode(errors="replace").decode()
 
 
 def _message(finding: Finding) -> str:

@@ -154,10 +154,12 @@ class AlarmDesk:
         for event in events:
             rules.setdefault((event.train, event.position), []).append(event.rule)
         for bearing in rules:
-            self._review(bearing, now, rules[bearing] if unshelved else ())
+            self._review(bearing, now, rules[bearing], unshelved)
 
-    def _review(self, bearing: Bearing, now: float, unshelved: Collection[str] = ()) -> None:
-        pages = self._pager.review(bearing, self.book.kept(bearing), now, unshelved)
+    def _review(
+        self, bearing: Bearing, now: float, changed: Collection[str] = (), unshelved: bool = False
+    ) -> None:
+        pages = self._pager.review(bearing, self.book.kept(bearing), now, changed, unshelved)
         self.pending_deliveries += [Delivery(route, now, notice) for route, notice in pages]
         self.book.changed.add(bearing)
 

@@ -46,9 +46,12 @@ class Pager:
         self._next_due = math.inf
 
     def review(
-        self, bearing: Bearing, alarms: Sequence[Alarm], now: float, unshelved: Collection[str] = ()
+        self, bearing: Bearing, alarms: Sequence[Alarm], now: float, changed: Collection[str], unshelved: bool
     ) -> list[tuple[str, Notice]]:
-        """What each route must now be told, given the latest alarm of each of the bearing's rules."""
+        """What each route must now be told, given the latest alarm of each of the bearing's rules.
+
+        `changed` names the rules that have just had an event, and `unshelved` says that their shelf ended.
+        """
         known = self.heard.pop(bearing, {})
         alarms = sorted(alarms, key=urgency)
         pages = []
@@ -56,7 +59,7 @@ class Pager:
         for name, route in self.routes.items():
             heard = known.setdefault(name, Heard())
             view = _View(route, heard, [alarm for alarm in alarms if covers(route, alarm)], alarms)
-            pages += [(name, notice) for notice in view.notices(now, unshelved)]
+            pages += [(name, notice) for notice in view.notices(now, changed, unshelved)]
             due = min(due, view.reminder_due(), view.escalation_due())
         if any(alarm.phase is not Phase.NORMAL for alarm in alarms):
             self.heard[bearing] = known
@@ -85,10 +88,10 @@ class _View(Struct):
     alarms: list[Alarm]  # those that the route covers, the most urgent first
     everything: Sequence[Alarm]
 
-    def notices(self, now: float, unshelved: Collection[str]) -> Iterator[Notice]:
-        yield from self._clears()
+    def notices(self, now: float, changed: Collection[str], unshelved: bool) -> Iterator[Notice]:
+        yield from self._clears(changed)
         if self.route.escalate_after is None:
-            if news := [alarm for alarm in self.alarms if self._is_news(alarm, alarm.rule in unshelved)]:
+            if news := [a for a in self.alarms if self._is_news(a, unshelved and a.rule in changed)]:
                 # A condition alarm is told even beside a worse sensor alarm.
                 yield self._page(news[0], now)
                 if rest := [alarm for alarm in news if self._is_news(alarm, unshelved=False)]:
@@ -111,7 +114,7 @@ class _View(Struct):
             return math.inf
         return min((since for _, since in self._unescalated()), default=math.inf) + self.route.escalate_after
 
-    def _clears(self) -> Iterator[Notice]:
+    def _clears(self, changed: Collection[str]) -> Iterator[Notice]:
         """Follow the severity down in silence, so that the next rise is news, and tell of the end."""
         heard = self.heard
         heard.hot_box &= any(alarm.stands and alarm.is_hot_box for alarm in self.alarms)
@@ -123,8 +126,10 @@ class _View(Struct):
                 heard.ranks[kind] = min(heard.ranks[kind], max(standing))
                 continue
             del heard.ranks[kind]
-            if alarms:
-                last = max(alarms, key=lambda a: (a.time, rank(a.peak), a.rule == heard.rule))
+            # Not chosen by time: a backlog's clear may be older than one whose id the route already has.
+            if fresh := [alarm for alarm in alarms if alarm.rule in changed or alarm.rule == heard.rule]:
+                wanted = [alarm for alarm in fresh if rank(alarm.peak) >= rank(self.route.severity)] or fresh
+                last = max(wanted, key=lambda a: (a.rule in changed, rank(a.peak), a.rule == heard.rule))
                 notice = notice_of(last.event, self.everything)
                 yield replace(notice, needs_ack=any(alarm.owed_since is not None for alarm in alarms))
 

@@ -159,9 +159,12 @@ class Courier:
             async with asyncio.timeout(_GRACE_S):
                 if under_way:
                     await asyncio.wait(under_way)
-                while not critical.done and line.waiting[0] is not critical:
-                    if not await self._send(line, line.waiting[0]):
-                        break
+                while not critical.done and (earlier := line.waiting[0]) is not critical:
+                    if await self._send(line, earlier) or earlier.done:
+                        continue
+                    if critical.accepted_then is not None and earlier.strikes < _STRIKES:
+                        return  # both have failed, so it is the receiver: keep the order for its return
+                    break
         await self._send(line, critical)
 
     async def _send_first(self, line: _Line) -> None:

@@ -1,9 +1,12 @@
 """A notice as people read it: a title that does for a text message, and a plain body."""
 
+import re
+
 from monitor.alarms.notices import Notice
 from monitor.events import rank
 
 _LISTED = 30  # lines of a group; the work list has the rest
+_MARKUP = re.compile(r"<(?=[A-Za-z!@#/])|(?<!\w)@(?=\w)")  # a space after either makes it plain text
 
 
 def title(notice: Notice) -> str:
@@ -46,4 +49,4 @@ def _group(group: Notice) -> str:
 def _one_line(text: str) -> str:
     """Names come from the network: they start no header or line, and mention nobody in a chat."""
     printable = "".join(character if character.isprintable() else " " for character in text)
-    return printable.replace("@", "＠").replace("<", "＜").replace(">", "＞")
+    return _MARKUP.sub(lambda found: f"{found[0]} ", printable)

@@ -1,0 +1,86 @@
+"""An alarm desk on a real database, with a clock that the test turns."""
+
+from monitor.alarms.desk import AlarmDesk
+from monitor.events import Finding, Kind, Severity
+from monitor.settings.kinds import Secret
+from monitor.settings.notify import Route
+from monitor.settings.schema import Settings
+from monitor.store.database import open_database
+
+START = 1_770_000_000.0
+BOX = ("T1", "1-1L")
+OTHER = ("T1", "2-1L")
+_KINDS = {"silence": Kind.SENSOR, "stuck": Kind.SENSOR, "influxdb": Kind.SYSTEM}
+
+
+def finding(rule, severity, time=START, bearing=BOX, message=None, past=False):
+    kind = _KINDS.get(rule, Kind.CONDITION)
+    message = message or f"{rule} is {severity or 'well'}"
+    return Finding(time, *bearing, rule, kind, severity and Severity(severity), message, past)
+
+
+def route(url="http://127.0.0.1/never-sent", **options):
+    return Route(url=Secret(url), **options)
+
+
+class Shift:
+    """Every action returns the notices that it caused, as `state severity rule`."""
+
+    def __init__(self, folder, *routes):
+        self.folder, self.now = folder, START
+        self.settings = Settings(notify=routes or (route(),))
+        self.deliveries = []
+        self._open()
+
+    def _open(self):
+        self.database = open_database(self.folder)
+        self.desk = AlarmDesk(self.database, self.settings)
+
+    def restart(self, *routes):
+        self.database.close()
+        if routes:
+            self.settings = Settings(notify=routes)
+        self._open()
+        return self.wait(0)
+
+    def finds(self, bearing=BOX, *, message=None, past=False, **severities):
+        """The findings of one reading, a second after the last."""
+        self.now += 1
+        time = self.now - 86400 * past
+        findings = [finding(rule, level, time, bearing, message, past) for rule, level in severities.items()]
+        self.desk.report(findings, self.now)
+        return self.commit()
+
+    def wait(self, minutes):
+        self.now += 60 * minutes
+        self.desk.tick(self.now)
+        return self.commit()
+
+    def acknowledge(self, bearing=BOX, rule=None):
+        self.desk.acknowledge(*bearing, rule, "night shift", "looked at it", self.now)
+        return self.commit()
+
+    def shelve(self, minutes, bearing=BOX, rule=None):
+        self.desk.shelve(*bearing, rule, self.now + 60 * minutes, "day shift", None, self.now)
+        return self.commit()
+
+    def commit(self):
+        with self.database.transaction():
+            self.desk.save()
+        new = self.desk.pending_deliveries
+        self.desk.saved()
+        self.deliveries += new
+        return [self._told(delivery) for delivery in new]
+
+    @property
+    def notices(self):
+        return [delivery.notice for delivery in self.deliveries]
+
+    @property
+    def work_list(self):
+        return [f"{alarm.phase} {alarm.severity} {alarm.rule}" for alarm in self.desk.book.work_list()]
+
+    def _told(self, delivery):
+        notice = delivery.notice
+        to = f"{delivery.route}: " if len(self.settings.notify) > 1 else ""
+        return f"{to}{'reminder' if notice.reminder else notice.state} {notice.severity} {notice.rule}"
