@@ -24,10 +24,10 @@ from monitor.times import MINUTE
 _JITTER_S = 0.01  # time stamps that are this far out still join up
 _ARRIVAL_JITTER_S = 2.0
 _CLOCK_LEAD_S = 5 * MINUTE  # a run further ahead than this is not the live one
-_RUNS = 32  # per channel; a forgotten burst that comes again only repeats windows, at the same times
+_RUNS = 16  # per channel; a forgotten burst that comes again only repeats windows, at the same times
 _OPEN_RUNS = 3  # besides the live one, these keep their leftover samples
 _MEMORY_BYTES = 64_000_000
-_RUN_BYTES = 300
+_RUN_BYTES = 200
 
 
 class _Run(Struct, array_like=True, gc=False):

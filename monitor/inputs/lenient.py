@@ -28,6 +28,15 @@ def check_counts(payload: bytes, most_samples: int) -> None:
         raise InputError(f"more than {most_values:,} JSON values in one message; see capacity.samples")
 
 
+def elements(value: object) -> list[object]:
+    """The records in a JSON value, which may be a list of them or just one."""
+    if not isinstance(value, list):
+        return [value]
+    if len(value) > MOST_CONTAINERS:
+        raise InputError(f"more than {MOST_CONTAINERS:,} records in one message")
+    return value
+
+
 def parse_json(payload: bytes) -> object:
     try:
         try:

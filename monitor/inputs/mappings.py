@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from monitor.errors import InputError
 from monitor.inputs import paths, samples
 from monitor.inputs.decoded import Decoded, Item, Problems
-from monitor.inputs.lenient import MOST_CONTAINERS, check_counts, label, number, parse_json, shown
+from monitor.inputs.lenient import MOST_CONTAINERS, check_counts, elements, label, number, parse_json, shown
 from monitor.inputs.names import check_name
 from monitor.inputs.records import Record
 from monitor.inputs.stamps import read_time
@@ -115,7 +115,7 @@ class MappingReader:
             raise InputError(f"nothing at {path}")
         if found == []:
             raise _Skip("an empty array")
-        return found if isinstance(found, list) else [found]
+        return elements(found)
 
     def _items(self, record: Record, names: dict[str, str]) -> list[Item]:
         setting = self._setting

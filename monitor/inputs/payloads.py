@@ -18,8 +18,8 @@ __all__ = ["Decoded", "Decoder", "encode"]
 
 _Reader = Callable[[bytes], Decoded]
 
-_CACHE_BYTES = 100_000_000  # a temperature and a vibration topic for each of 150,000 bearings
-_STANDARD_BYTES, _MAPPED_BYTES = 250, 650
+_CACHE_BYTES = 50_000_000  # a temperature and a vibration topic for each of 150,000 bearings
+_STANDARD_BYTES, _MAPPED_BYTES = 100, 650
 _PATTERNS = {kind: Pattern(topic) for kind, topic in TOPICS.items()}
 _STARTS_AS_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?(?:\{\s*"[ -~]{4}|(?:\{\}|\[\])\Z)')
 

@@ -9,7 +9,7 @@ from monitor.inputs.lenient import number, shown
 # The years 2000 to 2099. In this span, the size of an epoch time tells its unit.
 EARLIEST, LATEST = 946_684_800.0, 4_102_444_800.0
 
-_LONGEST_DATE = len("2026-03-02")
+_DATE_LENGTH = len("2026-03-02")
 
 
 def epoch_seconds(count: float) -> float:
@@ -43,9 +43,10 @@ def _moment(value: object, layout: str | None) -> datetime | float:
     with suppress(ValueError):
         if layout:
             return datetime.strptime(text, layout)  # noqa: DTZ007 (the caller adds the zone)
-        with suppress(InputError):
-            return epoch_seconds(number(value))
-        if len(text) > _LONGEST_DATE:  # a bare date would give a whole day's readings one time
+        if ":" not in text:
+            with suppress(InputError):
+                return epoch_seconds(number(value))
+        if len(text) > _DATE_LENGTH:  # a bare date would give a whole day's readings one time
             return datetime.fromisoformat(text.upper().replace(" UTC", "Z"))
     if layout:
         raise InputError(f"{shown(value)} does not fit the format {layout!r}")

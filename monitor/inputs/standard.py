@@ -15,7 +15,7 @@ from msgspec import Meta, Struct
 from monitor.errors import InputError
 from monitor.inputs import samples
 from monitor.inputs.decoded import Decoded, Item, Problems
-from monitor.inputs.lenient import MOST_CONTAINERS, check_counts, label, number, parse_json, shown
+from monitor.inputs.lenient import MOST_CONTAINERS, check_counts, elements, label, number, parse_json, shown
 from monitor.inputs.names import check_name
 from monitor.inputs.stamps import EARLIEST, LATEST, epoch_seconds, read_time
 from monitor.inputs.topics import segment
@@ -151,7 +151,7 @@ class StandardTopic(Struct, gc=False):
         parsed = parse_json(payload)
         items: list[Item] = []
         problems = Problems()
-        for index, element in enumerate(parsed if isinstance(parsed, list) else [parsed], 1):
+        for index, element in enumerate(elements(parsed), 1):
             problems.place = f"element {index}: " if isinstance(parsed, list) else ""
             if not isinstance(element, dict):
                 problems.add(f"{shown(element)} is not a JSON object; other shapes need a sensor mapping")

@@ -143,6 +143,10 @@ def test_a_unit_in_the_payload(mapped, unit):
     assert decoded.items[0].temperature_c == 100
 
 
+def test_too_many_records_are_refused(mapped):
+    assert "250,000 records" in mapped(f"{BEARING}, temperature: {{path: $}}", [0] * 250_001).problems[0]
+
+
 def test_context_needs_no_position(mapped):
     decoded = mapped("topic: 'gps/{train}', speed: {path: v}", {"v": 0}, "gps/T1")
     assert decoded.items == [Reading("T1", "", speed_kmh=0.0)]

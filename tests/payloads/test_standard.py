@@ -125,6 +125,7 @@ F32 = {"rate_hz": 100, "encoding": "f32le"}
         (TEMPERATURE, b'{"x":' + b"[" * 100_000, "nested too deeply"),
         (TEMPERATURE, b"[" + b"{}," * 250_000 + b"{}]", "250,000 JSON objects"),
         (VIBRATION, b'{"samples":[' + b"0," * 2_200_000 + b"0]}", "2,100,000 JSON values"),
+        (TEMPERATURE, [0] * 250_001, "250,000 records"),
         (CONTEXT, {"time": TIME}, "none of ambient_c"),
         (VIBRATION, {"rms_g": -1}, "negative"),
         (VIBRATION, {"rms_g": 1, "channel": "c" * 257}, "longer than 256"),
@@ -181,7 +182,7 @@ def test_the_topic_cache_is_bounded(monkeypatch):
     decoder = Decoder(Settings())
     for train in range(500):
         assert decoder.decode(f"rail/{train}/context", b'{"ambient_c": 1}').items[0].train == str(train)
-    assert len(decoder._readers) < 50
+    assert len(decoder._readers) < 100
 
 
 def test_encode_uses_the_standard_topics():
