@@ -16,7 +16,7 @@ _MARKS = {  # UTF-32 comes first, because its mark starts like that of UTF-16
 }
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # Western words have an accent here and there. Other alphabets give long runs, or bytes that 1252 lacks.
-_NOT_WESTERN = re.compile("[\udcc0-\udcff]{4}|[\udc80-\udcff]{6}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{4}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]")
 _LETTER = re.compile("[\udc8a\udc8c\udc8e\udc9a\udc9c\udc9e\udc9f\udcc0-\udcff]|[a-zA-Z][\udca1-\udcbf][a-z]")
 
 

@@ -25,7 +25,7 @@ _MEASURES = {
     "age_h": (),
 }
 _READING_COLUMNS = (
-    Column("time", "time", aliases=("timestamp", "date_time", "time_utc", "timestamp_utc", "date")),
+    Column("time", "time", aliases=("timestamp", "date_time", "time_utc", "timestamp_utc")),
     Column("train"),
     Column("position", blanks=True),
     Column("class", required=False, aliases=("bearing_class",)),

@@ -70,9 +70,9 @@ def _read_run(run: Path) -> Iterator[Reading]:
 
 
 def _temperatures(run: Path, rows: Numbers, origin_s: float) -> Iterator[Reading]:
-    """The median of each interval, at the time of the window that opens it."""
+    """The median of each interval, at the time of the window that ends it."""
     elapsed_s = np.unwrap(np.concatenate([[origin_s], _clock_s(rows)]), period=DAY)[1:] - origin_s
-    intervals = (elapsed_s // INTERVAL_S).astype(int)
+    intervals = np.ceil(elapsed_s / INTERVAL_S).astype(int)
     order = np.argsort(intervals, kind="stable")
     numbers, starts = np.unique(intervals[order], return_index=True)
     for number, values in zip(numbers.tolist(), np.split(rows[order, 4], starts[1:]), strict=True):
@@ -82,7 +82,7 @@ def _temperatures(run: Path, rows: Numbers, origin_s: float) -> Iterator[Reading
 
 
 def _clock_s(rows: Numbers) -> Numbers:
-    return rows[:, :3] @ np.array([HOUR, MINUTE, 1.0])
+    return rows[:, 0] * HOUR + rows[:, 1] * MINUTE + rows[:, 2]
 
 
 def _read_file(file: Path, width: int) -> Numbers:

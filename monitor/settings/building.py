@@ -6,6 +6,7 @@ that holds the defaults; for anything else the last layer counts.
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
 from types import NoneType, UnionType
@@ -17,7 +18,6 @@ from msgspec.structs import FieldInfo, fields
 from monitor.errors import InputError
 from monitor.settings.document import Node, shown_key
 from monitor.settings.kinds import Secret
-from monitor.settings.references import substitute
 from monitor.settings.scalars import SWITCHES, bare, constrained, nearest, read_scalar
 
 Layers = Sequence[Node]
@@ -42,7 +42,7 @@ def build(layers: Layers, kind: Any, base: Any = None, key: str = "") -> Any:
     kinds = list(_alternatives(kind))
     if NoneType in kinds:
         kinds.remove(NoneType)
-        if _turns_off(node, kinds, key):
+        if _turns_off(node, kinds, base, key):
             return None
     elif node.value is None and not any(map(_is_collection, kinds)):
         raise fault(node, key, _cannot_be_off(kinds[0]))
@@ -104,7 +104,7 @@ def _is_text(kind: Any) -> bool:
 
 def _text(node: Node, key: str) -> str:
     try:
-        return substitute(str(node.value))
+        return node.text
     except InputError as error:
         raise fault(node, key, error) from None
 
@@ -113,10 +113,12 @@ def _switch(node: Node, key: str) -> bool | None:
     return SWITCHES.get(_text(node, key).lower()) if isinstance(node.value, str) else None
 
 
-def _turns_off(node: Node, kinds: list[Any], key: str) -> bool:
+def _turns_off(node: Node, kinds: list[Any], base: Any, key: str) -> bool:
     if not isinstance(node.value, str):
         return node.value is None
     if not _text(node, key):
+        if isinstance(base, int | float):  # a forgotten number must not switch an alarm off
+            raise fault(node, key, "the value is missing; write null to turn it off")
         return True
     numeric_or_section = all(bare(kind) in (int, float) or _is_section(kind) for kind in kinds)
     return numeric_or_section and _switch(node, key) is False
@@ -172,7 +174,7 @@ def in_force(layers: Layers) -> Layers:
     return list(takewhile(lambda node: isinstance(node.value, dict) or node.blank, reversed(layers)))[::-1]
 
 
-def _mapping(layers: Layers, kind: Any, base: Any, key: str) -> dict[Any, Any]:
+def _mapping(layers: Layers, kind: Any, base: Any, key: str) -> Any:
     name_kind, value_kind = get_args(bare(kind))
     live = in_force(layers)
     if not live and layers[-1].value is not None:
@@ -188,7 +190,7 @@ def _mapping(layers: Layers, kind: Any, base: Any, key: str) -> dict[Any, Any]:
 
 
 def _section(layers: Layers, section: type[Struct], base: Any, key: str) -> Struct:
-    live, known = in_force(layers), {field.encode_name: field for field in fields(section)}
+    live, known = in_force(layers), _fields(section)
     if not live and not _switch(layers[-1], key):  # `tls: true` asks for the defaults
         if _switch(layers[-1], key) is False:
             raise fault(layers[-1], key, _cannot_be_off(section))
@@ -216,12 +218,17 @@ def _section(layers: Layers, section: type[Struct], base: Any, key: str) -> Stru
         raise fault(layers[-1], key, error) from None
 
 
+@cache
+def _fields(section: type[Struct]) -> dict[str, FieldInfo]:
+    return {field.encode_name: field for field in fields(section)}
+
+
 def _default(field: FieldInfo) -> Any:
     return field.default if field.default_factory is NODEFAULT else field.default_factory()
 
 
 def _unknown(name: str, node: Node, section: type[Struct]) -> str:
-    known = [field.encode_name for field in fields(section)]
+    known = _fields(section)
     if name.partition(":")[0] in known:
         return f"a space is missing after `{name.partition(':')[0]}:`"
     guess = nearest(name, known, cutoff=0.75)

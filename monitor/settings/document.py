@@ -6,6 +6,7 @@ No message quotes the file, because any line of it may hold a secret.
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
 import yaml
@@ -13,6 +14,7 @@ from msgspec import Struct
 
 from monitor.errors import InputError
 from monitor.inputs.charsets import to_utf8
+from monitor.settings.references import substitute
 
 MAX_BYTES = 16_000_000
 MAX_DEPTH = 32
@@ -25,7 +27,7 @@ _INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
 _QUOTE_IT = "put the value in single quotes"
 
 
-class Node(Struct, frozen=True):
+class Node(Struct, frozen=True, dict=True):
     """A value of None is an explicit null. A key with nothing after it is `blank`."""
 
     value: "str | list[Node] | dict[str, Node] | None"
@@ -35,6 +37,11 @@ class Node(Struct, frozen=True):
     @property
     def blank(self) -> bool:
         return self.value == "" and not self.quoted
+
+    @cached_property
+    def text(self) -> str:
+        """A scalar with its references filled in: only if it is used, and once, for it may read a pipe."""
+        return substitute(str(self.value))
 
 
 def read_document(path: Path) -> Node:

@@ -6,6 +6,7 @@ for row in table:
         raise row.error("the value is negative")
 """
 
+from monitor.inputs.tables.cells import simplified
 from monitor.inputs.tables.options import DEFAULT_OPTIONS, DateOrder, DecimalMark, TableOptions
 from monitor.inputs.tables.reader import read_table
 from monitor.inputs.tables.series import read_numbers
@@ -21,4 +22,5 @@ __all__ = [
     "TableOptions",
     "read_numbers",
     "read_table",
+    "simplified",
 ]

@@ -1,33 +1,52 @@
 """Cells on their way from text to values."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 MISSING = frozenset(
     {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
 )
 
-# A spreadsheet runs a cell that starts with one of these as a formula, and readers trim spaces.
-_RISKY_START = re.compile(r"'*[=+\-@＝＋－＠\s]")
+_FORMULA = re.compile(r"'*[=+\-@＝＋－＠]")
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
+_PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\u200b\u200e\u200f\ufeff"
+_UNIT_SPELLINGS = {"degc": "c", "kph": "kmh", "1min": "rpm", "hours": "h", "hrs": "h"}
 
 
 def shield(text: str) -> str:
-    """Text that no spreadsheet will run, and that `unshield` gives back exactly."""
-    before = "'" if _RISKY_START.match(text) else ""
-    after = "'" if text.rstrip("'")[-1:].isspace() else ""
-    return before + text + after
+    """Text that no spreadsheet will run as a formula, and that `unshield` gives back exactly."""
+    if _is_untidy(text):
+        return f"'{text}'"
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def unshield(cell: str) -> str:
-    text = cell.strip()
+    text = cell.strip(_PADDING)
+    if text.startswith("'") and text.endswith("'") and _is_untidy(text):
+        return text[1:-1]
     if literal := _EXCEL_TEXT.fullmatch(text):  # how exports keep the zeros of 0012
         return literal[1]
-    if text.startswith("'") and _RISKY_START.match(text):
-        text = text[1:]
-    if text.endswith("'") and text.rstrip("'")[-1:].isspace():
-        text = text[:-1]
-    return text
+    return _tidy(text.removeprefix("'") if _FORMULA.match(text) else text)
+
+
+def _tidy(text: str) -> str:
+    """Without the differences that nobody can see, which would make two trains of one."""
+    return unicodedata.normalize("NFC", text.strip(_PADDING).replace("\xa0", " "))
+
+
+def _is_untidy(text: str) -> bool:
+    return _tidy(text.strip("'")) != text.strip("'")
+
+
+def simplified(title: str) -> str:
+    """`Speed (km/h)` and `speed_kmh` come out the same."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title.replace("º", "")).casefold())
+
+
+def unit_fits(unit: str, column: str) -> bool:
+    """Whether this is the unit that the column's name ends in."""
+    return column.endswith("_" + _UNIT_SPELLINGS.get(simplified(unit), simplified(unit)))
 
 
 def shown(cell: str) -> str:

@@ -27,7 +27,7 @@ _CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?|(?= ?[ap]\.?m\b))"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?)? ?(?P<zone>[a-z]{1,5}\b)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?\b)?"
 )
-_DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)(?:\.(\d\d))?$|(?<=\d{4} )(\d\d?)h(\d\d)$")
+_DOTTED_CLOCK = re.compile(r"(?<=\d\d )(\d\d?)[.h](\d\d)(?:\.(\d\d))?$")
 _FILLER = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|at|of|de)\b|(?<=\d)(?:st|nd|rd|th|er|t)\b"
 )

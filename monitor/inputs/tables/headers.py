@@ -2,18 +2,19 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
 
 from msgspec import Struct
 
 from monitor.errors import InputError
-from monitor.inputs.tables.cells import shown
+from monitor.inputs.tables.cells import shown, simplified
 from monitor.inputs.tables.sources import Grid
 from monitor.inputs.tables.table import Column
 
 log = logging.getLogger(__name__)
+
+_WITH_UNIT = re.compile(r"(.+?)[\[(][^\[(,;]*[\])]")
 
 
 class Header(Struct, frozen=True):
@@ -23,24 +24,23 @@ class Header(Struct, frozen=True):
     places: dict[str, int]  # by column name
 
 
-def simplified(title: str) -> str:
-    """`Speed (km/h)` and `speed_kmh` come out the same."""
-    return re.sub(r"[\W_º]", "", unicodedata.normalize("NFKC", title.replace("º", "")).casefold())
-
-
 def find_header(grids: Sequence[Grid], columns: Sequence[Column]) -> Header:
     required = {column.name for column in columns if column.required}
 
-    def merit(header: Header) -> tuple[int, int, bool]:
-        return len(required & header.places.keys()), len(header.places), header.grid.separator != " "
+    def merit(header: Header) -> tuple[int, ...]:
+        # A title such as "Life by condition" must not beat the header below it.
+        spare = sum(bool(title.strip()) for title in header.titles) - len(header.places)
+        found = len(required & header.places.keys())
+        return found, header.grid.separator != " ", len(header.places), -spare, len(header.titles)
 
     candidates = [
         max((Header(grid, line, row, _places(row, columns)) for line, row in grid.top), key=merit)
         for grid in grids
     ]
-    header = max(candidates, key=merit)
+    header = max(candidates, key=lambda header: (bool(header.places), merit(header)))
     if not header.places:
-        header = max(candidates, key=lambda header: len(header.titles) * (header.grid.separator != " "))
+        firsts = [Header(grid, *grid.top[0], {}) for grid in grids if grid.separator != " "]
+        header = max(firsts, key=lambda header: len(header.titles))
     if not header.places or required - header.places.keys():
         raise _missing(header, columns)
     sheets = [other.grid.sheet for other in candidates if other.places and required <= other.places.keys()]
@@ -62,6 +62,11 @@ def _places(row: list[str], columns: Sequence[Column]) -> dict[str, int]:
         for alias in map(simplified, column.aliases):
             if alias in titles and titles.index(alias) not in places.values():
                 places.setdefault(column.name, titles.index(alias))
+    for column in columns:
+        if column.kind == "number" and "_" not in column.name:  # its name leaves the unit open: `Life (h)`
+            for place, title in enumerate(row):
+                if (unit := _WITH_UNIT.fullmatch(title.strip()[:100])) and simplified(unit[1]) == column.name:
+                    places.setdefault(column.name, place)
     return places
 
 

@@ -11,21 +11,26 @@ from contextlib import suppress
 
 import numpy as np
 
-from monitor.inputs.tables.cells import MISSING, CellError, Cells
+from monitor.inputs.tables.cells import MISSING, CellError, Cells, unit_fits
 from monitor.inputs.tables.options import DecimalMark
 from monitor.inputs.tables.table import Numbers
 
 POINT, COMMA = DecimalMark.POINT, DecimalMark.COMMA
 
+_LETTER = re.compile("[a-zA-Z℃]")
 _ANY_MARK = re.compile("[.,]")
 _SPELLINGS = {
     mark: re.compile(
         rf"([+-]?)(\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
-        rf"(?:{decimal}(\d*))?([eE][+-]?\d+)?"
+        rf"(?:{decimal}(\d*))?([eE][+-]?\d+)?",
+        re.ASCII,
     )
     for mark, decimal, group in [(POINT, r"\.", ","), (COMMA, ",", r"\.")]
 }
-_TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009", "--'   ", "\u200b\u200e\u200f\ufeff")
+_TYPOGRAPHY = str.maketrans(
+    "−–’\xa0\u202f\u2009０１２３４５６７８９．－", "--'   0123456789.-", "\u200b\u200e\u200f\ufeff"
+)
+_UNIT_AFTER = re.compile(r"(?<=\d)\s?([°ºa-zA-Z℃][a-zA-Z/]{0,5})(?=\s*(?:\0|$))")
 
 
 def number(cell: str, mark: DecimalMark) -> float | None:
@@ -50,6 +55,8 @@ def read_number_columns(
     columns: Sequence[Cells], chosen: DecimalMark | None, usual: DecimalMark
 ) -> dict[str, Numbers]:
     """`usual` is the mark that goes with the file's separator."""
+    for cells in columns:
+        _drop_units(cells)
     if chosen:
         return {cells.name: _read(cells, chosen) for cells in columns}
     proven = [_proven_mark(cells) for cells in columns]
@@ -58,6 +65,17 @@ def read_number_columns(
         cells.name: _read(cells, mark or (min(marks) if len(marks) == 1 else _unproven_mark(cells, usual)))
         for cells, mark in zip(columns, proven, strict=True)
     }
+
+
+def _drop_units(cells: Cells) -> None:
+    """`45.2 °C` is a temperature_c. `113 °F` stays as it is, to be refused."""
+    if "_" in cells.name:
+        cells.blocks = [
+            _UNIT_AFTER.sub(lambda unit: "" if unit_fits(unit[1], cells.name) else unit[0], block)
+            if _LETTER.search(block)
+            else block
+            for block in cells.blocks
+        ]
 
 
 def _proven_mark(cells: Cells) -> DecimalMark | None:

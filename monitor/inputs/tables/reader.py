@@ -2,22 +2,32 @@
 
 import re
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice, pairwise
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.inputs.tables.cells import CellError, Cells, StoredDate, StoredNumber, shown, unshield
-from monitor.inputs.tables.headers import Header, find_header, simplified
+from monitor.inputs.tables.cells import (
+    CellError,
+    Cells,
+    StoredDate,
+    StoredNumber,
+    shown,
+    simplified,
+    unshield,
+)
+from monitor.inputs.tables.headers import Header, find_header
 from monitor.inputs.tables.numbers import COMMA, POINT, read_number_columns
 from monitor.inputs.tables.options import DEFAULT_OPTIONS, TableOptions
+from monitor.inputs.tables.rows import data_rows
 from monitor.inputs.tables.sources import open_grids
 from monitor.inputs.tables.table import Column, Numbers, Table
 from monitor.inputs.tables.time_columns import read_time_columns
 
-_BLOCK_ROWS = 2000
+_BLOCK_ROWS = 500
+_CLOCK_ALONE = re.compile(r"\s*\d\d?:\d\d[^/]*$")
 
 
 def read_table(path: Path, columns: Sequence[Column], options: TableOptions = DEFAULT_OPTIONS) -> Table:
@@ -33,16 +43,16 @@ def read_body(header: Header, columns: Sequence[Column], options: TableOptions) 
     values: dict[str, Numbers | list[str | None]] = {name: column.values for name, column in words.items()}
     table = Table(header.grid.name, lines, columns, values, header.grid.unit)
 
-    rows = _data_rows(header, present, lines)
-    while block := list(zip(*islice(rows, _BLOCK_ROWS), strict=True)):
+    rows = data_rows(header, present)
+    while numbered := list(islice(rows, _BLOCK_ROWS)):
+        block_lines, block_rows = zip(*numbered, strict=True)
+        lines.extend(block_lines)
+        block = list(zip(*block_rows, strict=True))
         for column in present:
-            texts: Sequence[str] = block[header.places[column.name]]
             if column.name in words:
-                words[column.name].extend(texts, table)
-                continue
-            if header.grid.sheet and column.kind == "number":
-                texts = [text.unmarked() if isinstance(text, StoredNumber) else text for text in texts]
-            cells[column.name].extend(texts)
+                words[column.name].extend(block[header.places[column.name]], table)
+            else:
+                cells[column.name].extend(_texts(block, header, column))
 
     times, numbers = (
         [cells[column.name] for column in present if column.kind == kind] for kind in ("time", "number")
@@ -58,6 +68,20 @@ def read_body(header: Header, columns: Sequence[Column], options: TableOptions) 
         if column.required and not column.blanks:
             _check_filled(table, column.name, values[column.name])
     return table
+
+
+def _texts(block: Sequence[Sequence[str]], header: Header, column: Column) -> Sequence[str]:
+    texts = block[header.places[column.name]]
+    if column.kind == "number" and header.grid.sheet:
+        return [text.unmarked() if isinstance(text, StoredNumber) else text for text in texts]
+    if column.kind == "time" and column.name == "time":  # loggers often give the date a column of its own
+        for title, dates in zip(header.titles, block, strict=True):
+            if simplified(title) == "date":
+                return [
+                    f"{date.removesuffix('T00:00:00')} {text.strip()}" if _CLOCK_ALONE.match(text) else text
+                    for date, text in zip(dates, texts, strict=True)
+                ]
+    return texts
 
 
 def _check_filled(table: Table, name: str, values: Numbers | list[str | None]) -> None:
@@ -99,43 +123,3 @@ class _Words:
         if simplified(text) not in self._meanings:
             raise InputError(f"is not one of {', '.join(dict.fromkeys(self._meanings.values()))}")
         return self._meanings[simplified(text)]
-
-
-def _data_rows(header: Header, columns: Sequence[Column], lines: "array[int]") -> Iterator[list[str]]:
-    """Rows as wide as the header, without the empty ones, comments and repeats of the header."""
-    width = len(header.titles)
-    # Most rows are known to be data from one cell, which keeps the loop quick.
-    probe = next((column for column in columns if column.kind in ("time", "number")), columns[0])
-    place = header.places[probe.name]
-    title = header.titles[place].strip()
-    needed = max((header.places[column.name] + 1 for column in columns if column.required), default=1)
-    for line, row in header.grid.rows_after(header.line):
-        if len(row) != width or not row[place][:1].isdigit() or row[place] == title:
-            if _is_filler(row, header):
-                continue
-            if len(row) != width:
-                row = _fitted(row, line, header, needed)
-        lines.append(line)
-        yield row
-
-
-def _is_filler(row: list[str], header: Header) -> bool:
-    text = "".join(row).strip()
-    if not text:
-        return True
-    if text[0] == "#" and (len(row) < len(header.titles) or re.match(r"#(\s|#|$)", text)):
-        return True
-    return not text[-1].isdigit() and simplified(text) == simplified("".join(header.titles))
-
-
-def _fitted(row: list[str], line: int, header: Header, needed: int) -> list[str]:
-    width = len(header.titles)
-    count = f"{len(row)} cells, where the header has {width}"
-    if any(map(str.strip, row[width:])):
-        split = header.grid.separator == "," and any(
-            a[-1:].isdigit() and b.isdigit() for a, b in pairwise(row)
-        )
-        raise header.grid.error(line, count + ("; a number with a comma needs quotes" if split else ""))
-    if len(row) < needed and not header.grid.sheet:
-        raise header.grid.error(line, f"only {count}")
-    return (row + [""] * width)[:width]

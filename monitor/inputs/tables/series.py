@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.inputs.tables.cells import shown
-from monitor.inputs.tables.headers import Header, simplified
+from monitor.inputs.tables.cells import shown, simplified
+from monitor.inputs.tables.headers import Header
 from monitor.inputs.tables.numbers import COMMA, POINT, is_number, number
 from monitor.inputs.tables.options import DEFAULT_OPTIONS, TableOptions
 from monitor.inputs.tables.reader import read_body
 from monitor.inputs.tables.sources import UNSPLIT, Grid, open_grids
 from monitor.inputs.tables.table import Column, Numbers
 
+_SPOILT = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
 _AXIS = re.compile(r"(t|time|timestamp|zeit|seconds?|index|n)(s|sec|ms|us)?")
 
 
@@ -36,13 +39,27 @@ def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: st
 
 
 def _is_data(row: list[str]) -> bool:
-    """Numbers, perhaps beside a time. `Rate, 25600` is a note above the data."""
-    filled = [cell for cell in row if cell.strip()]
-    return any(map(is_number, filled)) and all(re.match(r"\W*\d", cell) for cell in filled[:1])
+    return any(map(is_number, row))
+
+
+def _shape(row: list[str]) -> tuple[bool, ...]:
+    """Which cells hold text. A spoilt sample is not text, so that it is refused, not taken for a title."""
+    texts = [
+        number(cell, POINT) is None and number(cell, COMMA) is None and not _SPOILT.fullmatch(cell.strip())
+        for cell in row
+    ]
+    while texts and not texts[-1] and not row[len(texts) - 1].strip():
+        texts.pop()
+    return tuple(texts)
 
 
 def _first_data_row(grid: Grid) -> int | None:
-    return next((index for index, (_, row) in enumerate(grid.top) if _is_data(row)), None)
+    """The first row that looks like those further down, which `Rate,25600` above a waveform does not."""
+    shapes = [_shape(row) for _, row in grid.top if _is_data(row)]
+    if not shapes:
+        return None
+    usual = mode(reversed(shapes[-10:]))
+    return next(index for index, (_, row) in enumerate(grid.top) if _shape(row) == usual)
 
 
 def _best_grid(grids: Sequence[Grid], options: TableOptions) -> Grid:
@@ -87,7 +104,8 @@ def _named_place(grid: Grid, titles: list[str], column: str) -> int:
 
 
 def _only_signal(grid: Grid, titles: list[str], body: list[list[str]]) -> int:
-    places = [place for place, cell in enumerate(body[0]) if is_number(cell)]
+    places = [place for place, cells in enumerate(zip_longest(*body, fillvalue="")) if _is_data(list(cells))]
+    places = [place for place in places if place < len(titles)] or [0]
     signals = [
         place
         for place in places

@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -22,6 +21,7 @@ MAX_BYTES = 1_000_000_000
 TOP_ROWS = 100  # the header is among these
 SEPARATORS = (",", ";", "\t", "|", " ")
 UNSPLIT = "\x1f"  # the separator of a file with one column
+_OTHER_FORMATS = (b"%PDF", b"PAR1", b"RIFF", b"SQLite format", b"\x89", b"\x93NUMPY", b"\xfd7zXZ", b"BZh9")
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -32,7 +32,7 @@ class Grid(Struct, frozen=True):
     rows_after: Callable[[int], Rows]
     separator: str | None = None  # None in a workbook
     sheet: str | None = None
-    unfinished: bool = False  # the last line has no line end
+    unfinished_line: int | None = None  # the last line, if it has no line end
 
     @property
     def unit(self) -> str:
@@ -50,11 +50,7 @@ def open_grids(path: Path, options: TableOptions) -> list[Grid]:
         return open_sheets(data, str(path), options.sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old .xls workbook, or has a password; save it as .xlsx or CSV")
-    if (
-        re.search(rb"[\x01-\x08]", data[:200])
-        and b"\0\0\0" in data[:200]
-        and not data.startswith((b"\xff\xfe", b"\0\0\xfe"))
-    ):
+    if data.startswith(_OTHER_FORMATS):
         raise InputError(f"{path} is not a table; give a CSV or .xlsx file")
     data = to_utf8(data, str(path), "give --encoding, such as cp1250 or cp1251", options.encoding)
     data = data.rstrip(b"\x1a\0")  # the end mark of DOS, and what a power cut leaves
@@ -62,6 +58,7 @@ def open_grids(path: Path, options: TableOptions) -> list[Grid]:
     top = [(line, text[:100_000]) for line, text in islice(lines, TOP_ROWS)]
     if not top:
         raise InputError(f"{path} is empty")
+    unfinished_line = None if data.endswith((b"\n", b"\r")) else data.count(b"\n") + 1
     return [
         Grid(
             str(path),
@@ -71,7 +68,7 @@ def open_grids(path: Path, options: TableOptions) -> list[Grid]:
             ],
             partial(_rows, data, str(path), separator),
             separator,
-            unfinished=not data.endswith((b"\n", b"\r")),
+            unfinished_line=unfinished_line,
         )
         for separator in (UNSPLIT, *SEPARATORS)
     ]

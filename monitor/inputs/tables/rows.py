@@ -1,0 +1,89 @@
+"""Tells the rows of data from the comments, units and totals that people put among them."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+from monitor.inputs.tables.cells import shown, simplified, unit_fits
+from monitor.inputs.tables.headers import Header
+from monitor.inputs.tables.sources import Rows
+from monitor.inputs.tables.table import Column
+
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|count|\(?\d+ (rows?|records?)\b.*")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|(°|deg ?)?[cfk]|m?g|m?m/s.?.?|[kmµu]?m|km/h|mph|rpm|[mµu]?[sv]|min|h|hours|d|days|%"
+)
+_DIGIT = re.compile(r"\d")
+
+
+def data_rows(header: Header, columns: Sequence[Column]) -> Rows:
+    """Each row of data with its line, made as wide as the header."""
+    width = len(header.titles)
+    typed = [column for column in columns if column.kind in ("time", "number")]
+    # Most rows are known to be data from one cell, which keeps the loop quick.
+    probe = header.places[min(typed or columns, key=lambda column: not column.required or column.blanks).name]
+    first, full = True, False
+    for line, row in header.grid.rows_after(header.line):
+        if len(row) != width or not row[probe].lstrip("-")[:1].isdigit() or first:
+            if _is_filler(row, header, typed) or (first and _gives_units(row, line, header, typed)):
+                continue
+            if len(row) != width:
+                _check_width(row, line, header, columns, full)
+                yield line, (row + [""] * width)[:width]
+                first = False
+                continue
+        first, full = False, True
+        yield line, row
+
+
+def _cell(row: list[str], header: Header, column: Column) -> str:
+    place = header.places[column.name]
+    return row[place].strip() if place < len(row) else ""
+
+
+def _is_filler(row: list[str], header: Header, typed: Sequence[Column]) -> bool:
+    keys = [_cell(row, header, column) for column in typed if column.required and not column.blanks]
+    if keys and all(map(_DIGIT.search, keys)) and len(row) == len(header.titles) > 1:
+        return False
+    filled = [cell for cell in map(str.strip, row) if cell]
+    if not filled:
+        return True
+    alone = len(filled) == 1 and len(header.titles) > 1
+    if filled[0].startswith("#"):  # a name may start with # too, but then its row is whole
+        return alone or (filled[0][1:2] in " #" and (len(row) != len(header.titles) or len(row) == 1))
+    if keys and _SUMMARY.fullmatch(filled[0].lower().rstrip(":")):
+        return alone or not all(map(_DIGIT.search, keys))
+    return simplified("".join(row)) == simplified("".join(header.titles)) != ""
+
+
+def _gives_units(row: list[str], line: int, header: Header, typed: Sequence[Column]) -> bool:
+    cells = {column.name: _cell(row, header, column) for column in typed}
+    if any(re.match(r"\W*\d(?!/min)", cell) for cell in cells.values()):
+        return False
+    units = {name: cell for name, cell in cells.items() if _UNIT.fullmatch(cell.lower())}
+    for name, unit in units.items():
+        if "_" in name and simplified(unit) and not unit_fits(unit, name):
+            raise header.grid.error(
+                line, f"{name} is given in {shown(unit)}; convert it to the unit in its name"
+            )
+    return bool(units)
+
+
+def _check_width(row: list[str], line: int, header: Header, columns: Sequence[Column], full: bool) -> None:
+    """Empty cells may be added to the end of a row, or left off it. `full`: earlier rows did neither."""
+    grid, width = header.grid, len(header.titles)
+    if grid.sheet:
+        return
+    count = f"the header has {width} cells, and this row has {len(row)}"
+    if len(row) > width:
+        split = grid.separator == "," and any(
+            re.fullmatch(r"-?\d+", whole) and rest.isdigit() for whole, rest in pairwise(row)
+        )
+        if any(map(str.strip, row[width:])) or (split and full):
+            raise grid.error(line, count + ("; a number with a comma needs quotes" if split else ""))
+    elif full and line == grid.unfinished_line:
+        raise grid.error(line, f"{count}; the file seems to be cut short")
+    elif any(
+        column.required and header.places[column.name] >= len(row) for column in columns if not column.blanks
+    ):
+        raise grid.error(line, count)
