@@ -139,7 +139,12 @@ def zero_failure(
     c: Annotated[
         float, _number("Hopefulness of the prior; 2 to 8 is usual.", "above 1", lambda c: c > 1, "--c")
     ] = 5,
-    shape: Annotated[float, _positive("The Weibull shape that the lower bound assumes.")] = 1.5,
+    shape: Annotated[
+        float,
+        _number(
+            "The Weibull shape that the lower bound assumes.", "from 0.1 to 20", lambda k: 0.1 <= k <= 20
+        ),
+    ] = 1.5,
     reference: Annotated[
         float | None, _positive("The stopping time that grey degrees compare with; else the middle one.")
     ] = None,

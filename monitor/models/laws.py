@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gamma, log_ndtr, xlogy
+from scipy.special import gamma, gammaincc, log_ndtr, xlogy
 
 from monitor.models import checks, passage
 from monitor.models.checks import Floats, floats
@@ -86,7 +86,12 @@ class Weibull(Life):
             return np.exp(self._log_hazard(time))
 
     def mean_life(self, age: float = 0.0) -> float:
-        return self._area_beyond(age) if age else self.scale * float(gamma(1 + 1 / self.shape))
+        checks.not_negative(age=age)
+        spent, power = -float(self.log_reliability(age)), 1 / self.shape
+        if spent < 500:
+            return self.scale * float(gamma(1 + power)) * (float(gammaincc(power, spent)) * math.exp(spent))
+        # exp(spent) would overflow; this is the product's asymptotic series.
+        return age * float(np.cumprod((power - np.arange(12)) / spent).sum())
 
     def life_at(self, reliability: float, age: float = 0.0) -> float:
         checks.probability(reliability=reliability)

@@ -88,7 +88,7 @@ class Life(ABC):
         """ln R(age). A new unit is not conditioned on anything: some may be faulty from the start."""
         checks.not_negative(age=age)
         reached = float(self.log_reliability(age)) if age else 0.0
-        if reached == -math.inf:
+        if reached < -1e9:  # and no digits would be left for what follows
             raise InputError(f"under this model no unit reaches the age {age:g}")
         return reached
 

@@ -68,10 +68,9 @@ def _picture(plot: Plot) -> str:
     """The plot as a data URL."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
-    from matplotlib.text import Text
     from matplotlib.ticker import LogFormatter
 
-    svg = io.BytesIO()
+    svg = io.StringIO()
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(5.4, 3.5), layout="constrained")
@@ -84,7 +83,5 @@ def _picture(plot: Plot) -> str:
                 axis.set_minor_formatter(LogFormatter())
         if axes.get_legend_handles_labels()[0]:
             axes.legend().set_in_layout(False)
-        for text in figure.findobj(Text):
-            text.set_text(printable(text.get_text()))
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(printable(svg.getvalue()).encode()).decode()

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 _METHOD = (
     "The failure rate is a Weibull function of age, times exp(coefficient × reading) for each reading. "
-    "The fit is by maximum likelihood, and allows for units that did not fail or were first seen at some age. "
-    "Intervals are Wald's. Ages are in the file's unit of time.",
+    "The fit is by maximum likelihood, and allows for units that did not fail or were first seen at some "
+    "age. Intervals are Wald's. Ages are in the file's unit of time.",
     "After “Residual useful life predictions for train's rolling bearing based on proportional "
     "hazard model”.",
 )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from monitor.errors import InputError
 from monitor.models import Interval, Life
 from monitor.reports import Table, number, percent
 from monitor.reports.content import Cell
@@ -20,7 +21,10 @@ class RemainingLife:
 
     @classmethod
     def of(cls, model: Life, age: float) -> "RemainingLife":
-        return cls(age, model.mean_life(age), *(model.life_at(chance, age) for chance in (0.9, 0.5, 0.1)))
+        try:
+            return cls(age, model.mean_life(age), *(model.life_at(chance, age) for chance in (0.9, 0.5, 0.1)))
+        except InputError:  # no unit gets that old under this model, though it may under another
+            return cls(age, None, None, None, None)
 
 
 def counted(count: int, one: str, many: str = "") -> str:
