@@ -1,5 +1,6 @@
 """The `bearing-monitor` command."""
 
+import io
 import os
 import sys
 from importlib import import_module, metadata
@@ -64,6 +65,8 @@ def _app(arguments: list[str]) -> typer.Typer:
 def main() -> None:
     # Our arrays are small: BLAS worker threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not crash an ASCII terminal
     try:
         _app(sys.argv[1:])(prog_name="bearing-monitor")
     except (InputError, OperationError, OSError) as error:

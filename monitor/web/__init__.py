@@ -1,0 +1,1 @@
+"""The crew's page, the JSON API, and the probes."""
