@@ -1,4 +1,4 @@
-"""The engine's front door: `take` readings, let time pass with `settle` and `listen`, then `drain` the events."""
+"""The engine's door: `take` readings, let time pass with `settle` and `listen`, `drain` the events."""
 
 from collections.abc import Iterable, Iterator
 from math import inf
@@ -108,9 +108,9 @@ class Fleet:
                 self._unsettled.pop(bearing.life, None)
                 self._unsettled[bearing.life] = bearing, arrival
 
-    def settle(self, now: float, most: int | None = None) -> None:
+    def settle(self, now: float, most: int | None = None) -> int:
         """Close the steps that have waited long enough for more channels, and catch up on backlogs."""
-        waited = []
+        waited: list[tuple[Bearing, float]] = []
         for bearing, arrival in self._unsettled.values():
             if abs(now - arrival) < SETTLE_S or len(waited) == most:
                 break
@@ -121,6 +121,7 @@ class Fleet:
             if abs(now - arrival) >= SETTLE_S:
                 del self._first_rounds[name]
                 peers.close_round(self.out, self.trains[name], self.profiles, False, arrival)
+        return len(waited)
 
     def settle_bearing(self, bearing: Bearing, arrival: float) -> None:
         self._unsettled.pop(bearing.life, None)
@@ -192,7 +193,7 @@ class Fleet:
         most = self.settings.capacity.bearings
         if count >= most:
             self.out.rejections.append(
-                f"{reading.train!r} {reading.position!r} is not watched: capacity.bearings ({most}) is reached"
+                f"{reading.train!r} {reading.position!r} is past capacity.bearings ({most})"
             )
         return count < most
 
@@ -222,7 +223,7 @@ class Fleet:
             train.context.note(reading, time, len(train.bearings))
             if ambient_c is not None and time >= train.time:
                 if not possible_ambient(ambient_c):
-                    fault = f"the ambient thermometer reads an impossible {ambient_c:.6g} °C. Check it and its cable."
+                    fault = f"the ambient thermometer reads an impossible {ambient_c:.6g} °C. Check it."
                     pronounce(
                         self.out, train, time, "ambient_sensor", Severity.WARNING, fault, reading.position
                     )

@@ -54,9 +54,10 @@ def expect_backlog(bearing: Bearing, since: float) -> None:
 
 def give_up_on_backlog(bearing: Bearing) -> None:
     rewind = bearing.rewind
-    if rewind is not None and rewind.stale_from is None:
-        if (rewind.kept_h > REWIND_H and bearing.backlog is None) or len(rewind.steps) > _MOST_REWIND_STEPS:
-            bearing.rewind = None
+    if rewind is None or rewind.stale_from is not None:
+        return
+    if (rewind.kept_h > REWIND_H and bearing.backlog is None) or len(rewind.steps) > _MOST_REWIND_STEPS:
+        bearing.rewind = None
 
 
 def slot_in(bearing: Bearing, step: Step) -> None:

@@ -90,9 +90,9 @@ def close_round(out: Output, train: Train, profiles: Profiles, late: bool, arriv
     margin_k, every_s, alarmed = inf, inf, False
     for name, place in places.items():
         bearing = train.bearings[name]
-        track = (bearing.backlog and bearing.backlog.track) if late else bearing.live
-        if track is None:
+        if late and bearing.backlog is None:
             continue
+        track = bearing.backlog.track if late and bearing.backlog else bearing.live
         profile = profiles[bearing.bearing_class]
         above_side, above_mate, peers_k, mate_k = _excesses(boxes[name], place, boxes, medians)
         if not late:

@@ -82,7 +82,7 @@ def vet_vibration(visit: Visit, sensor: Sensor, reading: Reading, rpm: float | N
     elif rms_g < _DEAD_RMS_G:
         fault = f"{name} is flat while running, as with an open circuit."
     elif reading.kurtosis is not None and reading.kurtosis < 0.99:
-        fault = f"{name} reports a kurtosis of {reading.kurtosis:.3g}; it is never below 1 (is it excess kurtosis?)."
+        fault = f"{name} reports an impossible kurtosis of {reading.kurtosis:.3g} (is it the excess?)."
     else:
         return _follow_up(visit, sensor, rms_g, "vibration_sensor", name, channel)
     # One rail joint can clip a window, so it takes several to call the crew.

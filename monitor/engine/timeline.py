@@ -90,7 +90,7 @@ def backlog_of(bearing: Bearing, arrival: float) -> Backlog:
 
 
 def fill(visit: Visit, backlog: Backlog, sensor_time: float) -> bool:
-    """Count the operation that a late reading reveals. False if the models have had their share of its time."""
+    """Count the operation that a late reading reveals. False if its time is counted already."""
     bearing, track, time = visit.bearing, backlog.track, visit.time
     at = gap_at(bearing, time)
     if at is None:

@@ -7,7 +7,6 @@ The gravest one stands, so a cool backlog cannot clear a live alarm, nor one cha
 from monitor.engine.output import Output, Visit
 from monitor.engine.state import Bearing, Train, Verdict
 from monitor.events import WHOLE_TRAIN, Finding, Kind, Severity, rank
-from monitor.times import iso
 
 LATE = "late/"  # marks a backlog's sources
 VIBRATION_RULES = frozenset({"rms", "kurtosis", "vibration_trend"})
@@ -43,8 +42,6 @@ def pronounce(
     own = held(subject, rule, source)
     if (own.severity if own else None) == severity and (own is None or past or not own.past):
         return
-    if past:
-        message += f" This is a past reading, taken at {iso(round(time))} and delivered late."
     before = standing(subject, rule)
     sources = subject.verdicts.setdefault(rule, {})
     if severity is not None:

@@ -1,6 +1,7 @@
 """A paho client with the credentials and certificates of the settings."""
 
 import ssl
+from typing import TypeVar
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
@@ -11,14 +12,16 @@ from monitor.settings.schema import Mqtt, Tls
 V5 = MQTTProtocolVersion.MQTTv5
 V311 = MQTTProtocolVersion.MQTTv311
 
+_Client = TypeVar("_Client", bound=Client)
+
 
 def address(settings: Mqtt) -> str:
     return f"{settings.host}:{settings.port}"
 
 
 def new_client(
-    settings: Mqtt, protocol: MQTTProtocolVersion, session: str | None = None, kind: type[Client] = Client
-) -> Client:
+    settings: Mqtt, protocol: MQTTProtocolVersion, session: str | None, kind: type[_Client]
+) -> _Client:
     """With a `session` name the broker keeps our messages while we are away, and we acknowledge them."""
     client = kind(
         CallbackAPIVersion.VERSION2,

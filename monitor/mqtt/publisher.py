@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Self
 
+from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.errors import OperationError
@@ -19,7 +20,7 @@ class Publisher:
 
     def __init__(self, settings: Mqtt) -> None:
         self._settings = settings
-        self._client = new_client(settings, V5 if settings.protocol == "5" else V311)
+        self._client = new_client(settings, V5 if settings.protocol == "5" else V311, None, Client)
         self._client.on_connect = self._on_connect
         self._client.on_publish = self._on_publish
         self._refusal: str | None = None

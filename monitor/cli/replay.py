@@ -1,0 +1,67 @@
+"""`replay`: a file through the daemon's own engine, or to its broker."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.options import ConfigFiles
+from monitor.cli.tables import reads_tables
+from monitor.errors import InputError
+from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.readings import Reading
+
+
+@reads_tables
+def replay(
+    readings: Annotated[Path, typer.Argument(help="A table of readings, or a PRONOSTIA folder.")],
+    out: Annotated[Path | None, typer.Option(help="Folder for health.csv and alarms.csv.")] = None,
+    model: Annotated[Path | None, typer.Option(help="Model file, in place of the settings' own.")] = None,
+    lives: Annotated[Path | None, typer.Option(help="Lives, where a position held several bearings.")] = None,
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Send the readings to the broker instead.")
+    ] = False,
+    config: ConfigFiles = None,
+    table_options: TableOptions = DEFAULT_OPTIONS,
+) -> None:
+    """Run recorded readings through the engine, and write the health and alarms that the daemon would."""
+    from monitor.inputs.files import read_lives, read_readings
+    from monitor.settings import load_settings
+
+    if publish == (out is not None):
+        raise InputError("give either --out DIR or --publish")
+    settings = load_settings(config)
+    if out is None:
+        from monitor.inputs.payloads import encode
+        from monitor.mqtt.publisher import Publisher
+
+        rows = read_readings(readings, table_options)
+        with Publisher(settings.mqtt) as publisher:
+            for reading in _with_progress(rows, "Publishing"):
+                for topic, payload in encode(reading):
+                    publisher.publish(topic, payload)
+        print(f"Published {len(rows):,} readings.")
+        return
+
+    from monitor.engine.batch import run_readings
+    from monitor.outputs.replay_files import write_replay
+    from monitor.wear import FleetModel, load_model
+
+    model = model or settings.model
+    fitted = load_model(model) if model else FleetModel()
+    rows = read_readings(readings, table_options)
+    known_lives = read_lives(lives, table_options) if lives else []
+    tally = write_replay(out, run_readings(_with_progress(rows, "Replaying"), settings, fitted, known_lives))
+    for cause in tally.rejections:
+        print(f"warning: {cause}", file=sys.stderr)
+    print(f"{len(rows):,} readings gave {tally.steps:,} steps and {tally.alarms:,} alarm changes, in {out}")
+
+
+def _with_progress(rows: list[Reading], doing: str) -> Iterable[Reading]:
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    return track(rows, doing, console=console, transient=True) if console.is_terminal else rows

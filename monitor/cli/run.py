@@ -1,0 +1,18 @@
+"""`run`: the daemon."""
+
+from functools import partial
+
+from monitor.cli.options import ConfigFiles
+
+
+def run(config: ConfigFiles = None) -> None:
+    """Watch the fleet until stopped. SIGHUP reloads limits, routes and the model."""
+    import asyncio
+
+    from monitor.service.logs import start_logging
+    from monitor.service.running import run_until_stopped
+    from monitor.settings import load_settings
+
+    settings = load_settings(config)
+    start_logging(settings.log_level)
+    asyncio.run(run_until_stopped(partial(load_settings, config), settings))

@@ -1,0 +1,50 @@
+"""`health.csv` and `alarms.csv`."""
+
+from collections.abc import Iterable
+from operator import attrgetter
+from pathlib import Path
+
+from msgspec import Struct
+
+from monitor.alarms.book import AlarmBook
+from monitor.engine.output import Output
+from monitor.errors import InputError
+from monitor.events import Finding, Health
+from monitor.outputs.csv_files import CsvWriter
+
+HEALTH_FIELDS = tuple(name for name in Health.__struct_fields__ if name != "components")
+ALARM_COLUMNS = ("time", "train", "position", "rule", "kind", "severity", "state", "message")
+
+
+class Tally(Struct):
+    steps: int = 0
+    alarms: int = 0
+    rejections: dict[str, None] = {}  # each cause once
+
+
+def write_replay(folder: Path, outputs: Iterable[Output]) -> Tally:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    tally = Tally()
+    findings: list[Finding] = []
+    with (folder / "health.csv").open("w", encoding="utf-8", newline="") as file:
+        writer, fields = (
+            CsvWriter(file, ("time", "train", "position", *HEALTH_FIELDS)),
+            attrgetter(*HEALTH_FIELDS),
+        )
+        for output in outputs:
+            for point in output.health:
+                writer.write((point.time, point.train, point.position, *fields(point.health)))
+            tally.steps += len(output.health)
+            tally.rejections |= dict.fromkeys(output.rejections)
+            findings += output.findings
+
+    with (folder / "alarms.csv").open("w", encoding="utf-8", newline="") as file:
+        writer, book = CsvWriter(file, ALARM_COLUMNS), AlarmBook()
+        events = [event for finding in findings for event in book.report(finding, finding.time)]
+        for event in sorted(events, key=attrgetter("time")):
+            writer.write(attrgetter(*ALARM_COLUMNS)(event))
+        tally.alarms = len(events)
+    return tally

@@ -1,0 +1,1 @@
+"""The daemon: the engine between a broker, a state file and the senders."""
