@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.inputs.names import check_name
 from monitor.inputs.tables import DEFAULT_OPTIONS, Column, Row, Table, TableOptions, read_table
 from monitor.readings import DEFAULT_CHANNEL, Life, Reading
 from monitor.times import iso
@@ -73,6 +74,13 @@ def _check_readings(table: Table) -> None:
         raise InputError(f"{table.name} has no column of measurements: {', '.join(_MEASURES)}")
     if not table:
         raise InputError(f"{table.name} has a header, but no readings")
+    for column in ("train", "position", "channel"):
+        names = table.values(column)
+        for name in filter(None, dict.fromkeys(names)):
+            try:
+                check_name(column, name)
+            except InputError as error:
+                raise table.error(names.index(name), str(error)) from None
     context = np.array([position is None for position in table.values("position")])
     for name in filter(table.has, _OF_A_BEARING):
         homeless = context & ~np.isnan(table.numbers(name))

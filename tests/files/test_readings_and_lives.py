@@ -68,6 +68,7 @@ def test_one_time_column_settles_the_date_order_of_another(saved):
             LIVES + "A,1,2026-01-02,2026-01-01,failed\n",
             "line 2: the end, 2026-01-01T00:00:00Z, is before",
         ),
+        (read_readings, f"time,train,position,rms_g\n2026-01-01,{'A' * 300},1,1\n", "line 2: the train name"),
         (read_lives, LIVES + "A,1,2026-01-02,,failed\n", "line 2: end is empty"),
         (read_lives, LIVES + "A,1,2026-01-02,,broken\n", "is not one of failed, removed, running"),
         (

@@ -263,6 +263,20 @@ def test_a_fault_is_named_with_its_place(saved, content, message):
         rows(saved(content))
 
 
+def test_filler_and_line_numbers_far_down_a_long_file(saved):
+    body = "2026-01-13T08:30:00Z,a,1\n" * 1200
+    text = HEADER + body + HEADER + body + '2026-01-13,"two\r\nlines",1\n' + body + ",,\n" + body
+    assert len(rows(saved(text + "Total,,4801\n"))) == 4801
+    for last in [
+        "2026-01-13,a,hot\n",
+        "2026-13-13T08:30:00Z,a,1\n",
+        '2026-01-13,"a,1\n',
+        "2026-01-13,a,1,2\n",
+    ]:
+        with refused("line 4806: "):
+            rows(saved(text + last + body))
+
+
 def test_a_small_archive_cannot_unpack_without_limit(saved, monkeypatch):
     monkeypatch.setattr(sources, "MAX_BYTES", 1_000_000)
     with refused("holds over 1 MB"):
@@ -316,6 +330,10 @@ def test_names_that_look_like_comments_or_totals_are_data(saved):
 )
 def test_one_column_of_numbers(saved, content):
     assert read_numbers(saved(content)).tolist() == [0.5, -1.25, 2]
+
+
+def test_a_waveform_in_one_long_row(saved):
+    assert read_numbers(saved("0.5,-1.25," * 5000 + "\n")).tolist() == [0.5, -1.25] * 5000
 
 
 def test_a_count_beside_whole_numbers_is_not_a_decimal_comma(saved):

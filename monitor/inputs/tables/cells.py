@@ -84,8 +84,9 @@ class Cells:
 
     def distinct(self, sign: re.Pattern[str]) -> Iterator[str]:
         """The cells of the blocks in which `sign` is found, with few repeats."""
-        for block in filter(sign.search, self.blocks):
-            yield from dict.fromkeys(block.split("\0"))
+        for block in self.blocks:
+            if sign.search("\0" + block):
+                yield from dict.fromkeys(block.split("\0"))
 
 
 class StoredNumber(str):

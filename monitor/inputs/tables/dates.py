@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 
 from monitor.inputs.tables.options import DateOrder
@@ -23,6 +23,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+_PLAIN = re.compile(r"([\d./-]+) ((?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d)?)", re.ASCII)
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?|(?= ?[ap]\.?m\b))"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?)? ?(?P<zone>[a-z]{1,5}\b)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?\b)?"
@@ -52,6 +53,8 @@ class UnknownZoneError(Exception):
 
 def read_date(cell: str, order: DateOrder, zone: tzinfo) -> datetime | None:
     """None if the cell is no date in this order. Naive if it gives no zone."""
+    if (plain := _PLAIN.fullmatch(cell)) and (day := _day(plain[1], order)):  # the quick way
+        return datetime.combine(day, time.fromisoformat(plain[2]))
     text = " ".join(cell.lower().removeprefix("'").split())
     with suppress(ValueError):
         return datetime.fromisoformat(text.upper())

@@ -3,7 +3,6 @@
 import re
 from array import array
 from collections.abc import Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +20,11 @@ from monitor.inputs.tables.cells import (
 from monitor.inputs.tables.headers import Header, find_header
 from monitor.inputs.tables.numbers import COMMA, POINT, read_number_columns
 from monitor.inputs.tables.options import DEFAULT_OPTIONS, TableOptions
-from monitor.inputs.tables.rows import data_rows
+from monitor.inputs.tables.rows import data_blocks
 from monitor.inputs.tables.sources import open_grids
 from monitor.inputs.tables.table import Column, Numbers, Table
 from monitor.inputs.tables.time_columns import read_time_columns
 
-_BLOCK_ROWS = 500
 _CLOCK_ALONE = re.compile(r"\s*\d\d?:\d\d[^/]*$")
 
 
@@ -43,9 +41,7 @@ def read_body(header: Header, columns: Sequence[Column], options: TableOptions) 
     values: dict[str, Numbers | list[str | None]] = {name: column.values for name, column in words.items()}
     table = Table(header.grid.name, lines, columns, values, header.grid.unit)
 
-    rows = data_rows(header, present)
-    while numbered := list(islice(rows, _BLOCK_ROWS)):
-        block_lines, block_rows = zip(*numbered, strict=True)
+    for block_lines, block_rows in data_blocks(header, present):
         lines.extend(block_lines)
         block = list(zip(*block_rows, strict=True))
         for column in present:

@@ -3,37 +3,52 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from operator import itemgetter
 
 from monitor.inputs.tables.cells import shown, simplified, unit_fits
 from monitor.inputs.tables.headers import Header
-from monitor.inputs.tables.sources import Rows
+from monitor.inputs.tables.sources import Blocks
 from monitor.inputs.tables.table import Column
 
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|count|\(?\d+ (rows?|records?)\b.*")
 _UNIT = re.compile(
     r"[\[(].*[\])]|(°|deg ?)?[cfk]|m?g|m?m/s.?.?|[kmµu]?m|km/h|mph|rpm|[mµu]?[sv]|min|h|hours|d|days|%"
 )
+_NAME_WITH_UNIT = re.compile(r"_(c|g|h|km|kmh|rpm)$")
 _DIGIT = re.compile(r"\d")
+_NO_DIGIT_FIRST = re.compile(r"\0(?![+-]?\d)")
 
 
-def data_rows(header: Header, columns: Sequence[Column]) -> Rows:
-    """Each row of data with its line, made as wide as the header."""
+def data_blocks(header: Header, columns: Sequence[Column]) -> Blocks:
+    """The rows of data, each made as wide as the header."""
     width = len(header.titles)
     typed = [column for column in columns if column.kind in ("time", "number")]
-    # Most rows are known to be data from one cell, which keeps the loop quick.
-    probe = header.places[min(typed or columns, key=lambda column: not column.required or column.blanks).name]
-    first, full = True, False
-    for line, row in header.grid.rows_after(header.line):
-        if len(row) != width or not row[probe].lstrip("-")[:1].isdigit() or first:
-            if _is_filler(row, header, typed) or (first and _gives_units(row, line, header, typed)):
+    probe = itemgetter(header.places[(_always_filled(typed) or typed or columns)[0].name])
+    started = full = False
+    for lines, rows in header.grid.blocks_after(header.line):
+        # Most blocks are seen to be all data from one column, which is far quicker than row by row.
+        if (
+            full
+            and set(map(len, rows)) == {width}
+            and not _NO_DIGIT_FIRST.search("\0" + "\0".join(map(probe, rows)))
+        ):
+            yield lines, rows
+            continue
+        kept_lines, kept_rows = [], []
+        for line, row in zip(lines, rows, strict=True):
+            if _is_filler(row, header, typed) or (not started and _gives_units(row, line, header, typed)):
                 continue
             if len(row) != width:
                 _check_width(row, line, header, columns, full)
-                yield line, (row + [""] * width)[:width]
-                first = False
-                continue
-        first, full = False, True
-        yield line, row
+            started, full = True, full or len(row) == width
+            kept_lines.append(line)
+            kept_rows.append((row + [""] * width)[:width])
+        if kept_rows:
+            yield kept_lines, kept_rows
+
+
+def _always_filled(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if column.required and not column.blanks]
 
 
 def _cell(row: list[str], header: Header, column: Column) -> str:
@@ -42,18 +57,17 @@ def _cell(row: list[str], header: Header, column: Column) -> str:
 
 
 def _is_filler(row: list[str], header: Header, typed: Sequence[Column]) -> bool:
-    keys = [_cell(row, header, column) for column in typed if column.required and not column.blanks]
-    if keys and all(map(_DIGIT.search, keys)) and len(row) == len(header.titles) > 1:
-        return False
     filled = [cell for cell in map(str.strip, row) if cell]
     if not filled:
         return True
     alone = len(filled) == 1 and len(header.titles) > 1
     if filled[0].startswith("#"):  # a name may start with # too, but then its row is whole
         return alone or (filled[0][1:2] in " #" and (len(row) != len(header.titles) or len(row) == 1))
-    if keys and _SUMMARY.fullmatch(filled[0].lower().rstrip(":")):
-        return alone or not all(map(_DIGIT.search, keys))
-    return simplified("".join(row)) == simplified("".join(header.titles)) != ""
+    if _SUMMARY.fullmatch(filled[0].lower().rstrip(":")):
+        return alone or not all(_DIGIT.search(_cell(row, header, key)) for key in _always_filled(typed))
+    if _NO_DIGIT_FIRST.match("\0" + filled[0]):
+        return simplified("".join(row)) == simplified("".join(header.titles)) != ""
+    return False
 
 
 def _gives_units(row: list[str], line: int, header: Header, typed: Sequence[Column]) -> bool:
@@ -62,7 +76,7 @@ def _gives_units(row: list[str], line: int, header: Header, typed: Sequence[Colu
         return False
     units = {name: cell for name, cell in cells.items() if _UNIT.fullmatch(cell.lower())}
     for name, unit in units.items():
-        if "_" in name and simplified(unit) and not unit_fits(unit, name):
+        if _NAME_WITH_UNIT.search(name) and simplified(unit) and not unit_fits(unit, name):
             raise header.grid.error(
                 line, f"{name} is given in {shown(unit)}; convert it to the unit in its name"
             )
@@ -83,7 +97,5 @@ def _check_width(row: list[str], line: int, header: Header, columns: Sequence[Co
             raise grid.error(line, count + ("; a number with a comma needs quotes" if split else ""))
     elif full and line == grid.unfinished_line:
         raise grid.error(line, f"{count}; the file seems to be cut short")
-    elif any(
-        column.required and header.places[column.name] >= len(row) for column in columns if not column.blanks
-    ):
+    elif any(header.places[column.name] >= len(row) for column in _always_filled(columns)):
         raise grid.error(line, count)

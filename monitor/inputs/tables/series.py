@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import mode
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.inputs.tables.cells import shown, simplified
@@ -18,6 +19,7 @@ from monitor.inputs.tables.sources import UNSPLIT, Grid, open_grids
 from monitor.inputs.tables.table import Column, Numbers
 
 _SPOILT = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
+_MOST_CHANNELS = 16
 _AXIS = re.compile(r"(t|time|timestamp|zeit|seconds?|index|n)(s|sec|ms|us)?")
 
 
@@ -28,6 +30,11 @@ def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: st
     if start is None:
         raise InputError(f"{grid.name} has no column of numbers")
     body = [row for _, row in grid.top[start:]]
+    if len(body) == 1 and len(body[0]) > _MOST_CHANNELS:
+        grid = _turned(grid, grid.top[start][0])
+        return read_body(
+            Header(grid, 0, [""], {"a value": 0}), [Column("a value", "number")], options
+        ).numbers("a value")
     above = grid.top[start - 1][1] if start else []
     width = len(body[0])
     titled = len(above) >= len([cell for cell in body[0] if cell.strip()])
@@ -36,6 +43,13 @@ def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: st
     name = titles[place].strip() or "the value"
     header = Header(grid, grid.top[start][0] - 1, titles, {name: place})
     return read_body(header, [Column(name, "number")], options).numbers(name)
+
+
+def _turned(grid: Grid, line: int) -> Grid:
+    """A waveform saved as one long row, as a column."""
+    _, rows = next(grid.blocks_after(line - 1))
+    column = [[cell] for cell in rows[0]]
+    return replace(grid, blocks_after=lambda _: iter([([line] * len(column), column)]))
 
 
 def _is_data(row: list[str]) -> bool:

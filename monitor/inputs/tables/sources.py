@@ -3,11 +3,12 @@
 import csv
 import gzip
 import io
+import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import IO
 
@@ -19,17 +20,18 @@ from monitor.inputs.tables.options import TableOptions
 
 MAX_BYTES = 1_000_000_000
 TOP_ROWS = 100  # the header is among these
+BLOCK_ROWS = 500
 SEPARATORS = (",", ";", "\t", "|", " ")
 UNSPLIT = "\x1f"  # the separator of a file with one column
 _OTHER_FORMATS = (b"%PDF", b"PAR1", b"RIFF", b"SQLite format", b"\x89", b"\x93NUMPY", b"\xfd7zXZ", b"BZh9")
 
-Rows = Iterator[tuple[int, list[str]]]
+Blocks = Iterator[tuple[Sequence[int], list[list[str]]]]  # some rows at a time, with their lines
 
 
 class Grid(Struct, frozen=True):
     name: str
     top: list[tuple[int, list[str]]]  # the first rows that are not empty, each with its line
-    rows_after: Callable[[int], Rows]
+    blocks_after: Callable[[int], Blocks]
     separator: str | None = None  # None in a workbook
     sheet: str | None = None
     unfinished_line: int | None = None  # the last line, if it has no line end
@@ -55,7 +57,7 @@ def open_grids(path: Path, options: TableOptions) -> list[Grid]:
     data = to_utf8(data, str(path), "give --encoding, such as cp1250 or cp1251", options.encoding)
     data = data.rstrip(b"\x1a\0")  # the end mark of DOS, and what a power cut leaves
     lines = ((line, text) for line, text in enumerate(_lines(data), 1) if text.strip())
-    top = [(line, text[:100_000]) for line, text in islice(lines, TOP_ROWS)]
+    top = [(line, text[:10_000]) for line, text in islice(lines, TOP_ROWS)]
     if not top:
         raise InputError(f"{path} is empty")
     unfinished_line = None if data.endswith((b"\n", b"\r")) else data.count(b"\n") + 1
@@ -66,7 +68,7 @@ def open_grids(path: Path, options: TableOptions) -> list[Grid]:
                 (line, next(csv.reader([text], delimiter=separator, skipinitialspace=True)))
                 for line, text in top
             ],
-            partial(_rows, data, str(path), separator),
+            partial(_blocks, data, str(path), separator),
             separator,
             unfinished_line=unfinished_line,
         )
@@ -120,17 +122,26 @@ def _lines(data: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
 
 
-def _rows(data: bytes, name: str, separator: str, after: int) -> Rows:
+def _blocks(data: bytes, name: str, separator: str, after: int) -> Blocks:
     # Strictly, because a stray quote would otherwise swallow the rows below it without a word.
     reader = csv.reader(
         islice(_lines(data), after, None), delimiter=separator, skipinitialspace=True, strict=True
     )
-    line = after + 1
-    try:
-        for row in reader:
-            yield line, row
-            line = after + reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{name}, line {line}: a quote is never closed, or text follows it in the same cell"
-        ) from None
+    while True:
+        first = after + reader.line_num + 1
+        rows: list[list[str]] = []
+        try:
+            rows.extend(islice(reader, BLOCK_ROWS))
+        except csv.Error:
+            cause = "a quote is never closed, or text follows it in the same cell"
+            raise InputError(f"{name}, line {_first_lines(rows, first)[-1]}: {cause}") from None
+        if not rows:
+            return
+        lines = range(first, after + reader.line_num + 1)
+        yield lines if len(lines) == len(rows) else _first_lines(rows, first)[:-1], rows
+
+
+def _first_lines(rows: list[list[str]], first: int) -> list[int]:
+    """Where each row starts, and the one after them, when cells hold line breaks."""
+    heights = (1 + len(re.findall(r"\r\n?|\n", ",".join(row))) for row in rows)
+    return list(accumulate(heights, initial=first))

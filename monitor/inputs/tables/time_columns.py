@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 DMY, MDY, YMD = DateOrder.DMY, DateOrder.MDY, DateOrder.YMD
 
 _YEAR_NOT_FIRST = re.compile(r"(?<![\d:./-])\d\d?([./ -]) ?\d\d?\1 ?(\d{4}|\d\d)(?![\d:])")
-_MAY_NEED_ORDER = re.compile(r"(?:^|\0)(?!\d{4}|\0)")
+_MAY_NEED_ORDER = re.compile(r"\0(?!\d{4}|\0)")
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?|\d+(?:[.,]\d+)?e[+-]?\d+", re.IGNORECASE)
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
 _SPREADSHEET_EPOCH_DAY = 25569
@@ -73,6 +73,10 @@ def _read(cells: Cells, order: DateOrder, zone: tzinfo, name: str) -> Numbers:
     start = 0
     for block in cells.blocks:
         texts = block.split("\0")
+        if (plain := _with_offsets(texts)) is not None:
+            blocks.append(plain)
+            start += len(texts)
+            continue
         known = {cell: _seconds(cells, cell, order, zone) for cell in dict.fromkeys(texts)}
         blocks.append(np.array([known[cell][0] for cell in texts]))
         if any(later > first for first, later in known.values()):
@@ -91,6 +95,15 @@ def _read(cells: Cells, order: DateOrder, zone: tzinfo, name: str) -> Numbers:
             shown(repeated[0][1]),
         )
     return times
+
+
+def _with_offsets(texts: list[str]) -> Numbers | None:
+    """The quick way, for times as we write them."""
+    with suppress(ValueError):
+        moments = list(map(datetime.fromisoformat, texts))
+        if all(moment.tzinfo and 1 < moment.year < 9999 for moment in moments):
+            return np.fromiter(map(datetime.timestamp, moments), float)
+    return None
 
 
 def _place_repeated_hour(times: Numbers, second_pass: dict[int, float]) -> None:

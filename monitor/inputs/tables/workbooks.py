@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 import openpyxl
 
 from monitor.errors import InputError
 from monitor.inputs.tables.cells import StoredDate, StoredNumber
-from monitor.inputs.tables.sources import TOP_ROWS, Grid, Rows
+from monitor.inputs.tables.sources import TOP_ROWS, Blocks, Grid
 
 
 def open_sheets(data: bytes, name: str, chosen: str | None) -> list[Grid]:
@@ -31,9 +31,10 @@ def open_sheets(data: bytes, name: str, chosen: str | None) -> list[Grid]:
     grids = []
     for sheet in wanted:
         label = f"{name}, sheet {sheet.title!r}" if len(sheets) > 1 else name
-        filled = ((line, row) for line, row in _rows(sheet, label, 0) if any(map(str.strip, row)))
+        numbered = (pair for block in _blocks(sheet, label, 0) for pair in zip(*block, strict=True))
+        filled = ((line, row) for line, row in numbered if any(map(str.strip, row)))
         if top := list(islice(filled, TOP_ROWS)):
-            grids.append(Grid(label, top, partial(_rows, sheet, label), sheet=sheet.title))
+            grids.append(Grid(label, top, partial(_blocks, sheet, label), sheet=sheet.title))
     if not grids:
         raise InputError(f"{name} is empty")
     return grids
@@ -48,15 +49,15 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged, or not an .xlsx workbook") from None
 
 
-def _rows(sheet: Any, name: str, after: int) -> Rows:
+def _blocks(sheet: Any, name: str, after: int) -> Blocks:
     sheet.reset_dimensions()  # some programs record a wrong size, which would hide rows
-    rows = enumerate(sheet.iter_rows(min_row=after + 1), after + 1)
-    while True:
+    rows = sheet.iter_rows(min_row=after + 1)
+    for first in count(after + 1, TOP_ROWS):
         with _reading(name):
-            block = [(line, [_text(cell) for cell in row]) for line, row in islice(rows, TOP_ROWS)]
+            block = [[_text(cell) for cell in row] for row in islice(rows, TOP_ROWS)]
         if not block:
             return
-        yield from block
+        yield range(first, first + len(block)), block
 
 
 def _text(cell: Any) -> str:
