@@ -24,6 +24,7 @@ _REFERENCE = re.compile(r"""\$\{\w+(?::[^{}\n"']*)?\}""")
 _HIDE = str.maketrans("{}[],?", "\ue000\ue001\ue002\ue003\ue004\ue005")
 _SHOW = {hidden: shown for shown, hidden in _HIDE.items()}
 _INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
+_TAB_BEFORE_COMMENT = re.compile(r"""^((?:[^"'\n\t]|"[^"\n]*"|'[^'\n]*')*+)\t[ \t]*#""", re.MULTILINE)
 _QUOTE_IT = "put the value in single quotes"
 
 
@@ -54,6 +55,10 @@ def read_document(path: Path) -> Node:
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{path}, line {line}: a control character; is this a YAML file?") from None
+    except InputError:
+        raise
+    except (OverflowError, ValueError):  # PyYAML does not check the range of a \U escape
+        raise InputError(f"{path}: a backslash inside double quotes; {_QUOTE_IT}") from None
     if len(documents) > 1:
         raise InputError(f"{documents[1].place}: a second YAML document; remove the `---` above it")
     return documents[0] if documents else Node({}, str(path))
@@ -73,7 +78,7 @@ def _read_text(path: Path) -> str:
     text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text)
     text = re.sub(r"(?m)^[ \t]+(?=#)", lambda match: " " * len(match[0]), text)
     text = re.sub(r"(?m)^([ \xa0]*(?:- )?[\w.-]+:|[ \xa0]*-)[\t\xa0][ \t\xa0]*", r"\1 ", text)
-    text = re.sub(r"(?<![ \t])[ \t]*\t#", " #", text)
+    text = _TAB_BEFORE_COMMENT.sub(r"\1 #", text)
     return _INDENT.sub(lambda match: " " * len(match[0]), text)
 
 
@@ -126,6 +131,8 @@ class _Composer:
                 raise InputError(f"{place}: YAML takes a value that starts with * for an alias; {_QUOTE_IT}")
             return self._anchors[event.anchor]
         if isinstance(event, yaml.ScalarEvent):
+            if re.search("[\0\ud800-\udfff]", event.value):
+                raise InputError(f"{place}: a backslash inside double quotes; {_QUOTE_IT}")
             quoted = bool(event.style) or tag == "tag:yaml.org,2002:str"
             null = not quoted and event.value in ("null", "Null", "NULL", "~")
             node = Node(None if null else event.value.translate(_SHOW), place, quoted)

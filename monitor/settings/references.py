@@ -43,6 +43,8 @@ def _read_secret(path: str) -> str:
             data = file.read(MAX_SECRET_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except RuntimeError:
+        raise InputError(f"cannot read {path}: that home folder is not known") from None
     if len(data) > MAX_SECRET_BYTES:
         raise InputError(f"{path} is too large to be a secret")
     secret = to_utf8(data, path, "save the file as UTF-8").decode().rstrip("\r\n")

@@ -79,7 +79,7 @@ def _quantity(text: str, kind: Any) -> float:
     units = [(getattr(meta, "extra", None) or {}).get("unit") for meta in get_args(kind)]
     if "duration" in units:
         try:
-            return parse_duration(text)
+            return parse_duration(text if len(text) < 30 else "")  # endless digits would give infinity
         except InputError:
             raise InputError("expected a duration with its unit, such as 10s, 5m, 48h or 7d") from None
     if "size" in units:
@@ -94,7 +94,7 @@ def _quantity(text: str, kind: Any) -> float:
         return number
     if not number.is_integer():
         raise InputError("expected a whole number")
-    return int(text) if text.isdecimal() else int(number)
+    return int(number)
 
 
 def _size(text: str) -> int:

@@ -125,7 +125,7 @@ def _seconds(cells: Cells, cell: str, order: DateOrder, zone: tzinfo) -> tuple[f
             return math.nan, math.nan
         moment = _counted(cells, cell, text) if _COUNT.fullmatch(text) else _date(cells, cell, order, zone)
     if moment is None:
-        if any(_date(cells, cell, other, zone) for other in (DMY, MDY)):
+        if _YEAR_NOT_FIRST.search(cell) and any(_date(cells, cell, other, zone) for other in (DMY, MDY)):
             raise CellError(
                 cells, cell, f"is not a date in the order {order}, which this file uses (see --date-order)"
             )
