@@ -90,7 +90,7 @@ def _whitened(samples: Array, rate_hz: float, shaft_hz: float) -> NDArray[np.com
     tone_cells = min(max(round(cells_per_turn / _TONES_PER_ORDER), 1) | 1, (len(power) - 1) | 1)
     tones = np.convolve(power, np.full(tone_cells, 1 / tone_cells), "same")
     level = np.maximum(floor, tones / _TONE_LIMIT) + 1e-14 * power.max()
-    return (spectrum / np.sqrt(level)).astype(np.complex64)
+    return np.asarray(spectrum / np.sqrt(level), np.complex64)
 
 
 def _spectrum_of(
@@ -110,7 +110,7 @@ def _spectrum_of(
     padded = fft.next_fast_len(_PADDING * 2 * hop, real=True)
     step_hz = len(envelope) / length_s / padded
     lines = fft.rfft((pieces - means[:, None]) * window, padded)[:, : int(top_hz / step_hz) + 2]
-    power = np.mean(np.abs(lines) ** 2, axis=0, dtype=np.float64)
+    power = np.asarray((np.abs(lines) ** 2).mean(axis=0), np.float64)
     quantile_of_noise = special.gammaincinv(segments, _FLOOR_QUANTILE) / segments
     floor = _running_quantile(power, _FLOOR_CELLS * _PADDING, 0.2, _FLOOR_QUANTILE) / quantile_of_noise
     return EnvelopeSpectrum(

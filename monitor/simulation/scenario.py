@@ -66,6 +66,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
     faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
+        self.check()
+
+    def check(self) -> None:
+        """Runs again before use, because an older msgspec's `replace` skips `__post_init__`."""
         if self.seed < 0:
             raise InputError(f"the seed must not be negative, but is {self.seed}")
         for name in ("trains", "cars", "duration_s", "temperature_every_s", "vibration_every_s"):

@@ -25,6 +25,7 @@ class Episode(Struct, frozen=True):
 
 def episodes(scenario: Scenario) -> list[Episode]:
     """One for each of the scenario's faults, in their order."""
+    scenario.check()
     found = [_episode(scenario, fault) for fault in scenario.faults]
     busy_until: dict[tuple[str, str], float] = {}
     for episode in _failures(found):

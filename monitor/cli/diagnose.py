@@ -1,0 +1,70 @@
+"""`diagnose`: name the damaged part from a waveform file."""
+
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from monitor.cli.options import AsJson
+from monitor.cli.tables import reads_tables
+from monitor.errors import InputError
+from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.settings.schema import Geometry
+
+if TYPE_CHECKING:
+    from monitor.diagnosis import Diagnosis
+
+
+@reads_tables
+def diagnose(
+    file: Annotated[Path, typer.Argument(help="A CSV, WAV or .npy waveform.")],
+    rpm: Annotated[float, typer.Option(help="Shaft speed during the record, to within 1%.")],
+    rollers: Annotated[int, typer.Option(min=3, max=1000, help="Rollers or balls in one row.")],
+    roller_mm: Annotated[float, typer.Option(help="Roller diameter.")],
+    pitch_mm: Annotated[float, typer.Option(help="Diameter of the circle through the rollers' centres.")],
+    rate_hz: Annotated[float | None, typer.Option(help="Samples a second. A WAV file knows its own.")] = None,
+    contact_deg: Annotated[float, typer.Option(help="Contact angle.")] = 0.0,
+    column: Annotated[str | None, typer.Option(help="Title or number of the column or channel.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the evidence to this PNG, SVG or PDF file.")] = None,
+    as_json: AsJson = False,
+    table_options: TableOptions = DEFAULT_OPTIONS,
+) -> None:
+    """Name the damaged part of a bearing: outer race, inner race, roller, cage or none."""
+    from monitor.diagnosis.plot import save_plot
+    from monitor.diagnosis.verdict import examine
+    from monitor.inputs.waveform_files import read_waveform
+
+    for flag, value in (("rpm", rpm), ("roller-mm", roller_mm), ("pitch-mm", pitch_mm), ("rate-hz", rate_hz)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"--{flag} must be a number above 0, not {value:g}")
+    if not 0 <= contact_deg <= 90:
+        raise InputError(f"--contact-deg must be from 0 to 90, not {contact_deg:g}")
+    if roller_mm >= pitch_mm:
+        raise InputError(f"--roller-mm ({roller_mm:g}) must be less than --pitch-mm ({pitch_mm:g})")
+
+    samples, stated_hz = read_waveform(file, table_options, column)
+    if rate_hz and stated_hz and abs(rate_hz - stated_hz) >= 1:
+        print(f"warning: {file} says {stated_hz:g} Hz; using --rate-hz {rate_hz:g}", file=sys.stderr)
+    if not (rate_hz := rate_hz or stated_hz):
+        raise InputError(f"{file} does not state its sampling rate; give --rate-hz")
+
+    diagnosis, spectrum = examine(samples, rate_hz, rpm, Geometry(rollers, roller_mm, pitch_mm, contact_deg))
+    print(msgspec.json.format(msgspec.json.encode(diagnosis)).decode() if as_json else _as_text(diagnosis))
+    if plot:
+        save_plot(plot, samples, rate_hz, diagnosis, spectrum)
+
+
+def _as_text(diagnosis: "Diagnosis") -> str:
+    lines = [f"fault: {diagnosis.fault}", diagnosis.summary]
+    if diagnosis.evidence:
+        lines += ["", "part    expected Hz  found Hz  score  depth  finding"]
+    for one in diagnosis.evidence:
+        found = f"{one.found_hz:.1f}" if one.found_hz and one.score else "-"
+        finding = one.doubt or ("damaged" if one.part == diagnosis.fault else "weaker signs of damage")
+        lines.append(
+            f"{one.part:7}{one.expected_hz:12.1f}{found:>10}{one.score:7.0f}{one.depth:7.2f}  {finding}"
+        )
+    return "\n".join(lines)
