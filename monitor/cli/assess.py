@@ -1,5 +1,6 @@
 """`assess`: reliability studies of test data."""
 
+import json
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -225,7 +226,8 @@ def _deliver(result: dict[str, Any], shown: "Report", as_json: bool, page: Path 
     from monitor.reports import print_report, write_report
 
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode(result)).decode())
+        # msgspec turns infinities into null; json escapes names, so the output is valid in any locale.
+        print(json.dumps(json.loads(msgspec.json.encode(result)), indent=2))
     else:
         print_report(shown)
     if page:

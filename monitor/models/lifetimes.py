@@ -18,6 +18,8 @@ from monitor.models.life import Life
 
 Law = TypeVar("Law", bound=Life, covariant=True)
 
+_BLOCK = 1000  # lives at a time, so that a whole depot needs little memory
+
 
 @dataclass(frozen=True, eq=False)
 class LifeFit(Generic[Law]):
@@ -144,11 +146,11 @@ def kaplan_meier(lives: ArrayLike, failed: ArrayLike | None = None) -> tuple[Flo
 def passage_log_likelihood(drift: ArrayLike, diffusion: ArrayLike, lives: Floats, failed: Flags) -> Floats:
     """Of first passage over a gap of 1, for each pair of `drift` and `diffusion`."""
     process = 1.0, floats(drift)[..., None], floats(diffusion)[..., None]
-    ended, going = (
-        passage.log_density(lives[failed], *process),
-        passage.log_survival(lives[~failed], *process),
-    )
-    return floats(ended.sum(axis=-1) + going.sum(axis=-1))
+    total = floats(0.0)
+    for term, times in ((passage.log_density, lives[failed]), (passage.log_survival, lives[~failed])):
+        for at in range(0, len(times), _BLOCK):
+            total = total + term(times[at : at + _BLOCK], *process).sum(axis=-1)
+    return total
 
 
 def _log_likelihood(model: Life, lives: Floats, failed: Flags) -> float:

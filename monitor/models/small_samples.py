@@ -117,8 +117,7 @@ def bootstrap_wiener(fit: WienerFit, draws: int = 1000, seed: int = 0) -> Wiener
     variances = count * rows[:, :2].var(axis=0) / random.chisquare(count - 1, (draws, 2))
     means = random.normal(rows[:, :2].mean(axis=0), np.sqrt(variances / count))
 
-    increments = floats([len(unit.times) - 1 for unit in fit.units.values()])
-    noise = increments @ rows[:, 2] ** 2 / random.chisquare(increments.sum() - count, draws)
+    noise = _diffusion_draws(fit, draws, random) ** 2
     # The units' estimates scatter by their own error too, which is no difference between units.
     first, last = floats([unit.times[[0, -1]] for unit in fit.units.values()]).T
     errors = [np.mean(first * last / (last - first)), np.mean(1 / (last - first))]
@@ -126,6 +125,19 @@ def bootstrap_wiener(fit: WienerFit, draws: int = 1000, seed: int = 0) -> Wiener
 
     fleets = np.column_stack([means, np.sqrt(noise), variances]).tolist()
     return WienerBootstrap(tuple(_fleet(fit, *fleet) for fleet in fleets))
+
+
+def _diffusion_draws(fit: WienerFit, draws: int, random: np.random.Generator) -> Floats:
+    diffusions = estimates(fit.units)[:, 2]
+    count = len(diffusions)
+    if fit.diffusions_differ:
+        # Then it is the number of units, not of increments, that limits what is known of their mean.
+        error = diffusions.std(ddof=1) / diffusions.mean() / math.sqrt(count)
+        return floats(
+            diffusions.mean() * np.exp(np.clip(error * random.standard_t(count - 1, draws), -20, 20))
+        )
+    increments = floats([len(unit.times) - 1 for unit in fit.units.values()])
+    return floats(np.sqrt(increments @ diffusions**2 / random.chisquare(increments.sum() - count, draws)))
 
 
 def _fleet(fit: WienerFit, *values: float) -> WienerDegradation:

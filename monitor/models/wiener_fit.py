@@ -49,6 +49,17 @@ class WienerFit:
     model: WienerDegradation
     units: dict[str, UnitFit]
 
+    @property
+    def diffusions_differ(self) -> bool:
+        """Whether the units' diffusions are further apart than chance allows (Bartlett's test, at 1%)."""
+        if len(self.units) < 2:
+            return False
+        from scipy.stats import bartlett
+
+        return bool(
+            bartlett(*(unit.residuals * unit.diffusion for unit in self.units.values())).pvalue < 0.01
+        )
+
     def check_increments(self) -> IncrementCheck:
         """Test whether the increments of all units are normal and independent."""
         from scipy.stats import norm, shapiro

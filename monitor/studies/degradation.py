@@ -100,6 +100,15 @@ class DegradationStudy:
                 else "Smoothed readings or a rise that speeds up do that, and the lives may be too long."
             )
             found.append(f"Successive increments are correlated ({check.correlation:+.2f}). {cause}")
+        if self.fit.diffusions_differ:
+            found.append(
+                "The units differ in diffusion. The model uses their mean, which flatters the noisy ones."
+            )
+        if self.intervals and self.fit.model.drift_var > self.intervals["drift_var"].high:
+            found.append(
+                "Diffusion alone explains how the units' drifts differ. The estimate of their variance "
+                "counts that scatter and the intervals do not, so an estimate may lie outside its interval."
+            )
         name, unit = max(units.items(), key=lambda item: np.abs(item[1].residuals).max())
         jumps = np.abs(unit.residuals)
         if jumps.max() > _WILD_SD:

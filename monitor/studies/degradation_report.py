@@ -53,7 +53,7 @@ def _facts(study: DegradationStudy) -> list[Fact]:
         Fact("Mean drift", number(study.fit.model.drift_mean), note(study.intervals.get("drift_mean"))),
         Fact("Normality of increments", "not tested", "too few points per unit")
         if normality is None
-        else Fact("Normality of increments", p_value(normality), "Shapiro–Wilk; under 0.01 is suspect"),
+        else Fact("Normality of increments", p_value(normality), "under 0.01 is suspect"),
     ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.inputs.tables import Column, Table, TableOptions, read_table
-from monitor.inputs.tables.headers import simplified
+from monitor.inputs.tables.cells import simplified
 from monitor.models.checks import Flags, Floats
 from monitor.studies.hazards import History
 

@@ -46,16 +46,7 @@ def _facts(study: HazardsStudy) -> list[Fact]:
     if study.fit:
         shape, _, *coefficients = study.fit.intervals(study.confidence)
         notes = [interval_note(interval, study.confidence) for interval in (shape, *coefficients)]
-    facts = list(map(Fact, labels, map(number, (model.shape, *model.coefficients)), notes))
-    if study.mean_error is not None:
-        facts.append(
-            Fact(
-                "Remaining life, mean error",
-                number(study.mean_error),
-                "last 30% of life; above 0 is too long",
-            )
-        )
-    return facts
+    return list(map(Fact, labels, map(number, (model.shape, *model.coefficients)), notes))
 
 
 def _tables(study: HazardsStudy) -> list[Table]:
@@ -93,6 +84,16 @@ def _tables(study: HazardsStudy) -> list[Table]:
             "90% fail by",
         ]
         tables.append(long_table("Remaining life of the unfailed units, worst first", columns, unfailed))
+    if study.mean_error is not None:
+        tables.append(
+            Table(
+                "Remaining life of the failed units, in hindsight",
+                ["stretch of life", "predicted less actual, mean"],
+                [["last 30%", study.mean_error]],
+                "Even a right model tends to be above 0 here, since these moments are picked for being near "
+                "a failure.",
+            )
+        )
     return tables
 
 

@@ -1,5 +1,6 @@
 """What holds for every life distribution, and for the library as a whole."""
 
+import doctest
 import math
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pytest import approx
 from scipy.integrate import quad
 
 from monitor import models
+from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=120)
@@ -113,6 +115,13 @@ def test_nor_does_it_change_a_fit(seed, factor):
 def test_density_and_hazard_integrate_to_reliability(model):
     assert quad(model.density, 0, 80)[0] == approx(1 - model.reliability(80))
     assert quad(model.hazard, 0, 80)[0] == approx(-model.log_reliability(80))
+
+
+def test_the_manual_names_the_whole_library_and_its_example_runs():
+    manual = ROOT / "docs" / "models.md"
+    assert [name for name in models.__all__ if f"`{name}`" not in manual.read_text("utf-8")] == []
+    result = doctest.testfile(str(manual), module_relative=False, encoding="utf-8")
+    assert result.attempted and not result.failed
 
 
 def test_importing_the_library_is_light():

@@ -169,6 +169,19 @@ def test_the_interval_of_the_drift_is_students():
     assert models.bootstrap_wiener(fit, 10_000).interval(lambda f: f.drift_mean) == approx(expected, rel=0.02)
 
 
+def test_units_that_differ_in_diffusion_widen_its_interval():
+    random, hits = np.random.default_rng(8), []
+    assert not models.fit_wiener(simulate(random, 6), 40).diffusions_differ
+    for seed in range(100):
+        truths = [replace(TRUTH, diffusion=diffusion) for diffusion in random.gamma(5, 0.01, 6)]
+        fit = models.fit_wiener(
+            {str(n): simulate(random, 1, 200, truth=t)["U0"] for n, t in enumerate(truths)}, 40
+        )
+        low, high = models.bootstrap_wiener(fit, 100, seed).interval(lambda f: f.diffusion)
+        hits.append(low <= 0.05 <= high)
+    assert np.mean(hits) == approx(0.89, abs=0.09)
+
+
 @pytest.mark.parametrize("units", [2, 8])
 def test_intervals_cover_as_often_as_they_claim(units):
     random, life = np.random.default_rng(units), TRUTH.life_at(0.99)

@@ -183,6 +183,12 @@ def test_a_narrow_terminal_cuts_no_number():
     assert sorted(re.findall(r"\d[\d,.]*", narrow)) == sorted(re.findall(r"\d[\d,.]*", wide))
 
 
+def test_a_locale_that_lacks_the_letters_of_a_name(file):
+    data = file("life,condition / 5,軸受 / 7,軸受")
+    printed = CliRunner(charset="ascii").invoke(app, ["lifetimes", str(data), "--json"]).stdout
+    assert "軸受" in json.loads(printed)
+
+
 def test_a_report_needs_the_plots_extra_and_a_table_does_not(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "0.87690" in assess("zero-failure", EXAMPLES / "zero-failure.csv")
