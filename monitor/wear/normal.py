@@ -29,7 +29,7 @@ class Guess(NamedTuple):
 
 
 class Normal(Struct, gc=False):
-    """Bayesian least squares. Nothing is forgotten, so the longer the history the less a fault can move it."""
+    """Bayesian least squares. The longer the history, the less a fault can move it."""
 
     weights: list[float] = []
     covariance: list[list[float]] = []

@@ -13,10 +13,9 @@ from monitor.wear.state import Course
 
 Floats = NDArray[np.float64]
 
-_PACE_ERROR = 1.3  # how far ln(drift) so far misses ln(drift) to come
+_PACE_ERROR = 1.0  # how far ln(drift) so far misses ln(drift) to come
 _MOST_SHRINKAGE = 2.0  # in ln(drift): a fault far faster than the fleet's is believed
-_DECLINE_SHARE = 0.25  # of its age: how long a bearing takes to fail, until a fit knows better
-_SPREAD_SHARE = 0.7
+_DECLINE_SHARE = 0.4  # of its age: how long a bearing takes to fail, until a fit knows better
 _GAP_ODDS = np.log([[1 / 0.86], [2.0], [1 / 0.14]])  # the median, and a standard deviation either side
 _MEDIAN_SEARCH = np.linspace(-1.0, 5.0, 13)
 
@@ -55,7 +54,7 @@ def passage(courses: Sequence[Course], declines: Sequence[Decline], age_h: Float
         alone_p50_h=_median_passage(gap, drift, drift_var, diffusion),
         weight=(pace > 0) * expit(np.log(onset_odds) + level / np.maximum(threshold, 1e-9) - 1),
         log_time=np.log(gap) - log_drift - wander / 2,
-        log_spread=_SPREAD_SHARE * np.sqrt(variance),
+        log_spread=np.sqrt(variance),
     )
 
 

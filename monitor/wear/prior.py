@@ -17,6 +17,7 @@ TEMPERATURE_FAILURE = Spread(25.0, 0.6)  # kelvin above the normal
 DRIFT_SPREAD = 1.3
 _RMS_EFFECT = 2.0  # the hazard goes with the square of the amplitude, which is its energy
 _KURTOSIS_EFFECT = 0.4
+_LEAN_SHARE = 0.75  # of the variance; the rest comes from the far tails of the log-logistic
 _MOST_LEAN = 1.5
 
 
@@ -81,7 +82,7 @@ def _lean(spread: float, fleet: Group) -> float:
     Counted by the hour, a bearing that lasts ten times as long outvotes ten that fail early. Weighting
     lives by 1/life undoes that, and moves ln(life) down by its variance. Lives that never fail need none.
     """
-    return min(spread**2, _MOST_LEAN) * fleet.failures / max(fleet.lives, fleet.failures, 1)
+    return min(_LEAN_SHARE * spread**2, _MOST_LEAN) * fleet.failures / max(fleet.lives, fleet.failures, 1)
 
 
 def _decline(signal: Signal, default_failure: Spread, life_h: float, false_onsets: int) -> Decline:
@@ -89,7 +90,8 @@ def _decline(signal: Signal, default_failure: Spread, life_h: float, false_onset
     return Decline(
         failure_level=failure.median,
         failure_spread=_predictive(failure),
-        drift_per_h=drift.median if drift else 0.0,
+        # A slow decline lasts longer, so it is the likelier one to be caught in.
+        drift_per_h=drift.median * math.exp(-min(drift.spread**2 / 2, _MOST_LEAN)) if drift else 0.0,
         drift_spread=_predictive(drift) if drift else DRIFT_SPREAD,
         diffusion=signal.diffusion or failure.median / 10 / math.sqrt(life_h),
         onset_odds=(signal.true_onsets + 1) / (signal.false_onsets + false_onsets),

@@ -15,7 +15,7 @@ from monitor.wear.step import Step
 from monitor.wear.track import Track, follow_track, pace, start_track
 from monitor.wear.vibration import RUN_IN_STEPS, Shaking, follow_vibration
 
-OLDEST_H = 1e9
+_OLDEST_H = 1e9
 _USAGE_DAYS = 60.0  # how far back usage is averaged
 _MOST_RMS = 4.0  # the covariates stop here, since no fit has seen more
 _MOST_KURTOSIS = 2.0
@@ -66,7 +66,7 @@ class Evidence(Struct, frozen=True, gc=False):
     age_h: float
     stage: Stage
     cumulative_hazard: float
-    rms_excess: float  # the hazard's covariates: ln of the ratio to the normal, or 0 below it
+    rms_excess: float
     kurtosis_excess: float
     vibration: Course | None
     temperature: Course | None
@@ -75,27 +75,16 @@ class Evidence(Struct, frozen=True, gc=False):
 
 
 def advance(wear: Wear, step: Step, prior: Prior) -> Evidence:
-    run_h = min(max(step.run_h, 0.0), OLDEST_H)
-    before_h = min(wear.age_h, OLDEST_H)
-    wear.age_h = before_h + run_h
-    wear.clock_h += run_h
-    if step.vibration:
-        _advance_vibration(wear, step, prior)
-    if step.temperature_c is not None:
-        _advance_temperature(wear, step, prior)
-    usage = wear.usage
-    _count_usage(usage, step, run_h)
-
-    vibration = wear.vibration
-    rms = min(max(vibration.level, 0.0), _MOST_RMS) if vibration else 0.0
-    kurtosis = min(max(wear.shaking.kurtosis, 0.0), _MOST_KURTOSIS)
-    hazard = prior.hazard
-    gathered = _baseline_hazard(hazard, wear.age_h) - _baseline_hazard(hazard, before_h)
+    run_h = follow(wear, step, prior)
+    rms, kurtosis = covariates(wear)
+    hazard, usage = prior.hazard, wear.usage
+    before = _baseline_hazard(hazard, wear.age_h)
+    if usage.time is None:  # hours run before the first sight are taken to have been normal ones
+        wear.cumulative_hazard = before
+    wear.age_h = min(wear.age_h + run_h, _OLDEST_H)
+    gathered = max(_baseline_hazard(hazard, wear.age_h) - before, 0.0)
     wear.cumulative_hazard += gathered * math.exp(log_risk(hazard, rms, kurtosis))
-    if (
-        wear.clock_h == run_h and wear.usage.days == 0
-    ):  # first seen in mid-life, and taken to have run normally
-        wear.cumulative_hazard = max(wear.cumulative_hazard, _baseline_hazard(hazard, wear.age_h))
+    _count_usage(usage, step, run_h)
     return Evidence(
         prior,
         wear.age_h,
@@ -103,11 +92,28 @@ def advance(wear: Wear, step: Step, prior: Prior) -> Evidence:
         wear.cumulative_hazard,
         rms,
         kurtosis,
-        _course(vibration),
+        _course(wear.vibration),
         _course(wear.temperature),
         usage.distance_km / usage.measured_h if usage.distance_km > 0 and usage.measured_h > 1e-6 else None,
         usage.run_h / usage.days if usage.days >= 1 and usage.run_h > 1e-6 else None,
     )
+
+
+def follow(wear: Wear, step: Step, prior: Prior) -> float:
+    """The part of a step that a fit needs too: normals, tracks and alarms. Returns the hours run."""
+    run_h = min(max(step.run_h, 0.0), _OLDEST_H)
+    wear.clock_h += run_h
+    if step.vibration:
+        _advance_vibration(wear, step, prior)
+    if step.temperature_c is not None:
+        _advance_temperature(wear, step, prior)
+    return run_h
+
+
+def covariates(wear: Wear) -> tuple[float, float]:
+    """For RMS and for kurtosis, ln of the ratio to the normal, or 0 below it."""
+    rms = min(max(wear.vibration.level, 0.0), _MOST_RMS) if wear.vibration else 0.0
+    return rms, min(max(wear.shaking.kurtosis, 0.0), _MOST_KURTOSIS)
 
 
 def log_risk(hazard: Hazard, rms_excess: float, kurtosis_excess: float) -> float:

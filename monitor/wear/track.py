@@ -31,6 +31,8 @@ class Track(Struct, gc=False):
     threshold: float = 0.0
     score: float = 0.0
     degrading: bool = False
+    false_onsets: int = 0
+    decline_h: float = 0.0  # the first onset of this decline; a knee moves only `onset_h`
     onset_h: float = 0.0
     onset_level: float = 0.0
     trail: float = 0.0  # follows the level slowly
@@ -103,10 +105,11 @@ def _detect(track: Track, departure: Departure) -> None:
     if track.score == 0:
         if track.degrading:
             track.degrading, track.drift = False, 0.0
+            track.false_onsets += 1
         if departure.value < threshold / 2:
             track.onset_h, track.onset_level = track.clock_h, track.level
     elif track.score >= _ONSET_SCORE and not track.degrading:
-        track.degrading = True
+        track.degrading, track.decline_h = True, track.onset_h
         _restart(track)
 
 

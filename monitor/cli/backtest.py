@@ -1,0 +1,52 @@
+"""`backtest`: accuracy on bearings that the model has not seen."""
+
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from monitor.cli.histories import LivesFile, ReadingsFile, check_output, progress
+from monitor.cli.options import AsJson, ConfigFiles
+from monitor.cli.tables import reads_tables
+from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+
+
+@reads_tables
+def backtest(
+    readings: ReadingsFile,
+    lives: LivesFile,
+    config: ConfigFiles = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="F.html", help="Also plot each bearing's band against the truth.")
+    ] = None,
+    as_json: AsJson = False,
+    table_options: TableOptions = DEFAULT_OPTIONS,
+) -> None:
+    """Score remaining life and warnings, leaving out one bearing at a time, beside the baselines."""
+    from monitor.backtest import leave_one_out
+    from monitor.backtest.baselines import record_of
+    from monitor.backtest.report import backtest_json, backtest_report
+    from monitor.fitting import history_of, steps_by_life
+    from monitor.inputs.files import read_lives, read_readings
+    from monitor.reports import print_report, require_plots, write_report
+    from monitor.settings import load_settings
+
+    if report:
+        require_plots()
+        check_output(report, readings, lives, *config or ())
+    settings = load_settings(config)
+    listed, rows = read_lives(lives, table_options), read_readings(readings, table_options)
+    notes: list[str] = []
+    gathered = progress(steps_by_life(rows, listed, settings, notes.append), "Following lives", len(listed))
+    records = [record_of(one, history_of(one, settings)) for one in gathered]
+    failures = sum(one.history.failed for one in records)
+    trials = list(progress(leave_one_out(rows, records, settings), "Testing bearings", failures))
+
+    result = backtest_report(trials, notes)
+    if as_json:
+        print(msgspec.json.encode(backtest_json(trials, notes)).decode())
+    else:
+        print_report(result)
+    if report:
+        write_report(result, report)

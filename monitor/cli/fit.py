@@ -1,0 +1,62 @@
+"""`fit`: from readings and lives to the model file."""
+
+import hashlib
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from monitor.cli.histories import LivesFile, ReadingsFile, check_output, progress
+from monitor.cli.options import AsJson, ConfigFiles
+from monitor.cli.tables import reads_tables
+from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+
+
+@reads_tables
+def fit(
+    readings: ReadingsFile,
+    lives: LivesFile,
+    out: Annotated[Path, typer.Option(metavar="MODEL.json", help="The model file to write.")],
+    config: ConfigFiles = None,
+    as_json: AsJson = False,
+    table_options: TableOptions = DEFAULT_OPTIONS,
+) -> None:
+    """Fit the fleet's models, and write the model file that `run` and `replay` load."""
+    from monitor.fitting import fit_fleet, history_of, steps_by_life
+    from monitor.fitting.report import fit_report
+    from monitor.inputs.files import read_lives, read_readings
+    from monitor.reports import print_report
+    from monitor.settings import load_settings
+    from monitor.times import iso
+    from monitor.wear import save_model
+    from monitor.wear.model_file import Source
+
+    check_output(out, readings, lives, *config or ())
+    settings = load_settings(config)
+    listed, rows = read_lives(lives, table_options), read_readings(readings, table_options)
+    notes: list[str] = []
+    gathered = progress(steps_by_life(rows, listed, settings, notes.append), "Following lives", len(listed))
+    model = fit_fleet([history_of(one, settings) for one in gathered], settings)
+    source = Source(
+        files={path.name: _digest(path) for path in (readings, lives)},
+        first_reading=iso(rows[0].time or 0.0),
+        last_reading=iso(rows[-1].time or 0.0),
+        step_s=settings.wear.step,
+        release=metadata.version("bearing-monitor"),
+    )
+    model = msgspec.structs.replace(model, fitted_on=source)
+    save_model(model, out)
+    report = fit_report(model, str(out), notes)
+    if as_json:
+        print(msgspec.json.encode(msgspec.to_builtins(model) | {"notes": report.warnings}).decode())
+    else:
+        print_report(report)
+
+
+def _digest(path: Path) -> str:
+    if not path.is_file():  # a folder, or a pipe that has been read
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
