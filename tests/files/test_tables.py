@@ -336,6 +336,11 @@ def test_a_waveform_in_one_long_row(saved):
     assert read_numbers(saved("0.5,-1.25," * 5000 + "\n")).tolist() == [0.5, -1.25] * 5000
 
 
+def test_times_are_not_taken_for_a_missing_signal(saved):
+    with refused("no column of numbers other than times"):
+        read_numbers(saved("time_s,accel\n0,\n0.1,\n0.2,\n"))
+
+
 def test_a_count_beside_whole_numbers_is_not_a_decimal_comma(saved):
     assert read_numbers(saved("1,512\n2,498\n3,505\n")).tolist() == [512, 498, 505]
 

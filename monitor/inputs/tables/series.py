@@ -119,12 +119,13 @@ def _named_place(grid: Grid, titles: list[str], column: str) -> int:
 
 def _only_signal(grid: Grid, titles: list[str], body: list[list[str]]) -> int:
     places = [place for place, cells in enumerate(zip_longest(*body, fillvalue="")) if _is_data(list(cells))]
-    places = [place for place in places if place < len(titles)] or [0]
+    places = [
+        place for place in places if place < len(titles) and not _AXIS.fullmatch(simplified(titles[place]))
+    ]
+    if not places:
+        raise InputError(f"{grid.name} has no column of numbers other than times")
     signals = [
-        place
-        for place in places
-        if not _AXIS.fullmatch(simplified(titles[place]))
-        and not _counts_up([row[place] for row in body if place < len(row)])
+        place for place in places if not _counts_up([row[place] for row in body if place < len(row)])
     ] or places
     if len(signals) > 1:
         raise InputError(
