@@ -21,6 +21,7 @@ _OUTCOMES = {
     **dict.fromkeys(("running", "0", "false", "no"), "running"),
 }
 _OUTCOME_TITLES = ("status", "failed", "event")
+_SUMMARY_ROWS = ("total", "totals", "grandtotal", "sum", "mean", "average")
 _USUAL_COVARIATES = (
     Column("rms_g", "number", required=False, aliases=("rms",)),
     Column("kurtosis", "number", required=False),
@@ -129,4 +130,7 @@ def _rows_by_unit(table: Table) -> dict[str, list[int]]:
                 row, f"unit {unit!r}: time {fault}, after {before:.12g} on {table.place(rows[-1])}"
             )
         rows.append(row)
+    for unit, rows in units.items():
+        if len(rows) == 1 and simplified(unit) in _SUMMARY_ROWS:
+            raise table.error(rows[0], f"{unit!r} looks like a summary of the rows, not a unit; remove it")
     return units

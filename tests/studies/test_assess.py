@@ -156,6 +156,7 @@ def test_hazards_with_the_preset_and_late_entry(file):
         ("lifetimes", "life,censored / 5,1 / 6,0", "give 'outcome'"),
         ("lifetimes", "life,condition / 5,all / 6,all", "cannot be called 'all'"),
         ("zero-failure", "time,units / 5,1.5", "line 2: units must be a whole number"),
+        ("hazards", "unit,time,rms_g,outcome / A,5,1,failed / Total,5,1,", "line 3: 'Total' looks like"),
         ("hazards", "unit,time,outcome / A,5,failed", "--covariate"),
         (
             "hazards",
