@@ -27,25 +27,32 @@ def weakness(comb: Comb, part: Part) -> str | None:
     return None
 
 
-def other_source(comb: Comb, part: Part, expected_hz: float, shaft_hz: float, rollers: int) -> str | None:
+def other_source(
+    comb: Comb, part: Part, expected_hz: float, shaft_hz: float, rollers: int, modulated: bool
+) -> str | None:
     """What else makes these lines, in whichever band they are heard."""
     if abs(comb.frequency_hz - expected_hz) > TOLERANCE * expected_hz + comb.spectrum.resolution_hz / 16:
         return "further off than slip explains"
-    rivals = [(shaft_hz, "the shaft")]
+    # Where the geometry itself puts the defect in step with something else, the coincidence says nothing.
+    if _in_step(comb, comb.frequency_hz, shaft_hz) and not _in_step(comb, expected_hz, shaft_hz):
+        return "in step with the shaft"
     for hz in MAINS_HZ:
-        if comb.frequency_hz < 2.5 * hz or comb.spectrum.surprise([hz, 2 * hz]).max() > LINE:
-            rivals.append((hz, "the mains"))
-    for hz, name in rivals:
-        rival_hz = max(round(comb.frequency_hz / hz), 1) * hz
-        # Where the geometry itself puts the defect there, the coincidence says nothing.
-        if abs(comb.frequency_hz - rival_hz) < comb.precision_hz < abs(expected_hz - rival_hz):
-            return f"in step with {name}"
+        buzzing = comb.frequency_hz < 2.5 * hz or comb.spectrum.surprise([hz, 2 * hz]).max() > LINE
+        # A defect that turns has sidebands, which the mains has not.
+        excused = _in_step(comb, expected_hz, hz) and (part == "outer" or modulated)
+        if buzzing and _in_step(comb, comb.frequency_hz, hz) and not excused:
+            return "in step with the mains"
     # A roller that strikes one ring harder than the other has lines halfway, and they are its own.
     first = 3 if part == "roller" else 2
     last = min(int(comb.frequency_hz / comb.spectrum.resolution_hz / 2), 2 * rollers + 8)
     if any(comb.is_among_denser_lines(divisor) for divisor in range(first, last + 1)):
         return "harmonics of something slower"
     return None
+
+
+def _in_step(comb: Comb, frequency_hz: float, source_hz: float) -> bool:
+    """Whether the frequency is a multiple of the source's, as far as this comb can tell."""
+    return abs(frequency_hz - max(round(frequency_hz / source_hz), 1) * source_hz) < comb.precision_hz
 
 
 def _is_sharp(comb: Comb) -> bool:

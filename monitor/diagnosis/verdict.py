@@ -131,7 +131,11 @@ class _Search(Struct, frozen=True):
                 break
             if any(abs(comb.frequency_hz - other.frequency_hz) < comb.precision_hz for other in foreign):
                 continue
-            if doubt := doubts.other_source(comb, part, self.expected[part], self.shaft_hz, self.rollers):
+            modulated = self._sidebands(comb) is not None
+            doubt = doubts.other_source(
+                comb, part, self.expected[part], self.shaft_hz, self.rollers, modulated
+            )
+            if doubt:
                 foreign.append(comb)
             doubt = doubt or doubts.weakness(comb, part) or self._outshone(part, comb)
             if not doubt:
@@ -147,9 +151,13 @@ class _Search(Struct, frozen=True):
                     return "stronger lines share its band"
         return None
 
-    def _evidence(self, part: Part, comb: Comb, points: float, doubt: str | None) -> Evidence:
+    def _sidebands(self, comb: Comb) -> Literal["shaft", "cage"] | None:
         of_shaft, of_cage = comb.sidebands(self.shaft_hz), comb.sidebands(self.expected["cage"])
-        modulated = part != "cage" and max(of_shaft, of_cage) > _SIDEBANDS
+        if max(of_shaft, of_cage) < _SIDEBANDS:
+            return None
+        return "shaft" if of_shaft > of_cage else "cage"
+
+    def _evidence(self, part: Part, comb: Comb, points: float, doubt: str | None) -> Evidence:
         return Evidence(
             part,
             self.expected[part],
@@ -159,7 +167,7 @@ class _Search(Struct, frozen=True):
             score=points,
             harmonics=int((comb.surprises > doubts.LINE).sum()),
             depth=comb.depth,
-            sidebands=("shaft" if of_shaft > of_cage else "cage") if modulated else None,
+            sidebands=None if part == "cage" else self._sidebands(comb),
         )
 
 

@@ -1,7 +1,6 @@
 """A seeded fleet whose physics owe nothing to the models that it tests.
 
-scenario = Scenario(duration_s=14 * DAY, faults=(Fault("wear", "T01", "2-3L", 2 * DAY, 10 * DAY),))
-for tick in simulate(scenario): ...
+`simulate(scenario)` gives what the sensors send; `episodes` and `lives` give the truth.
 """
 
 from monitor.simulation.fleet import Tick, simulate

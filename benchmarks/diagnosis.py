@@ -1,0 +1,90 @@
+"""Scores the diagnosis beside a plain envelope analysis. Run: python -m benchmarks.diagnosis [RIGS]"""
+
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+from scipy import signal
+
+from monitor.diagnosis import diagnose
+from monitor.diagnosis.kinematics import defect_frequencies_hz
+from monitor.settings.schema import Geometry
+from tests.diagnosis import signals
+from tests.support import SHARED
+
+PRONOSTIA = Geometry(rollers=13, roller_mm=3.5, pitch_mm=25.6)
+
+
+def plain(samples, rate_hz, rpm, geometry):
+    """The textbook method: a 2 to 5 kHz envelope, and the part with the highest line, if it stands out."""
+    band = signal.butter(4, (2000, 5000), "bandpass", fs=rate_hz, output="sos")
+    envelope = np.abs(signal.hilbert(signal.sosfilt(band, samples)))
+    hz, power = signal.periodogram(envelope, rate_hz, "hann", 4 * len(envelope))
+    expected = defect_frequencies_hz(rpm, geometry)
+    lines = {part: power[np.abs(hz / at - 1) < 0.025].max(initial=0) for part, at in expected.items()}
+    part = max(lines, key=lines.get)
+    return part if lines[part] > 30 * np.median(power[hz < 4 * expected["inner"]]) else "none"
+
+
+def report(title, cases):
+    """Each case is the truth, then the arguments of `diagnose`."""
+    ours, theirs, totals, seconds = Counter(), Counter(), Counter(), Counter()
+    for truth, *record in cases:
+        totals[truth] += 1
+        for name, method, tally in (("ours", lambda *a: diagnose(*a).fault, ours), ("plain", plain, theirs)):
+            began = time.process_time()
+            fault = method(*record)
+            seconds[name] += time.process_time() - began
+            tally[fault if fault == truth else "missed" if fault == "none" else "wrong"] += 1
+    right = ", ".join(f"{part} {ours[part]}/{total}" for part, total in sorted(totals.items()))
+    print(
+        f"{title}: {right}, wrong {ours['wrong']}; plain: right {sum(theirs[part] for part in totals)}, "
+        f"wrong {theirs['wrong']}; time ratio {seconds['ours'] / seconds['plain']:.1f}",
+        flush=True,
+    )
+
+
+def cwru(length_s, rate_hz=None):
+    for path in sorted((SHARED / "data/cwru").glob("*.npz")):
+        record = np.load(path)
+        own_hz = int(record["rate_hz"])
+        samples = signal.resample_poly(record["samples_g"], rate_hz or own_hz, own_hz)
+        geometry = Geometry(int(record["rollers"]), float(record["roller_mm"]), float(record["pitch_mm"]))
+        length = int(length_s * (rate_hz or own_hz))
+        for piece in samples[: len(samples) // length * length].reshape(-1, length)[:3]:
+            yield str(record["label"]), piece, rate_hz or own_hz, float(record["speed_rpm"]), geometry
+
+
+def synthetic(truths, make, length_s, rigs):
+    for number, truth in enumerate(truths):
+        for seed in range(rigs):
+            rig = signals.rig([2, number, seed], length_s)
+            label = truth if truth in signals.PARTS else "none"
+            yield label, make(rig, truth), rig.rate_hz, rig.stated_rpm, rig.geometry
+
+
+def pronostia():
+    """No part is known for these, so only the course over each life can be judged."""
+    for path in sorted((SHARED / "data/femto").glob("waves_*.npz")):
+        run = np.load(path)
+        rate_hz, rpm = float(run["rate_hz"]), float(run["speed_rpm"])
+        faults = [diagnose(window[0], rate_hz, rpm, PRONOSTIA).fault for window in run["milli_g"]]
+        half, late = len(faults) // 2, len(faults) // 10
+        print(f"{path.stem}: first half {Counter(faults[:half])}, last tenth {Counter(faults[-late:])}")
+
+
+def main(rigs):
+    for length_s, rate_hz in ((3, None), (3, 25_600), (3, 100_000), (1, None), (0.25, None), (0.1, None)):
+        report(f"CWRU, {length_s} s at {rate_hz or 'its own rate'}", cwru(length_s, rate_hz))
+    pronostia()
+    for length_s in (0.1, 0.5, 2, 10):
+        count = rigs if length_s < 10 else max(rigs // 5, 1)
+        for snr_db in (0, -10):
+            cases = synthetic(signals.PARTS, lambda *a, db=snr_db: signals.defect(*a, db), length_s, count)
+            report(f"defects, {length_s} s at {snr_db} dB", cases)
+        report(f"sound, {length_s} s", synthetic(signals.SOUND, signals.sound, length_s, count))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 20)

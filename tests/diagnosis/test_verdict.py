@@ -1,0 +1,154 @@
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from monitor.diagnosis import diagnose
+from monitor.diagnosis.combs import score
+from monitor.diagnosis.envelope import envelope_spectra
+from monitor.diagnosis.kinematics import defect_frequencies_hz
+from monitor.diagnosis.verdict import MOST_TURNS
+from monitor.settings.schema import Geometry
+from tests.diagnosis import signals
+from tests.support import shared
+
+SKF_6205 = Geometry(9, 7.94, 39.04)
+
+
+def bench(geometry=SKF_6205, rpm=1500.0, length_s=1.0, rate_hz=20_000.0):
+    clock_s = np.arange(round(length_s * rate_hz)) / rate_hz
+    return signals.Rig(np.random.default_rng(5), rate_hz, rpm, rpm, geometry, clock_s)
+
+
+def judge(rig, samples):
+    return diagnose(samples, rig.rate_hz, rig.stated_rpm, rig.geometry)
+
+
+def test_defect_frequencies_match_the_published_orders_of_a_6205():
+    orders = {"outer": 3.5848, "inner": 5.4152, "roller": 4.7135, "cage": 0.39828}
+    assert defect_frequencies_hz(60, SKF_6205) == pytest.approx(orders, rel=2e-4)
+
+
+def test_score_is_fishers_method():
+    chances = np.array([0.3, 1e-4, 0.02])
+    assert score(-np.log(chances)) == pytest.approx(-np.log10(stats.combine_pvalues(chances).pvalue))
+
+
+@pytest.mark.parametrize("length_s", [1, 8])
+def test_noise_surprises_no_more_often_than_it_claims(length_s):
+    noise = np.random.default_rng(0).normal(size=length_s * 20_000)
+    spectra = envelope_spectra(noise, 20_000, 25, 600, 500)
+    surprises = np.concatenate([spectrum.surprise(np.arange(10, 450)) for spectrum in spectra])
+    assert 0.002 < np.mean(surprises > -np.log(0.01)) < 0.015
+
+
+@pytest.mark.parametrize("up", [1, 2])
+def test_cwru_races_are_named_and_no_part_is_wrong(up):
+    named = Counter()
+    for path in shared("data/cwru").glob("*.npz"):
+        record = np.load(path)
+        samples = signal.resample_poly(record["samples_g"], up, 1)
+        fault = diagnose(samples, up * float(record["rate_hz"]), float(record["speed_rpm"]), SKF_6205).fault
+        assert fault in (str(record["label"]), "none"), path.name
+        named[fault] += 1
+    assert named["inner"] == 6
+    assert named["outer"] >= 11
+
+
+@pytest.mark.parametrize("part", signals.PARTS)
+def test_each_part_is_named_across_rigs(part):
+    rigs = [signals.rig(seed, 1.0) for seed in range(8)]
+    faults = Counter(judge(rig, signals.defect(rig, part)).fault for rig in rigs)
+    assert set(faults) <= {part, "none"}
+    assert faults[part] >= 6
+
+
+@pytest.mark.parametrize("length_s", [1, 10])
+@pytest.mark.parametrize("part", signals.PARTS)
+def test_perfectly_regular_impacts_are_not_removed_as_tones(part, length_s):
+    rig = bench(length_s=length_s, rate_hz=12_000.0)
+    assert judge(rig, signals.defect(rig, part, slip=0, jitter=0)).fault == part
+
+
+@pytest.mark.parametrize("part", ["outer", "inner"])
+def test_a_race_close_to_a_shaft_harmonic_is_named(part):
+    rig = bench(Geometry(8, 6.75, 28.55), length_s=4)  # a 6203: orders 3.05 and 4.95
+    assert judge(rig, signals.defect(rig, part, slip=0.002, jitter=0.005)).fault == part
+
+
+@pytest.mark.parametrize("part", ["outer", "roller"])
+def test_sidebands_decide_between_parts_that_share_a_frequency(part):
+    rig = bench(Geometry(19, 11.75, 100))
+    expected = defect_frequencies_hz(rig.rpm, rig.geometry)
+    assert expected["outer"] == pytest.approx(expected["roller"], rel=0.002)
+    assert judge(rig, signals.defect(rig, part, jitter=0.003)).fault == part
+
+
+@pytest.mark.parametrize("kind", signals.SOUND)
+def test_a_sound_bearing_is_none(kind):
+    for seed, length_s in enumerate((0.1, 0.5, 1.0)):
+        rig = signals.rig(seed, length_s)
+        assert judge(rig, signals.sound(rig, kind)).fault == "none"
+
+
+def test_a_wheel_flat_is_none_though_its_harmonics_fall_on_both_races():
+    rig = bench(Geometry(10, 20, 100))  # orders 4 and 6 exactly
+    diagnosis = judge(rig, signals.sound(rig, "a knock each turn"))
+    assert diagnosis.fault == "none"
+    assert diagnosis.evidence[0].score > 20
+
+
+def test_scale_offset_and_a_few_missing_samples_change_nothing():
+    rig = bench()
+    samples = signals.defect(rig, "inner")
+    holed = samples.copy()
+    holed[[5, 900]] = np.nan, np.inf
+    for changed in (
+        samples * 1e-200,
+        samples * 1e300,
+        samples + 1e6,
+        (samples * 500).astype(np.int16),
+        holed,
+    ):
+        assert judge(rig, changed).fault == "inner"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("length", [0, 1, 127, 128, 131, 1000, 20_001])
+def test_odd_signals_are_none(length):
+    steps = np.arange(length)
+    for samples in (
+        steps * 0,
+        steps,
+        steps % 2,
+        steps == length // 2,
+        steps > 60,
+        np.sin(steps),
+        steps * np.nan,
+    ):
+        assert diagnose(samples, 20_000, 1500, SKF_6205).fault == "none"
+
+
+@pytest.mark.filterwarnings("error")
+def test_odd_settings_are_none():
+    noise = np.random.default_rng(0).normal(size=3000)
+    for value in (0, 1e-300, 1e-3, 1e5, 1e300, np.inf, np.nan):
+        assert diagnose(noise, value, 1500, SKF_6205).fault == "none"
+        assert diagnose(noise, 20_000, value, SKF_6205).fault == "none"
+        assert diagnose(noise, 20_000, 1500, Geometry(9, value, 39)).fault == "none"
+
+
+def test_only_the_start_of_a_long_record_is_read():
+    rig = bench(rpm=6000.0, length_s=MOST_TURNS / 100)
+    samples = signals.defect(rig, "outer")
+    assert judge(rig, np.append(samples, np.ones(5_000_000))) == judge(rig, samples)
+
+
+def test_threads_agree_and_the_samples_are_left_alone():
+    rig = bench()
+    samples = signals.defect(rig, "outer")
+    samples.flags.writeable = False
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: judge(rig, samples), range(4))) == {judge(rig, samples)}
