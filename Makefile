@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+WORKERS ?= 2
+
+# For `make bundle`. Debian 12 has Python 3.11, and Debian 13 has 3.13.
+BOX_ARCHS ?= x86_64 aarch64
+BOX_PYTHON ?= 3.11
+BOX_EXTRAS ?=
+
+.PHONY: help demo test lint bench bundle constraints
+
+help:
+	@echo "make demo         a simulated fleet in which one bearing wears out"
+	@echo "make test         ruff, mypy and every test, on real Mosquitto and InfluxDB"
+	@echo "make lint         ruff and mypy alone"
+	@echo "make bench        the benchmarks"
+	@echo "make bundle       offline installers for the edge boxes, in dist/"
+	@echo "make constraints  move constraints.txt to the newest releases"
+	@echo "ARGS goes to the command, as in: make demo ARGS='--duration 40'"
+
+demo: $(VENV)/.has-demo
+	@$(BIN)/bearing-monitor demo $(ARGS)
+
+# A file's tests stay on one worker, because some share a slow fixture.
+test: lint
+	@scripts/need-packages.sh
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: $(VENV)/.has-dev
+	@scripts/need-packages.sh mosquitto influxdb
+	$(BIN)/python -m benchmarks $(ARGS)
+
+bundle: | $(BIN)/pip
+	$(BIN)/python scripts/bundle.py --python $(BOX_PYTHON) --extras "$(BOX_EXTRAS)" $(BOX_ARCHS)
+
+constraints:
+	PYTHON=$(PYTHON) scripts/pin-versions.sh
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV) ..." >&2
+	@$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need-packages.sh python3-venv
+	$(PYTHON) -m venv $(VENV)

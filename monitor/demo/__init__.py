@@ -1,0 +1,1 @@
+"""The daemon, its servers and a simulated fleet, in one command."""

@@ -1,0 +1,53 @@
+#!/usr/bin/env bash
+# Installs those of the named Debian packages that are missing; by default, all that the tests need.
+# Without the right to do so, it prints the command to run and fails.
+set -euo pipefail
+PATH=$PATH:/usr/sbin:/sbin
+
+POLICY=/usr/sbin/policy-rc.d
+
+program_of() {
+    case $1 in
+        influxdb) echo influxd ;;
+        systemd) echo systemd-analyze ;;
+        mosquitto-clients) echo mosquitto_pub ;;
+        *) echo "$1" ;; # python3-venv has no program: it is only named when it is missing
+    esac
+}
+
+[ $# -gt 0 ] || set -- mosquitto mosquitto-clients influxdb chromium shellcheck systemd git
+missing=()
+for package in "$@"; do
+    command -v "$(program_of "$package")" >/dev/null || missing+=("$package")
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+
+if ! command -v apt-get >/dev/null; then
+    echo "Install these with your system's package manager, and try again: ${missing[*]}" >&2
+    exit 1
+fi
+if [ "$(id -u)" != 0 ]; then
+    if sudo --non-interactive true 2>/dev/null; then
+        exec sudo --non-interactive "$0" "${missing[@]}"
+    fi
+    echo "Some Debian packages are missing. Run this, and try again:" >&2
+    echo "    sudo $0 ${missing[*]}" >&2
+    exit 1
+fi
+
+# Debian starts a server as it installs it, and InfluxDB would listen on every interface with no login.
+# The tests start their own, so the system's are neither started now nor enabled for the next boot.
+if [ ! -e $POLICY ]; then
+    trap 'rm -f $POLICY' EXIT
+    printf '#!/bin/sh\nexit 101\n' >$POLICY
+    chmod 755 $POLICY
+fi
+echo "Installing ${missing[*]} ..." >&2
+apt-get update -qq
+DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends \
+    -o DPkg::Lock::Timeout=300 "${missing[@]}"
+for package in "${missing[@]}"; do
+    if [[ $package == mosquitto || $package == influxdb ]] && command -v systemctl >/dev/null; then
+        systemctl --quiet disable "$package" || echo "Could not disable $package; it starts at the next boot." >&2
+    fi
+done
