@@ -1,7 +1,7 @@
 """Which times to believe, when either the sensor's clock or the box's own may be wrong."""
 
 from monitor.engine.context import Context
-from monitor.engine.state import Bearing, Round, Train
+from monitor.engine.state import Bearing, Draft, Round, Train
 from monitor.engine.timeline import BACKLOG_S
 from monitor.readings import Reading
 from monitor.times import MINUTE
@@ -46,6 +46,8 @@ def step_back(train: Train, time: float) -> None:
             track.rate_anchors = []
             for sensor in (track.thermometer, *track.channels.values()):
                 sensor.time = sensor.sample_due = sensor.time and sensor.time - shift_s
+        if bearing.backlog:
+            bearing.backlog.track.draft, bearing.backlog.track.ripe = Draft(), False
         bearing.start = min(bearing.start, time)
         bearing.gaps, bearing.episodes, bearing.rewind, bearing.undo = [], [], None, None
         bearing.health_time = 0.0

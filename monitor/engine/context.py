@@ -37,8 +37,24 @@ class Series(Struct, omit_defaults=True, gc=False):
             return
         times.insert(at, time)
         values.insert(at, value)
-        if len(times) > room or times[-1] - times[0] > 3 * DAY:
+        if times[-1] - times[0] > 3 * DAY and at:
             del times[0], values[0]
+        if len(times) > room:
+            self._thin(time, room * 3 // 4)
+
+    def _thin(self, keep_time: float, room: int) -> None:
+        """Ever coarser, down to what still holds from one value to the next; then the oldest go."""
+        points = list(zip(self.times, self.values, strict=True))
+        for spacing_s in (2 * MINUTE, 5 * MINUTE, 10 * MINUTE, 25 * MINUTE):
+            kept = points[:1]
+            for time, value in points[1:]:
+                is_needed = (value == 0) != (kept[-1][1] == 0) or time in (keep_time, points[-1][0])
+                if is_needed or time - kept[-1][0] >= spacing_s:
+                    kept.append((time, value))
+            if len(kept) <= room:
+                break
+        kept = [point for point in kept[:-room] if point[0] == keep_time] + kept[-room:]
+        self.times, self.values = [time for time, _ in kept], [value for _, value in kept]
 
     def at(self, time: float, holds_s: float, zero_holds_s: float = 0.0) -> float | None:
         times = self.times
@@ -59,7 +75,7 @@ class Context(Struct, omit_defaults=True, gc=False):
     has_speedometer: bool = False
 
     def note(self, reading: Reading, time: float, bearings: int) -> None:
-        room = 64 + 32 * min(bearings, 100)  # so that memory grows with bearings, however they are grouped
+        room = 192 + 16 * min(bearings, 128)  # so that memory grows with bearings, however they are grouped
         if reading.ambient_c is not None and possible_ambient(reading.ambient_c):
             self.ambient.note(time, reading.ambient_c, 10 * MINUTE, room)
         if reading.speed_kmh is not None and (kmh := abs(reading.speed_kmh)) <= _TOP_KMH:

@@ -102,8 +102,8 @@ class Fleet:
             if reading.rms_g is not None or reading.kurtosis is not None:
                 visit.track = track
                 self._take_vibration(visit, reading, timely)
-            if track.ripe or visit.track is not track:
-                if visit.track is track:
+            if track.ripe or bearing.backlog:
+                if time == track.counted:
                     track.arrival = arrival
                 self._unsettled.pop(bearing.life, None)
                 self._unsettled[bearing.life] = bearing, arrival
@@ -120,13 +120,14 @@ class Fleet:
         for name, arrival in list(self._first_rounds.items()):
             if abs(now - arrival) >= SETTLE_S:
                 del self._first_rounds[name]
-                peers.close_round(self.out, self.trains[name], self.profiles, False, arrival)
+                if not self.trains[name].live_round.roster:
+                    peers.close_round(self.out, self.trains[name], self.profiles, False, arrival)
         return len(waited)
 
-    def settle_bearing(self, bearing: Bearing, arrival: float) -> None:
+    def settle_bearing(self, bearing: Bearing, arrival: float = 0.0) -> None:
         self._unsettled.pop(bearing.life, None)
         if self.find(bearing.train, bearing.position) is bearing:
-            visit = self._visit(bearing, bearing.live.time, arrival)
+            visit = self._visit(bearing, bearing.live.time, bearing.live.arrival)
             if bearing.backlog:
                 timeline.settle_backlog(visit)
             if bearing.live.ripe:

@@ -52,6 +52,7 @@ def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: 
             if trust is Trust.FULL and visit.track.rpm != 0:
                 steps.sample_heat(visit.track, value, ambient_c)
         if timely:
+            sensor.believed = value
             peers.hear(visit, profiles, value)
     if timely:
         sensor.time, sensor.value = time, value

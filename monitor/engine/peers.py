@@ -97,11 +97,8 @@ def close_round(out: Output, train: Train, profiles: Profiles, late: bool, arriv
         above_side, above_mate, peers_k, mate_k = _excesses(boxes[name], place, boxes, medians)
         if not late:
             bearing.above_peers_k = mate_k if peers_k is None else peers_k
-        if track.rpm != 0 and not track.thermometer.strikes and len(track.draft.above_mate_k) < 32:
-            if above_side is not None and len(track.draft.above_side_k) < 32:
-                track.draft.above_side_k.append(above_side)
-            if above_mate is not None:
-                track.draft.above_mate_k.append(above_mate)
+        if track.rpm != 0 and not track.thermometer.strikes:
+            track.compared = above_side, above_mate
         margin_k = min(margin_k, profile.calm_peers_k / 2)
         every_s = min(every_s, 2 * profile.sample_s)
         for rule, excess_k in (("peers", peers_k), ("axle_mate", mate_k)):

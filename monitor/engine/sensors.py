@@ -41,10 +41,10 @@ def vet_temperature(visit: Visit, sensor: Sensor, value: float) -> Trust:
         was_warm = before is not None and before >= _WARM_C
         if value < 0 or value > _HOTTEST_C or (jumped and not was_warm):
             return _impossible_temperature(visit, sensor, value)
-    sensor.believed = value
     if jumped:
-        if _strike(visit, sensor) >= _STRIKES:
-            fault = f"the thermometer jumps faster than a bearing can, last to {value:.1f} °C."
+        # Only falls count against the sensor, since nobody knows how fast a seizing bearing can heat.
+        if before is not None and value < before and _strike(visit, sensor) >= _STRIKES:
+            fault = f"the thermometer falls faster than a bearing can cool, last to {value:.1f} °C."
             _report(visit, "temperature_sensor", Severity.WARNING, fault)
         return Trust.LIMITS
     if value != sensor.value and not sensor.repeats and not sensor.strikes:

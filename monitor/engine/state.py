@@ -41,8 +41,7 @@ class Draft(Struct, omit_defaults=True, gc=False):
     distance_km: float | None = None
     heat: list[tuple[float, float | None]] = []  # temperature, ambient
     speeds: list[tuple[float, ...]] = []  # rpm, then the lagged speeds
-    above_side_k: list[float] = []
-    above_mate_k: list[float] = []
+    peers: list[tuple[float | None, float | None]] = []  # above the side, above the mate
     vibration: dict[str, list[tuple[float, float | None, float | None]]] = {}  # RMS, kurtosis, rpm
 
 
@@ -53,6 +52,7 @@ class Track(Struct, omit_defaults=True, gc=False):
     thermometer: Sensor = field(default_factory=Sensor)
     channels: dict[str, Sensor] = {}
     rate_anchors: list[tuple[float, float]] = []  # time, temperature
+    compared: tuple[float | None, float | None] | None = None  # with the peers; joins the next sample
     draft: Draft = field(default_factory=Draft)
     ripe: bool = False  # the draft is complete, but for channels that share its last time
     arrival: float = 0.0  # of the reading that made it so

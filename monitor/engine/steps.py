@@ -32,6 +32,9 @@ def count(track: Track, elapsed_s: float, run_s: float) -> None:
 
 def sample_heat(track: Track, temperature_c: float, ambient_c: float | None) -> None:
     _keep(track.draft.heat, (temperature_c, ambient_c))
+    if track.compared is not None:
+        _keep(track.draft.peers, track.compared)
+        track.compared = None
     if track.rpm is not None:
         _keep(track.draft.speeds, (track.rpm, *track.lagged_rpm))
 
@@ -54,8 +57,8 @@ def finish(track: Track) -> Step:
     step = Step(track.counted, draft.run_s / HOUR, draft.distance_km)
     if draft.heat:
         step.temperature_c, step.ambient_c = _medians(draft.heat)
-        step.above_side_k = _median(draft.above_side_k)
-        step.above_mate_k = _median(draft.above_mate_k)
+    if draft.peers:
+        step.above_side_k, step.above_mate_k = _medians(draft.peers)
     if draft.speeds:
         step.speed_rpm, *lagged = _medians(draft.speeds)
         step.lagged_rpm = tuple(lagged)
