@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from monitor.alarms.lifecycle import REPORTED_AS, TRANSITIONS, Phase, Trigger
 from monitor.events import HEAT_RULES, AlarmEvent, Finding, Kind, Severity, rank
+from monitor.times import iso
 
 Bearing = tuple[str, str]  # train and position
 
@@ -178,6 +179,6 @@ def _storable(text: str | None) -> str | None:
 
 
 def _message(finding: Finding) -> str:
-    if finding.past and "backlog" not in finding.message:
-        return f"{finding.message} (in the past, from a backlog)"
+    if finding.past:
+        return f"{finding.message} This is a past reading from a backlog, taken at {iso(round(finding.time))}."
     return finding.message
