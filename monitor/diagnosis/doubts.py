@@ -9,18 +9,20 @@ from monitor.diagnosis.kinematics import Part
 
 LINE = -math.log(0.01)  # the surprise at which one line counts as present
 SIGNIFICANT = 3.0  # a score: noise gets there once in a thousand records
-LEAST_DEPTH = 0.25  # sound parts leave faint combs too, which a long record resolves
 MAINS_HZ = (50.0, 60.0)
 FAINT = "too faint to tell from a sound part"
 
 
-def weakness(comb: Comb, part: Part) -> str | None:
+def weakness(comb: Comb, part: Part, least_depth: float) -> str | None:
     """What the comb lacks in this band. Another band may show it better."""
     if comb.surprises[0] < LINE:
         return "the first harmonic is missing"
     if score(np.sort(comb.surprises)[:-1]) < SIGNIFICANT:
         return "one line without harmonics is no train of impacts"
-    if comb.depth < LEAST_DEPTH:
+    power = comb.spectrum.excess(comb.lines_hz)
+    if power[1:].sum() < 0.1 * power[0]:  # the harmonics of a beat reach 0.05 at most
+        return "smooth, like the beat of two tones"
+    if comb.depth < least_depth:
         return FAINT
     if part == "cage" and not _is_sharp(comb):
         return "a slow swell and not a knock, which a damaged roller also causes"

@@ -59,10 +59,10 @@ def _surprise_table(segments: int) -> tuple[Array, Array]:
 
 
 def envelope_spectra(
-    samples: Array, rate_hz: float, shaft_hz: float, narrowest_hz: float, top_hz: float
+    samples: Array, rate_hz: float, shaft_hz: float, narrowest_hz: float, top_hz: float, cut_tones: bool
 ) -> Iterator[EnvelopeSpectrum]:
     """The whole spectrum, then its halves, quarters and so on, each overlapping the next by half."""
-    spectrum = _whitened(samples, rate_hz, shaft_hz)
+    spectrum = _whitened(samples, rate_hz, shaft_hz, _TONE_LIMIT if cut_tones else math.inf)
     length_s = len(samples) / rate_hz
     for level in range(_LEVELS):
         width = len(spectrum) >> level
@@ -81,15 +81,15 @@ def _taper(length: int, share: float) -> Array:
     return np.asarray(np.sin(np.minimum(from_end / (share * length), 1.0) * math.pi / 2) ** 2)
 
 
-def _whitened(samples: Array, rate_hz: float, shaft_hz: float) -> NDArray[np.complex64]:
-    """A level spectrum, with tones cut down so that two of them cannot beat like a defect."""
+def _whitened(samples: Array, rate_hz: float, shaft_hz: float, tone_limit: float) -> NDArray[np.complex64]:
+    """A level spectrum, with tones cut down to the limit so that they drown no impacts."""
     spectrum = fft.rfft(samples * _taper(len(samples), 0.02))
     power = np.abs(spectrum) ** 2
     cells_per_turn = len(samples) / rate_hz * shaft_hz
     floor = _running_quantile(power, max(len(power) // 128, 32), 0.0, 0.5) / math.log(2)
     tone_cells = min(max(round(cells_per_turn / _TONES_PER_ORDER), 1) | 1, (len(power) - 1) | 1)
     tones = np.convolve(power, np.full(tone_cells, 1 / tone_cells), "same")
-    level = np.maximum(floor, tones / _TONE_LIMIT) + 1e-14 * power.max()
+    level = np.maximum(floor, tones / tone_limit) + 1e-14 * power.max()
     return np.asarray(spectrum / np.sqrt(level), np.complex64)
 
 

@@ -28,6 +28,10 @@ _FEWEST_SAMPLES = 128
 _RINGING_HZ = 500.0  # about how far the harmonics of a short impact reach
 _SIDEBANDS = 0.08
 
+# Sound parts leave faint combs too, which a long record resolves: so a comb must also be this deep.
+_LEAST_DEPTH = 0.25
+_LEAST_DEPTH_WITH_TONES = 0.4
+
 Combs = dict[Part, list[Comb]]
 
 
@@ -71,16 +75,31 @@ def examine(
     if record is None:
         return Diagnosis("none", "Not judged: the record is too short, or holds no vibration."), None
 
-    expected = defect_frequencies_hz(abs(rpm), geometry)
+    # Impacts that hardly slip are themselves a set of tones, so a second look leaves the tones in.
+    first = _look(record, rate_hz, shaft_hz, geometry, cut_tones=True)
+    if first[0].fault != "none":
+        return first
+    second = _look(record, rate_hz, shaft_hz, geometry, cut_tones=False)
+    # A cage's lines are too close together to be cut as tones, so the first look has judged it fairly.
+    return first if second[0].fault in ("none", "cage") else second
+
+
+def _look(
+    record: Array, rate_hz: float, shaft_hz: float, geometry: Geometry, cut_tones: bool
+) -> tuple[Diagnosis, EnvelopeSpectrum | None]:
+    expected = defect_frequencies_hz(60 * shaft_hz, geometry)
     harmonics = {part: int(np.clip(_RINGING_HZ / hz, 5, 20)) for part, hz in expected.items()}
     harmonics["cage"] = max(harmonics["cage"], 10)
     top_hz = 1.1 * max(hz * harmonics[part] for part, hz in expected.items())
-    spectra = list(envelope_spectra(record, rate_hz, shaft_hz, 3 * expected["outer"], top_hz))
+    spectra = list(envelope_spectra(record, rate_hz, shaft_hz, 3 * expected["outer"], top_hz, cut_tones))
+    if not cut_tones:  # the shaft's and the mains' tones live in the lowest bands
+        spectra = [spectrum for spectrum in spectra if spectrum.band_hz[0] > 3 * expected["outer"]]
     combs = {part: _strongest_first(spectra, hz, harmonics[part]) for part, hz in expected.items()}
     if not any(combs.values()):
         return Diagnosis("none", "Not judged: the record is too short or too coarse for this speed."), None
 
-    search = _Search(combs, expected, _true_shaft_hz(spectra, shaft_hz), geometry.rollers)
+    least_depth = _LEAST_DEPTH if cut_tones else _LEAST_DEPTH_WITH_TONES
+    search = _Search(combs, expected, _true_shaft_hz(spectra, shaft_hz), geometry.rollers, least_depth)
     weighed = {part: search.weigh(part) for part in expected}
     diagnosis = _conclude([evidence for evidence, _ in weighed.values()], spectra[0].resolution_hz)
     shown = max(diagnosis.evidence, key=lambda one: (one.part == diagnosis.fault, one.score))
@@ -115,6 +134,7 @@ class _Search(Struct, frozen=True):
     expected: dict[Part, float]
     shaft_hz: float
     rollers: int
+    least_depth: float
 
     def weigh(self, part: Part) -> tuple[Evidence, EnvelopeSpectrum | None]:
         """The part's strongest comb that is beyond doubt, or else its strongest."""
@@ -137,7 +157,7 @@ class _Search(Struct, frozen=True):
             )
             if doubt:
                 foreign.append(comb)
-            doubt = doubt or doubts.weakness(comb, part) or self._outshone(part, comb)
+            doubt = doubt or doubts.weakness(comb, part, self.least_depth) or self._outshone(part, comb)
             if not doubt:
                 return self._evidence(part, comb, points, None), comb.spectrum
             weighed.append((self._evidence(part, comb, points, doubt), comb.spectrum))

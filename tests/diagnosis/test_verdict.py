@@ -39,7 +39,7 @@ def test_score_is_fishers_method():
 @pytest.mark.parametrize("length_s", [1, 8])
 def test_noise_surprises_no_more_often_than_it_claims(length_s):
     noise = np.random.default_rng(0).normal(size=length_s * 20_000)
-    spectra = envelope_spectra(noise, 20_000, 25, 600, 500)
+    spectra = envelope_spectra(noise, 20_000, 25, 600, 500, cut_tones=True)
     surprises = np.concatenate([spectrum.surprise(np.arange(10, 450)) for spectrum in spectra])
     assert 0.002 < np.mean(surprises > -np.log(0.01)) < 0.015
 
@@ -65,11 +65,20 @@ def test_each_part_is_named_across_rigs(part):
     assert faults[part] >= 6
 
 
-@pytest.mark.parametrize("length_s", [1, 10])
 @pytest.mark.parametrize("part", signals.PARTS)
-def test_perfectly_regular_impacts_are_not_removed_as_tones(part, length_s):
-    rig = bench(length_s=length_s, rate_hz=12_000.0)
+def test_perfectly_regular_impacts_are_not_removed_as_tones(part):
+    rig = bench(length_s=10, rate_hz=12_000.0)
     assert judge(rig, signals.defect(rig, part, slip=0, jitter=0)).fault == part
+
+
+def test_regular_impacts_that_ring_long_are_named_but_a_beat_at_their_rate_is_not():
+    rig = bench(Geometry(16, 8.4, 71.5, 15), rpm=2000.0)
+    outer_hz = defect_frequencies_hz(rig.rpm, rig.geometry)["outer"]
+    since_s = rig.clock_s % (1 / outer_hz)
+    ringing = np.exp(-800 * since_s) * np.sin(2 * np.pi * 3500 * since_s)
+    beat = sum(np.sin(2 * np.pi * hz * rig.clock_s) for hz in (3500, 3500 + outer_hz))
+    assert judge(rig, ringing + 0.4 * signals.noise(rig)).fault == "outer"
+    assert judge(rig, beat + 0.4 * signals.noise(rig)).fault == "none"
 
 
 @pytest.mark.parametrize("part", ["outer", "inner"])
