@@ -1,15 +1,33 @@
 """The daemon's HTTP server."""
 
+import asyncio
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from monitor.errors import OperationError
 from monitor.service.daemon import Daemon
 from monitor.settings import listen_address
+from monitor.web import acting, looking
+from monitor.web.answers import DAEMON, explain
+from monitor.web.guard import add_headers, guard
 
-DAEMON = web.AppKey("daemon", Daemon)
+log = logging.getLogger(__name__)
+
+_PAGE = Path(__file__).parent / "page"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_FILES = web.AppKey("files", dict[str, bytes])
+
+
+async def page(request: web.Request) -> web.Response:
+    name = request.match_info.get("name", "index.html")
+    if (content := request.app[_FILES].get(name)) is None:
+        raise web.HTTPNotFound
+    return web.Response(body=content, content_type=_TYPES[Path(name).suffix], charset="utf-8")
 
 
 async def healthz(request: web.Request) -> web.Response:
@@ -29,14 +47,34 @@ async def metrics(request: web.Request) -> web.Response:
     return web.Response(body=metrics_text(request.app[DAEMON]), headers=headers)
 
 
+def _application(daemon: Daemon) -> web.Application:
+    app = web.Application(middlewares=[guard(daemon.depot.settings.http.token), explain])
+    app.on_response_prepare.append(add_headers)
+    app[DAEMON] = daemon
+    # Read once, so that an upgrade on disk never serves a page that is newer than this API.
+    app[_FILES] = {file.name: file.read_bytes() for file in _PAGE.iterdir() if file.suffix in _TYPES}
+    app.add_routes([web.get("/", page, name="page"), web.get("/page/{name}", page, name="page_file")])
+    app.add_routes([web.get("/healthz", healthz), web.get("/readyz", readyz), web.get("/metrics", metrics)])
+    app.add_routes([*looking.routes, *acting.routes])
+    return app
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A client that speaks no HTTP, or tries TLS, gets its 400 and is worth no traceback."""
+    return not (
+        record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | web.RequestPayloadError)
+    )
+
+
+log.addFilter(_is_our_fault)
+
+
 @asynccontextmanager
 async def serving(daemon: Daemon) -> AsyncIterator[None]:
     http = daemon.depot.settings.http
-    app = web.Application()
-    app[DAEMON] = daemon
-    app.add_routes([web.get("/healthz", healthz), web.get("/readyz", readyz), web.get("/metrics", metrics)])
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(_application(daemon), access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
+    shifting = asyncio.create_task(acting.shift_ages(daemon))
     try:
         try:
             await web.TCPSite(runner, *listen_address(http)).start()
@@ -44,4 +82,5 @@ async def serving(daemon: Daemon) -> AsyncIterator[None]:
             raise OperationError(f"cannot listen on {http.listen} (http.listen): {error.strerror}") from None
         yield
     finally:
+        shifting.cancel()
         await runner.cleanup()

@@ -1,0 +1,223 @@
+"""The crew's commands. Each works on a running daemon, through its HTTP API."""
+
+import getpass
+import os
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from msgspec import json
+
+from monitor.cli.options import AsJson, ConfigFiles
+from monitor.cli.tables import reads_tables
+from monitor.errors import InputError
+from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.maintenance import wording
+from monitor.maintenance.orders import HOURS_PER_DAY, LONGEST_BY, LONGEST_NOTE, MEAN_SPEED_KMH, FleetList
+
+if TYPE_CHECKING:
+    from monitor.web.client import Client
+
+Url = Annotated[
+    str | None,
+    typer.Option(
+        help="The daemon's address, in place of http.listen. BEARING_MONITOR_TOKEN gives its token.",
+    ),
+]
+TrainOrId = Annotated[str, typer.Argument(metavar="TRAIN", help="The train; or, alone, an alarm's id.")]
+AlarmPosition = Annotated[str | None, typer.Argument(help="Such as 2-3L; `all` for a train's own alarms.")]
+Rule = Annotated[str | None, typer.Option(help="Only this rule's alarm, not all of the bearing's.")]
+By = Annotated[str | None, typer.Option(help="Who acts.", show_default="your login name")]
+Note = Annotated[str | None, typer.Option(help="Goes into the bearing's history.")]
+
+
+class Outcome(StrEnum):
+    FAILED = "failed"
+    REMOVED = "removed"
+
+
+def status(
+    train: Annotated[str | None, typer.Argument(help="Show this train's bearings.")] = None,
+    position: Annotated[str | None, typer.Argument(help="Show this bearing.")] = None,
+    limit: Annotated[int, typer.Option(min=0, max=1000, help="The most rows to show.")] = 200,
+    config: ConfigFiles = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the daemon's state and its work list, or one train or bearing."""
+    daemon = _client(config, url)
+    if position is not None:
+        found = daemon.get("/api/bearing", train=train, position=position)
+        _show(found, as_json, wording.bearing(found))
+    elif train is not None:
+        found = daemon.get("/api/bearings", train=train, limit=limit)
+        _show(found, as_json, wording.bearings(found))
+    else:
+        found = daemon.get("/api/status") | {"work_list": daemon.get("/api/work-list", limit=limit)["jobs"]}
+        _show(found, as_json, wording.status(found))
+
+
+def ack(
+    train: TrainOrId,
+    position: AlarmPosition = None,
+    rule: Rule = None,
+    by: By = None,
+    note: Note = None,
+    config: ConfigFiles = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Acknowledge a bearing's alarms. Reminders stop; a rise in severity pages again."""
+    done = _client(config, url).post("/api/ack", _alarms(train, position, rule) | _signed(by, note))
+    _show(done, as_json, wording.changes(done, "Acknowledged"))
+
+
+def shelve(
+    train: TrainOrId,
+    position: AlarmPosition = None,
+    duration: Annotated[str | None, typer.Option("--for", help="How long, such as 8h or 7d.")] = None,
+    until: Annotated[str | None, typer.Option(help="Or until when: ISO 8601, UTC unless it says.")] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="End the shelf now.")] = False,
+    rule: Rule = None,
+    by: By = None,
+    note: Note = None,
+    config: ConfigFiles = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Quiet a bearing's alarms for a time. Anything worse breaks through."""
+    if [duration is not None, until is not None, undo].count(True) != 1:
+        raise InputError("give one of --for (such as 8h), --until and --undo")
+    daemon, order = _client(config, url), _alarms(train, position, rule) | _signed(by, note)
+    if undo:
+        done = daemon.post("/api/unshelve", order)
+        _show(done, as_json, wording.changes(done, "Unshelved"))
+    else:
+        done = daemon.post("/api/shelve", order | {"for": duration, "until": until})
+        _show(done, as_json, wording.changes(done, f"Shelved until {wording.when(done['until'])}"))
+
+
+def replace(
+    train: str,
+    position: str,
+    outcome: Annotated[
+        Outcome | None,
+        typer.Option(help="Of the bearing that comes out: failed (found damaged) or removed (still sound)."),
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(help="When: ISO 8601, UTC unless it says.", show_default="now")
+    ] = None,
+    wheelset: Annotated[bool, typer.Option("--wheelset", help="The axle mate goes with it.")] = False,
+    serial: Annotated[str | None, typer.Option(help="Of the new bearing.")] = None,
+    bearing_class: Annotated[str | None, typer.Option("--class", help="Of the new bearing.")] = None,
+    source: Annotated[
+        tuple[str, str] | None,
+        typer.Option(
+            "--from", metavar="TRAIN POSITION", help="Fit the bearing from there, with its history."
+        ),
+    ] = None,
+    swap: Annotated[bool, typer.Option("--swap", help="With --from: the two change places.")] = False,
+    spare: Annotated[
+        str | None, typer.Option(metavar="SERIAL", help="Fit a bearing that was removed earlier.")
+    ] = None,
+    leave_empty: Annotated[bool, typer.Option("--leave-empty", help="Fit nothing.")] = False,
+    by: By = None,
+    note: Note = None,
+    config: ConfigFiles = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Close the life of the bearing at a position, and start another there."""
+    order = {
+        "train": train,
+        "position": position,
+        "outcome": outcome,
+        "at": at,
+        "wheelset": wheelset,
+        "serial": serial,
+        "class": bearing_class,
+        "from": source and {"train": source[0], "position": source[1]},
+        "swap": swap,
+        "spare": spare,
+        "leave_empty": leave_empty,
+    }
+    done = _client(config, url).post("/api/replace", order | _signed(by, note))
+    _show(done, as_json, wording.replacement(done))
+
+
+@reads_tables
+def import_fleet(
+    file: Annotated[
+        Path, typer.Argument(help="train and position, then any of class, serial, fitted, mileage_km, age_h.")
+    ],
+    mean_speed_kmh: Annotated[
+        float, typer.Option(min=1, max=500, help="Turns mileage into operating hours.")
+    ] = MEAN_SPEED_KMH,
+    hours_per_day: Annotated[
+        float, typer.Option(min=0.1, max=24, help="Turns a fitting date into operating hours.")
+    ] = HOURS_PER_DAY,
+    correct_serials: Annotated[
+        bool, typer.Option("--correct-serials", help="A serial number that differs is the same bearing.")
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the list, and change nothing.")] = False,
+    config: ConfigFiles = None,
+    url: Url = None,
+    as_json: AsJson = False,
+    table_options: TableOptions = DEFAULT_OPTIONS,
+) -> None:
+    """Give bearings their class, serial number and age from a fleet list: every row, or none."""
+    from monitor.maintenance.fleet_file import read_fleet_list
+
+    order = FleetList(
+        bearings=read_fleet_list(file, table_options),
+        mean_speed_kmh=mean_speed_kmh,
+        hours_per_day=hours_per_day,
+        correct_serials=correct_serials,
+        dry_run=dry_run,
+    )
+    done = _client(config, url).post("/api/fleet", order)
+    _show(done, as_json, wording.imported(done, dry_run))
+
+
+def export(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for readings.csv and lives.csv.")],
+    config: ConfigFiles = None,
+    url: Url = None,
+) -> None:
+    """Write the depot's history as the readings and lives that `fit` takes."""
+    from monitor.maintenance.export_files import save_export
+
+    for line in wording.exported(out, save_export(_client(config, url).download("/api/export"), out)):
+        print(line)
+
+
+def _client(config: list[Path] | None, url: str | None) -> "Client":
+    from monitor.settings import load_settings
+    from monitor.web.client import TOKEN_VARIABLE, Client, url_of
+
+    settings = load_settings(config)
+    token = settings.http.token.reveal() if settings.http.token else os.environ.get(TOKEN_VARIABLE)
+    return Client(url or url_of(settings), token)
+
+
+def _alarms(train: str, position: str | None, rule: str | None) -> dict[str, Any]:
+    if position is not None:
+        return {"train": train, "position": position, "rule": rule}
+    if rule is not None or "-" not in train:
+        raise InputError("name a train and a position, or an alarm's id")
+    return {"id": train}
+
+
+def _signed(by: str | None, note: str | None) -> dict[str, Any]:
+    for flag, text, longest in ("--by", by, LONGEST_BY), ("--note", note, LONGEST_NOTE):
+        if len(text or "") > longest:
+            raise InputError(f"{flag} is longer than {longest} characters")
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        by = by or getpass.getuser()
+    return {"by": by, "note": note}
+
+
+def _show(content: object, as_json: bool, lines: list[str]) -> None:
+    print(json.format(json.encode(content)).decode() if as_json else "\n".join(map(wording.harmless, lines)))

@@ -1,0 +1,161 @@
+"""The daemon's state as the API shows it. Times are ISO 8601, and null is a value that does not exist."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from msgspec import structs
+
+from monitor.alarms.alarm import Alarm
+from monitor.alarms.alarm import Bearing as Place
+from monitor.alarms.lifecycle import Phase
+from monitor.engine.state import Bearing, Train
+from monitor.events import AlarmEvent, Health, Kind, Severity, rank
+from monitor.service.depot import Depot
+from monitor.store import lives
+from monitor.store.lives import Stay
+from monitor.times import iso
+
+View = dict[str, Any]
+
+_HEALTH_FIELDS = [name for name in Health.__struct_fields__ if name not in ("age_h", "components")]
+
+
+def stamp(time: float | None) -> str | None:
+    return iso(round(time, 3)) if time else None
+
+
+@lru_cache(maxsize=32_768)
+def natural(name: str) -> tuple[str | int, ...]:
+    """Sorts car 2 before car 10."""
+    return tuple(int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", name)))
+
+
+def jobs(alarms: Iterable[Alarm]) -> dict[Place, list[Alarm]]:
+    """The work list by bearing, in the order of each one's most urgent alarm."""
+    grouped: dict[Place, list[Alarm]] = {}
+    for alarm in alarms:
+        grouped.setdefault(alarm.bearing, []).append(alarm)
+    return grouped
+
+
+def severity_of(alarms: Iterable[Alarm]) -> Severity:
+    """A critical that nobody has acknowledged counts as one, even after it has eased."""
+    return max((Severity.CRITICAL if a.owed_since is not None else a.severity for a in alarms), key=rank)
+
+
+def standing_view(alarms: list[Alarm]) -> View:
+    """What one mark on the page says of several alarms, of which the first is the most urgent."""
+    if not alarms:
+        return {"severity": None, "kind": None, "state": None}
+    phases = {alarm.phase for alarm in alarms}
+    state = next(p for p in (Phase.RAISED, Phase.COOLED, Phase.ACKNOWLEDGED, Phase.SHELVED) if p in phases)
+    severity = severity_of(alarms)
+    kinds = {alarm.kind for alarm in alarms if severity_of([alarm]) is severity}
+    return {"severity": severity, "kind": next(kind for kind in Kind if kind in kinds), "state": state}
+
+
+def job_view(depot: Depot, place: Place, alarms: list[Alarm]) -> View:
+    bearing = depot.fleet.find(*place)
+    return {
+        "train": place[0],
+        "position": place[1],
+        **standing_view(alarms),
+        "since": stamp(min(alarm.since for alarm in alarms)),
+        "alarms": [alarm_view(alarm) for alarm in alarms],
+        "bearing": bearing_view(bearing, alarms) if bearing else None,
+    }
+
+
+def alarm_view(alarm: Alarm) -> View:
+    return event_view(alarm.event) | {
+        "since": stamp(alarm.since),
+        "needs_ack": alarm.phase is Phase.RAISED or alarm.owed_since is not None,
+        "until": stamp(alarm.shelf.until) if alarm.shelf else None,
+    }
+
+
+def event_view(event: AlarmEvent) -> View:
+    return structs.asdict(event) | {"time": stamp(event.time)}
+
+
+def train_view(train: Train, alarms: list[Alarm]) -> View:
+    return {
+        "train": train.name,
+        "bearings": len(train.bearings),
+        "jobs": len({alarm.position for alarm in alarms}),
+        **standing_view(alarms),
+        "heard": stamp(train.time),
+        "speed_kmh": train.context.speed_at(train.time, 1.0)[1],
+        "ambient_c": train.context.ambient_at(train.time),
+    }
+
+
+def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
+    track, health = bearing.live, bearing.health
+    # Until a new bearing is heard, its sensors still hold the last values of the old one.
+    heard = track.time if track.counted else None
+    felt = [sensor.value for sensor in track.channels.values() if sensor.value is not None]
+    return {
+        "train": bearing.train,
+        "position": bearing.position,
+        "life": bearing.life,
+        "class": bearing.bearing_class,
+        "serial": bearing.serial,
+        "fitted": stamp(bearing.fitted),
+        "start": stamp(bearing.start),
+        **standing_view(alarms),
+        "heard": stamp(heard),
+        "temperature_c": track.thermometer.value
+        if heard and track.thermometer.time >= bearing.start
+        else None,
+        "rms_g": max(felt, default=None),
+        "damaged_part": bearing.damaged_part,
+        "age_h": bearing.wear.age_h,
+        "health": health
+        and {"time": stamp(bearing.health_time)} | {name: getattr(health, name) for name in _HEALTH_FIELDS},
+    }
+
+
+def detail_view(depot: Depot, bearing: Bearing) -> View:
+    place, connection = (bearing.train, bearing.position), depot.database.connection
+    alarms, settings = depot.desk.book.on(*place), depot.settings.for_class(bearing.bearing_class)
+    return bearing_view(bearing, alarms) | {
+        "alarms": [alarm_view(alarm) for alarm in alarms],
+        "limits": {
+            rule: {"warning": limit.warning, "critical": limit.critical}
+            for rule, limit in structs.asdict(settings.limits).items()
+        },
+        "mission_h": settings.wear.mission / 3600,
+        "history": [event_view(one.event) | {"action": one.action} for one in depot.desk.history(*place)],
+        "earlier_bearings": [stay_view(stay) for stay in lives.stays_at(connection, place)[:-51:-1]],
+        "earlier_positions": [
+            stay_view(stay) for stay in lives.stays_of_life(connection, bearing.life)[::-1]
+        ],
+    }
+
+
+def stay_view(stay: Stay) -> View:
+    shown = {
+        name: getattr(stay, name) for name in ("train", "position", "life", "serial", "outcome", "age_h")
+    }
+    return shown | {"start": stamp(stay.start), "end": stamp(stay.end), "by": stay.by, "note": stay.note}
+
+
+def steps_view(depot: Depot, bearing: Bearing) -> list[View]:
+    return [
+        {
+            "time": stamp(past.step.time),
+            "age_h": past.age_h,
+            "temperature_c": past.step.temperature_c,
+            "ambient_c": past.step.ambient_c,
+            "above_side_k": past.step.above_side_k,
+            "vibration": {
+                channel: {"rms_g": felt.rms_g, "kurtosis": felt.kurtosis}
+                for channel, felt in past.step.vibration.items()
+            },
+            **structs.asdict(past.outlook),
+        }
+        for past in lives.steps_of(depot.database.connection, bearing.life)
+    ]
