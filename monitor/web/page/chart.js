@@ -1,0 +1,105 @@
+// A chart of values over time. A point is [time, value]; a band's is [time, low, high].
+
+import { html, svg } from "./dom.js";
+import { DAY, day, figure, has, HOUR, MINUTE, moment, timeOfDay } from "./words.js";
+
+const HEIGHT = 180;
+const MARGIN = { left: 48, right: 14, top: 10, bottom: 24 };
+const TICKS_MS = [MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, ...[1, 2, 7, 14, 30, 90, 365].map((n) => n * DAY)];
+const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+
+// lines: [{name, points, style}]; limits: {warning, critical}; `shown` words a value for the read-out.
+export function chart({ title, lines, band, limits = {}, logarithmic, width, from, to, shown }) {
+  const usable = (point) => point[0] >= from && point.slice(1).every(has);
+  lines = lines.map((line) => ({ ...line, points: line.points.filter(usable) })).filter((line) => line.points.length);
+  if (!lines.length) return null;
+  const banded = band?.points.filter(usable) ?? [];
+  const values = [...lines.flatMap((line) => line.points), ...banded].flatMap((point) => point.slice(1));
+  const scale = (logarithmic ? logScale : linearScale)(values);
+  const right = width - MARGIN.right;
+  const bottom = HEIGHT - MARGIN.bottom;
+  const x = (time) => +(MARGIN.left + ((time - from) / (to - from)) * (right - MARGIN.left)).toFixed(1);
+  const y = (value) => +(bottom - scale.share(value) * (bottom - MARGIN.top)).toFixed(1);
+  const across = (value, kind) => svg("path", { class: kind, d: `M${MARGIN.left} ${y(value)}H${right}` });
+  const trace = (points, at = 1) => points.map((point) => `${x(point[0])} ${y(point[at])}`).join("L");
+
+  const readOut = (time) => {
+    const nearest = (points) => points.reduce((a, b) => (Math.abs(b[0] - time) < Math.abs(a[0] - time) ? b : a));
+    return `${lines.map((line) => shown(nearest(line.points)[1])).join(" / ")} · ${moment(nearest(lines[0].points)[0])}`;
+  };
+  const readAt = (event, time) => (event.currentTarget.parentNode.querySelector(".read-out").textContent = readOut(time));
+  const picture = svg(
+    "svg",
+    {
+      viewBox: `0 0 ${width} ${HEIGHT}`,
+      role: "img",
+      "aria-label": `${title}: ${readOut(to)}`,
+      onpointerleave: (event) => readAt(event, to),
+      onpointermove: (event) => {
+        const frame = event.currentTarget.getBoundingClientRect();
+        const across = ((event.clientX - frame.left) / frame.width) * width;
+        readAt(event, from + ((across - MARGIN.left) / (right - MARGIN.left)) * (to - from));
+      },
+    },
+    scale.ticks.map((tick) => [across(tick, "grid"), svg("text", { class: "value", x: MARGIN.left - 8, y: y(tick) + 4 }, SHORT.format(tick))]),
+    timeTicks(from, to, width / 90).map(([time, text]) => svg("text", { class: "time", x: x(time), y: HEIGHT - 6 }, text)),
+    banded.length > 0 && svg("path", { class: `band ${band.style}`, d: `M${trace(banded)}L${trace([...banded].reverse(), 2)}z` }),
+    Object.entries(limits)
+      .filter(([, level]) => has(level) && level >= scale.ticks[0] && level <= scale.ticks.at(-1))
+      .map(([name, level]) => [
+        across(level, `limit ${name}`),
+        svg("text", { class: `limit ${name}`, x: MARGIN.left + 4, y: y(level) + 12 }, `${name} ${figure(level, level % 1 ? 2 : 0)}`),
+      ]),
+    [...lines].reverse().map((line) => svg("path", { class: `line ${line.style}`, d: runs(line.points).map((run) => `M${trace(run)}h0`).join("") })),
+  );
+  const keys = [...lines, ...(banded.length ? [{ ...band, style: "band" }] : [])];
+  return html(
+    "figure",
+    { class: "chart" },
+    html("figcaption", {}, html("h3", {}, title), html("span", { class: "read-out quiet" }, readOut(to))),
+    picture,
+    keys.length > 1 && html("p", { class: "legend" }, keys.map(({ name, style }) => html("span", {}, html("i", { class: `key ${style}` }), name))),
+  );
+}
+
+// A line breaks where the train stood, and not where old steps have merely been thinned out.
+function runs(points) {
+  const gap = (at) => (points[at] && points[at - 1] ? points[at][0] - points[at - 1][0] : 0);
+  const found = [];
+  points.forEach((point, at) => {
+    if (!at || gap(at) > Math.max(2 * HOUR, 5 * gap(at - 1), 5 * gap(at + 1))) found.push([]);
+    found.at(-1).push(point);
+  });
+  return found;
+}
+
+function extent(values) {
+  return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
+}
+
+// From zero, so that noise does not fill the chart and pass for a trend.
+function linearScale(values) {
+  const [least, most] = extent([0, ...values]);
+  const size = (most - least || 1) / 5;
+  const step = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(size))).find((one) => one >= size);
+  const [low, high] = [Math.floor(least / step), Math.max(Math.ceil(most / step), 1)];
+  return { ticks: count(low, high).map((n) => n * step), share: (value) => (value / step - low) / (high - low) };
+}
+
+function logScale(values) {
+  const power = (value) => Math.min(Math.max(Math.log10(value), -2), 7);
+  const [least, most] = extent(values.map(power));
+  const [low, high] = [Math.floor(least), Math.floor(most) + 1];
+  return { ticks: count(low, high).map((n) => 10 ** n), share: (value) => (power(value) - low) / (high - low) };
+}
+
+const count = (low, high) => Array.from({ length: high - low + 1 }, (_, at) => low + at);
+
+function timeTicks(from, to, most) {
+  const step = TICKS_MS.find((one) => (to - from) / one <= most) ?? (to - from) / most;
+  const zone = new Date(to).getTimezoneOffset() * MINUTE;
+  return count(Math.ceil((from - zone) / step), Math.floor((to - zone) / step)).map((n) => {
+    const time = n * step + zone;
+    return [time, step >= DAY || (n * step) % DAY === 0 ? day(time) : timeOfDay(time)];
+  });
+}

@@ -1,0 +1,65 @@
+// Figures and times in words. "Now" is the daemon's, since a phone's clock may be anything.
+
+export const clock = { now: Date.now() };
+
+export const MINUTE = 60e3;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+export const has = (value) => value !== null && value !== undefined;
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const plural = (count, one, many = `${one}s`) => `${figure(count)} ${count === 1 ? one : many}`;
+
+const numbers = [0, 1, 2, 3].map(
+  (digits) => new Intl.NumberFormat("en-GB", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
+);
+export const figure = (value, digits = 0, unit = "") => (has(value) ? numbers[digits].format(value) + unit : "–");
+
+// A forecast is good to two figures at best.
+export function rough(value) {
+  if (!has(value)) return "–";
+  return value >= 1e6 ? "over 1 million" : figure(Number(value.toPrecision(2)), value < 10 ? 1 : 0);
+}
+
+export function span(ms) {
+  if (ms < MINUTE) return `${Math.max(Math.round(ms / 1000), 0)} s`;
+  if (ms < 2 * HOUR) return `${Math.round(ms / MINUTE)} min`;
+  return ms < 2 * DAY ? `${Math.round(ms / HOUR)} h` : `${figure(ms / DAY)} days`;
+}
+
+export const since = (stamp) => clock.now - Date.parse(stamp);
+
+export function ago(stamp) {
+  if (!stamp) return "never";
+  return since(stamp) < MINUTE ? "just now" : `${span(since(stamp))} ago`;
+}
+
+const layout = (options) => (time) => new Date(time).toLocaleString("en-GB", options);
+const DATE = { day: "numeric", month: "short" };
+const TIME = { hour: "2-digit", minute: "2-digit" };
+export const day = layout(DATE);
+export const date = layout({ ...DATE, year: "numeric" });
+export const timeOfDay = layout(TIME);
+export const moment = layout({ ...DATE, ...TIME });
+
+const RULES = {
+  temperature: "Temperature",
+  rise: "Rise above ambient",
+  axle_mate: "Hotter than its axle mate",
+  peers: "Hotter than its side",
+  rise_rate: "Heating fast",
+  rms: "Vibration",
+  kurtosis: "Impacts",
+  rul: "Remaining life",
+};
+export const ruleName = (rule) => RULES[rule] ?? capital(rule.replaceAll("_", " "));
+
+// The heading already names the bearing.
+export function gist({ train, position, message }) {
+  const prefix = [`${train} ${position}: `, `${train}: `, `${position}: `].find((one) => message.startsWith(one));
+  return prefix ? capital(message.slice(prefix.length)) : message;
+}
+
+export const address = (view, query = {}) => `#/${view}?${new URLSearchParams(query)}`;
+export const bearingAddress = ({ train, position }) => address("bearing", { train, position });
+export const placeName = ({ train, position }) => `${train} ${position === "all" ? "whole train" : position}`;
