@@ -180,5 +180,7 @@ def _storable(text: str | None) -> str | None:
 
 def _message(finding: Finding) -> str:
     if finding.past:
-        return f"{finding.message} This is a past reading from a backlog, taken at {iso(round(finding.time))}."
+        return (
+            f"{finding.message} This is a past reading from a backlog, taken at {iso(round(finding.time))}."
+        )
     return finding.message

@@ -12,11 +12,11 @@ from tempfile import TemporaryDirectory
 from time import monotonic
 
 from msgspec import json
-from paho.mqtt.client import MQTTMessage
 
 from monitor.alarms.notices import Notice
 from monitor.demo import servers
 from monitor.demo.story import LENGTH_S, WEAR, Story
+from monitor.mqtt.batching import Message
 from monitor.mqtt.connection import Connection, connect
 from monitor.service.daemon import Daemon
 from monitor.service.running import running
@@ -100,7 +100,7 @@ def _introduce(settings: Settings, broker: str, story: Story) -> None:
     )
 
 
-def _print_alarms(_: Connection, messages: list[MQTTMessage]) -> None:
+def _print_alarms(_: Connection, messages: list[Message]) -> None:
     for notice in [json.decode(message.payload, type=Notice) for message in messages if message.payload]:
         news = notice.severity.upper() if notice.state == "raised" else notice.state
         print(f"{notice.time[:16]}Z  {news:<8}  {notice.rule}: {notice.message}", flush=True)

@@ -76,7 +76,7 @@ def _starts(lives: Sequence[Life]) -> list[tuple[float, bool, Life]]:
 
 def _start(fleet: Fleet, life: Life) -> None:
     if old := fleet.find(life.train, life.position):
-        fleet.settle_bearing(old, old.live.arrival)
+        fleet.settle_bearing(old)
     bearing = new_bearing(life.train, life.position, life.start, life.start_age_h)
     bearing.fitted = life.start
     fleet.install(bearing)

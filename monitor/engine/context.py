@@ -8,9 +8,11 @@ from msgspec import Struct, field
 from monitor.readings import Reading
 from monitor.times import DAY, HOUR, MINUTE
 
-STANDSTILL_RPM = 5.0
+AMBIENT_HOLDS_S = 6 * HOUR
+_STANDSTILL_RPM = 5.0
 _STANDSTILL_KMH = 1.0
 _AMBIENT_C = (-70.0, 80.0)
+_EARLY_S = -5 * MINUTE  # how long before the first value it may stand in
 _TOP_KMH = 700.0
 _TOP_RPM = 500_000.0
 
@@ -60,11 +62,9 @@ class Series(Struct, omit_defaults=True, gc=False):
         times = self.times
         if not times:
             return None
-        at = -1 if time >= times[-1] else max(bisect_right(times, time) - 1, 0)
+        at = (bisect_right(times, time) or 1) - 1
         age_s, value = time - times[at], self.values[at]
-        return (
-            value if -5 * MINUTE <= age_s <= holds_s or (value == 0 and 0 < age_s <= zero_holds_s) else None
-        )
+        return value if _EARLY_S <= age_s <= holds_s or (value == 0 and 0 < age_s <= zero_holds_s) else None
 
 
 class Context(Struct, omit_defaults=True, gc=False):
@@ -82,7 +82,7 @@ class Context(Struct, omit_defaults=True, gc=False):
             self.has_speedometer = True
             self.kmh.note(time, kmh if kmh >= _STANDSTILL_KMH else 0.0, MINUTE, room)
         if reading.speed_rpm is not None and (rpm := abs(reading.speed_rpm)) <= _TOP_RPM:
-            self.rpm.note(time, rpm if rpm >= STANDSTILL_RPM else 0.0, MINUTE, room)
+            self.rpm.note(time, rpm if rpm >= _STANDSTILL_RPM else 0.0, MINUTE, room)
         if reading.odometer_km is not None:
             self._note_odometer(time, reading.odometer_km, room)
 
@@ -98,7 +98,7 @@ class Context(Struct, omit_defaults=True, gc=False):
         self.odometer = time, km
 
     def ambient_at(self, time: float) -> float | None:
-        return self.ambient.at(time, 6 * HOUR)
+        return self.ambient.at(time, AMBIENT_HOLDS_S)
 
     def speed_at(self, time: float, wheel_diameter_m: float) -> tuple[float | None, float | None]:
         """In rpm and km/h. A standstill holds for longer, since a parked train has no more to say."""

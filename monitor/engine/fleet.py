@@ -4,22 +4,20 @@ from collections.abc import Iterable, Iterator
 from math import inf
 
 from monitor.engine import clocks, learning, limits, peers, silence, timeline
-from monitor.engine.clocks import AHEAD_S, EARLIEST, TICK_S
-from monitor.engine.context import possible_ambient
-from monitor.engine.measurements import take_temperature, take_vibration
-from monitor.engine.output import Output, StepTaken, Visit
+from monitor.engine.clocks import AHEAD_S
+from monitor.engine.measurements import take_context, take_temperature, take_vibration
+from monitor.engine.output import PAST_S, Output, StepTaken, Visit
 from monitor.engine.profile import Profiles, assignment
 from monitor.engine.state import Bearing, Train, new_bearing
 from monitor.engine.verdicts import VIBRATION_RULES, pronounce, restate
-from monitor.events import Health, HealthPoint, Severity
+from monitor.events import Health, HealthPoint
 from monitor.readings import Reading
 from monitor.settings.schema import Settings
-from monitor.times import HOUR, iso
+from monitor.times import HOUR
 from monitor.wear import FleetModel, forecast
 
 SETTLE_S = 2.0  # how long a complete step waits for other channels of its time
 _FORECASTS_AT_ONCE = 256
-_WRONG_TIMES_TO_GIVE_UP = 3
 
 
 class Fleet:
@@ -76,7 +74,9 @@ class Fleet:
             if train.unheard_s:
                 train.unheard_s = 0.0
                 pronounce(out, train, arrival, "silence", None, "the train is heard again.")
-            if reading.temperature_c is None and reading.rms_g is None and reading.kurtosis is None:
+            temperature_c = reading.temperature_c
+            shakes = reading.rms_g is not None or reading.kurtosis is not None
+            if temperature_c is None and not shakes:
                 self._take_context(train, reading, arrival)
                 continue
             bearing = train.bearings.get(reading.position) or self._meet_bearing(reading, train, arrival)
@@ -87,36 +87,47 @@ class Fleet:
 
             track = bearing.live
             time, timely = reading.time, True
-            if (
-                time is None
-                or not (EARLIEST < track.time < time <= horizon >= train.time)
-                or bearing.wrong_times
-            ):
-                time, timely = self._time_of(train, bearing, reading, arrival)
+            # The usual case needs no thought: the bearing's next moment, with no clock in doubt.
+            if time is None or not 0.0 < track.time < time <= horizon >= train.time or bearing.wrong_times:
+                time, timely = clocks.time_of(out, train, bearing, reading, arrival)
             if timely:
-                self._take_surroundings(train, reading, time, arrival)
+                if (
+                    not reading.ambient_c
+                    is reading.speed_kmh
+                    is reading.speed_rpm
+                    is reading.odometer_km
+                    is None
+                ):
+                    take_context(out, train, reading, time)
+                if time > train.time:
+                    self._train_reaches(train, time, arrival)
 
             visit = Visit(out, train, bearing, profiles[bearing.bearing_class], track, time, arrival)
-            if reading.temperature_c is not None:
-                take_temperature(visit, profiles, reading, reading.temperature_c, timely)
-            if reading.rms_g is not None or reading.kurtosis is not None:
+            if temperature_c is not None:
+                take_temperature(visit, profiles, reading, temperature_c, timely)
+            if shakes and self._has_channel(bearing, reading.channel):
                 visit.track = track
-                self._take_vibration(visit, reading, timely)
+                take_vibration(visit, reading, timely)
             if track.ripe or bearing.backlog:
                 if time == track.counted:
                     track.arrival = arrival
                 self._unsettled.pop(bearing.life, None)
                 self._unsettled[bearing.life] = bearing, arrival
 
+    def _take_context(self, train: Train, reading: Reading, arrival: float) -> None:
+        time = clocks.time_of_context(train, reading, arrival)
+        take_context(self.out, train, reading, time)
+        self._train_reaches(train, time, arrival)
+
     def settle(self, now: float, most: int | None = None) -> int:
         """Close the steps that have waited long enough for more channels, and catch up on backlogs."""
-        waited: list[tuple[Bearing, float]] = []
+        waited: list[Bearing] = []
         for bearing, arrival in self._unsettled.values():
             if abs(now - arrival) < SETTLE_S or len(waited) == most:
                 break
-            waited.append((bearing, arrival))
-        for bearing, arrival in waited:
-            self.settle_bearing(bearing, arrival)
+            waited.append(bearing)
+        for bearing in waited:
+            self.settle_bearing(bearing)
         for name, arrival in list(self._first_rounds.items()):
             if abs(now - arrival) >= SETTLE_S:
                 del self._first_rounds[name]
@@ -124,7 +135,7 @@ class Fleet:
                     peers.close_round(self.out, self.trains[name], self.profiles, False, arrival)
         return len(waited)
 
-    def settle_bearing(self, bearing: Bearing, arrival: float = 0.0) -> None:
+    def settle_bearing(self, bearing: Bearing) -> None:
         self._unsettled.pop(bearing.life, None)
         if self.find(bearing.train, bearing.position) is bearing:
             visit = self._visit(bearing, bearing.live.time, bearing.live.arrival)
@@ -198,79 +209,15 @@ class Fleet:
             )
         return count < most
 
-    def _take_vibration(self, visit: Visit, reading: Reading, timely: bool) -> None:
-        channels, most = visit.track.channels, self.settings.capacity.channels
-        if reading.channel in channels or len(channels) < most:
-            take_vibration(visit, reading, timely)
-        else:
-            self.out.rejections.append(
-                f"channel {reading.channel!r} of {reading.train!r} {reading.position!r} is not watched:"
-                f" capacity.channels ({most}) is reached"
-            )
+    def _has_channel(self, bearing: Bearing, channel: str) -> bool:
+        known, most = bearing.live.channels, self.settings.capacity.channels
+        if channel in known or len(known) < most:
+            return True
+        name = f"channel {channel!r} of {bearing.train!r} {bearing.position!r}"
+        self.out.rejections.append(f"{name} is past capacity.channels ({most})")
+        return False
 
-    def _take_context(self, train: Train, reading: Reading, arrival: float) -> None:
-        time = reading.time
-        if time is None:
-            time = arrival
-        elif not clocks.believable(time, arrival, train, None):
-            time = min(arrival, train.time or arrival)
-        if train.time > arrival + AHEAD_S and abs(time - arrival) <= AHEAD_S:
-            clocks.step_back(train, time)
-        self._take_surroundings(train, reading, time, arrival)
-
-    def _take_surroundings(self, train: Train, reading: Reading, time: float, arrival: float) -> None:
-        ambient_c = reading.ambient_c
-        if not (ambient_c is reading.speed_kmh is reading.speed_rpm is reading.odometer_km is None):
-            train.context.note(reading, time, len(train.bearings))
-            if ambient_c is not None and time >= train.time:
-                if not possible_ambient(ambient_c):
-                    fault = f"the ambient thermometer reads an impossible {ambient_c:.6g} °C. Check it."
-                    pronounce(
-                        self.out, train, time, "ambient_sensor", Severity.WARNING, fault, reading.position
-                    )
-                elif train.verdicts:
-                    well = "the ambient thermometer reads normally again."
-                    pronounce(self.out, train, time, "ambient_sensor", None, well, reading.position)
-        if time > train.time:
-            train.time = time
-            if time - train.watched >= silence.WATCH_S:
-                silence.watch_sensors(self.out, train, self.profiles, past=arrival - time > 900)
-
-    def _time_of(
-        self, train: Train, bearing: Bearing, reading: Reading, arrival: float
-    ) -> tuple[float, bool]:
-        """The time to use, and whether the reading may take its place in the bearing's history."""
-        time = reading.time
-        if time is not None:
-            right = clocks.believable(time, arrival, train, bearing)
-            right = right and not clocks.frozen(bearing, reading, time, arrival)
-            self._judge_clock(bearing, time, arrival, right)
-            if not right:
-                # A clock that stays wrong is as good as none, unless the train is known to be far behind.
-                current = not train.time or arrival - train.time < timeline.BACKLOG_S
-                if bearing.wrong_times < _WRONG_TIMES_TO_GIVE_UP or not current:
-                    bearing.live.arrival = max(arrival, bearing.live.arrival + TICK_S)
-                    return min(bearing.live.arrival, arrival + 1), False
-                time = None
-        if train.time > arrival + AHEAD_S and (time is None or abs(time - arrival) <= AHEAD_S):
-            clocks.step_back(train, time or arrival)
-        if time is None:
-            track = bearing.live
-            sensor = (
-                track.thermometer
-                if reading.temperature_c is not None
-                else track.channels.get(reading.channel)
-            )
-            time = max(arrival, sensor.time + TICK_S) if sensor else arrival
-        return time, True
-
-    def _judge_clock(self, bearing: Bearing, time: float, arrival: float, right: bool) -> None:
-        if not right:
-            bearing.wrong_times = min(bearing.wrong_times + 1, 10)
-            stamp = iso(round(time)) if 0 < time < 1e11 else "a time that cannot be read"
-            fault = f"a reading is stamped {stamp}, so its arrival time is used. Set the sensor's clock."
-            pronounce(self.out, bearing, arrival, "clock", Severity.ADVISORY, fault)
-        elif bearing.wrong_times:
-            bearing.wrong_times -= 1
-            if not bearing.wrong_times:
-                pronounce(self.out, bearing, arrival, "clock", None, "the sensor's clock is right again.")
+    def _train_reaches(self, train: Train, time: float, arrival: float) -> None:
+        train.time = max(time, train.time)
+        if train.time - train.watched >= silence.WATCH_S:
+            silence.watch_sensors(self.out, train, self.profiles, past=arrival - time > PAST_S)

@@ -1,12 +1,13 @@
-"""The path of one temperature or one vibration window: store, vet, check, sample."""
+"""The path of one temperature or vibration window: store it, vet it, check the limits, sample it."""
 
 from monitor.engine import limits, peers, sensors, steps, timeline
-from monitor.engine.context import possible_ambient
-from monitor.engine.output import Visit
+from monitor.engine.context import AMBIENT_HOLDS_S, possible_ambient
+from monitor.engine.output import Output, Visit
 from monitor.engine.profile import Profiles
 from monitor.engine.sensors import Trust
-from monitor.engine.state import Backlog, Sensor
-from monitor.events import TemperaturePoint, VibrationPoint
+from monitor.engine.state import Backlog, Sensor, Train
+from monitor.engine.verdicts import pronounce
+from monitor.events import Severity, TemperaturePoint, VibrationPoint
 from monitor.readings import Reading
 from monitor.times import MINUTE
 
@@ -17,10 +18,23 @@ _RATE_ABOVE_AMBIENT_K = 30.0
 _RATE_ABOVE_C = 60.0
 
 
+def take_context(out: Output, train: Train, reading: Reading, time: float) -> None:
+    train.context.note(reading, time, len(train.bearings))
+    ambient_c = reading.ambient_c
+    if ambient_c is None or time < train.time:
+        return
+    if not possible_ambient(ambient_c):
+        fault = f"the ambient thermometer reads an impossible {ambient_c:.6g} °C. Check it and its cable."
+        pronounce(out, train, time, "ambient_sensor", Severity.WARNING, fault, reading.position)
+    elif train.verdicts:
+        well = "the ambient thermometer reads normally again."
+        pronounce(out, train, time, "ambient_sensor", None, well, reading.position)
+
+
 def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: float, timely: bool) -> None:
     """`timely` is false where the reading's own time was impossible, so that it only meets the limits."""
     bearing, time, profile = visit.bearing, visit.time, visit.profile
-    ambient_c = visit.train.context.ambient_at(time if timely else min(time, visit.train.time))
+    ambient_c = visit.train.context.ambient.at(time if timely else visit.train.time, AMBIENT_HOLDS_S)
     if not timely and reading.ambient_c is not None and possible_ambient(reading.ambient_c):
         ambient_c = reading.ambient_c
     rise_k = None if ambient_c is None else value - ambient_c
@@ -40,7 +54,7 @@ def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: 
         return
 
     trust = sensors.vet_temperature(visit, sensor, value)
-    if trust is not Trust.NONE:
+    if trust != Trust.NONE:
         uneasy = bearing.verdicts or bearing.streaks
         if value >= profile.calm_temperature_c or uneasy:
             limits.check(visit, "temperature", value)
@@ -49,7 +63,7 @@ def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: 
         if sampled:
             sensor.sample_due = time + profile.sample_s
             _check_rate(visit, value, rise_k)
-            if trust is Trust.FULL and visit.track.rpm != 0:
+            if trust == Trust.FULL and visit.track.rpm != 0:
                 steps.sample_heat(visit.track, value, ambient_c)
         if timely:
             sensor.believed = value
@@ -107,13 +121,13 @@ def take_vibration(visit: Visit, reading: Reading, timely: bool) -> None:
         rpm, _ = visit.train.context.speed_at(time, profile.settings.wheel_diameter_m)
     trust = sensors.vet_vibration(visit, sensor, reading, rpm)
     # A bearing is quiet at a standstill, which is no reason to clear its alarm.
-    if trust is not Trust.NONE and (rpm != 0 or (rms_g or 0.0) >= profile.calm_rms_g):
+    if trust != Trust.NONE and (rpm != 0 or (rms_g or 0.0) >= profile.calm_rms_g):
         uneasy = bearing.verdicts or bearing.streaks
         if rms_g is not None and (rms_g >= profile.calm_rms_g or uneasy):
             limits.check(visit, "rms", rms_g, channel)
         if kurtosis is not None and not reading.clipped and (kurtosis >= profile.calm_kurtosis or uneasy):
             limits.check(visit, "kurtosis", kurtosis, channel)
-        if sampled and trust is Trust.FULL and rms_g is not None and rpm != 0:
+        if sampled and trust == Trust.FULL and rms_g is not None and rpm != 0:
             steps.sample_vibration(visit.track, channel, rms_g, kurtosis, rpm)
     if timely:
         sensor.time, sensor.value = time, rms_g

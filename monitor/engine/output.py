@@ -5,7 +5,11 @@ from msgspec import Struct
 from monitor.engine.profile import Profile
 from monitor.engine.state import Bearing, Track, Train
 from monitor.events import Finding, HealthPoint, TemperaturePoint, VibrationPoint
+from monitor.times import MINUTE
 from monitor.wear import Evidence, Step
+
+# Generous, because a slow sensor clock must not make a burning box sound like history.
+PAST_S = 15 * MINUTE
 
 
 class StepTaken(Struct, gc=False):
@@ -41,5 +45,4 @@ class Visit(Struct, gc=False):
 
     @property
     def past(self) -> bool:
-        # Generous to live readings: a slow sensor clock must not make a burning box sound like history.
-        return self.arrival - self.time > (60.0 if self.late else 900.0)
+        return self.arrival - self.time > (MINUTE if self.late else PAST_S)

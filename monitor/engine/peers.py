@@ -44,7 +44,7 @@ def hear(visit: Visit, profiles: Profiles, value: float) -> None:
     position, time, train = visit.bearing.position, visit.time, visit.train
     if (place := place_of(position)) is None:
         return
-    late = visit.late
+    late = visit.track is not visit.bearing.live
     round_ = train.late_round if late else train.live_round
     if round_.opened:
         lapped = position in round_.heard and len(round_.awaited) <= len(round_.heard)

@@ -4,7 +4,7 @@ Only a value that no bearing could produce escapes the limits. Every other doubt
 out of the models and nothing more, so that a hot box is never explained away.
 """
 
-from enum import Enum
+from typing import Final
 
 from monitor.engine.output import Visit
 from monitor.engine.state import Sensor
@@ -24,17 +24,19 @@ _DEAD_RMS_G = 1e-6
 _STRIKES = 3
 
 
-class Trust(Enum):
-    FULL = "models and limits"
-    LIMITS = "limits only"
-    NONE = "stored only"
+class Trust:
+    """How far a reading is believed. Not an Enum, whose members are slow to look up."""
+
+    FULL: Final = "models and limits"
+    LIMITS: Final = "limits only"
+    NONE: Final = "stored only"
 
 
-def vet_temperature(visit: Visit, sensor: Sensor, value: float) -> Trust:
+def vet_temperature(visit: Visit, sensor: Sensor, value: float) -> str:
     before = sensor.believed
     jumped = (
         before is not None
-        and abs(value - before) > _JUMP_K
+        and not -_JUMP_K <= value - before <= _JUMP_K
         and abs(value - before) > _FASTEST_K_PER_S * abs(visit.time - sensor.time)
     )
     if not _COLDEST_C < value < _BURNING_C:
@@ -53,7 +55,7 @@ def vet_temperature(visit: Visit, sensor: Sensor, value: float) -> Trust:
     return _follow_up(visit, sensor, value, "temperature_sensor", "the thermometer", "")
 
 
-def _impossible_temperature(visit: Visit, sensor: Sensor, value: float) -> Trust:
+def _impossible_temperature(visit: Visit, sensor: Sensor, value: float) -> str:
     _strike(visit, sensor)
     fault = f"the thermometer reads an impossible {value:.6g} °C, as with an open or shorted circuit."
     if HEAT_RULES.isdisjoint(visit.bearing.verdicts):
@@ -64,7 +66,7 @@ def _impossible_temperature(visit: Visit, sensor: Sensor, value: float) -> Trust
     return Trust.LIMITS if value > 0 else Trust.NONE
 
 
-def vet_vibration(visit: Visit, sensor: Sensor, reading: Reading, rpm: float | None) -> Trust:
+def vet_vibration(visit: Visit, sensor: Sensor, reading: Reading, rpm: float | None) -> str:
     rms_g, channel = reading.rms_g, reading.channel
     name = f"vibration channel {channel}"
     if rms_g is None:
@@ -91,7 +93,7 @@ def vet_vibration(visit: Visit, sensor: Sensor, reading: Reading, rpm: float | N
     return Trust.NONE if rms_g < _DEAD_RMS_G else Trust.LIMITS
 
 
-def _follow_up(visit: Visit, sensor: Sensor, value: float, rule: str, name: str, channel: str) -> Trust:
+def _follow_up(visit: Visit, sensor: Sensor, value: float, rule: str, name: str, channel: str) -> str:
     """For a possible value: is the sensor stuck, or has it recovered?"""
     if _stuck(visit, sensor, value):
         _strike(visit, sensor)

@@ -19,6 +19,7 @@ class Sensor(Struct, omit_defaults=True, gc=False):
     time: float = 0.0
     value: float | None = None
     sample_due: float = 0.0
+    stood_in: float = 0.0  # the time given to its latest reading that had none of use
     # Faults
     believed: float | None = None  # the last value that was possible
     changes: int = 0

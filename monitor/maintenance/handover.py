@@ -23,7 +23,7 @@ def finish_step(fleet: Fleet, bearing: Bearing, now: float) -> None:
     """A bearing's last minutes are the most telling, so they do not wait for a whole step."""
     if bearing.live.draft.run_s > 0:
         bearing.live.ripe = True
-    fleet.settle_bearing(bearing, bearing.live.arrival or now)
+    fleet.settle_bearing(bearing)
 
 
 def successor(old: Bearing, at: float, wear: Wear | None = None, life: int | None = None) -> Bearing:

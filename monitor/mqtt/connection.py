@@ -9,14 +9,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import ConnectFlags, MQTTMessage
+from paho.mqtt.client import ConnectFlags
 from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from monitor.mqtt.batching import BatchingClient
+from monitor.mqtt.batching import BatchingClient, Message
 from monitor.mqtt.client import V5, V311, new_client
 from monitor.settings.schema import Mqtt
 
@@ -40,7 +40,7 @@ class Connection:
         settings: Mqtt,
         protocol: MQTTProtocolVersion,
         session: str | None,
-        receive: Callable[[list[MQTTMessage]], None],
+        receive: Callable[[list[Message]], None],
     ) -> None:
         self.is_v5 = protocol == V5
         self.resumed = False  # the broker had kept our session
@@ -50,10 +50,8 @@ class Connection:
         self._loop = asyncio.get_running_loop()
         self.lost: asyncio.Future[str] = self._loop.create_future()
         self._answers: dict[int, asyncio.Future[Any]] = {}  # by message id; 0 is the connection itself
-        self._inbox: list[MQTTMessage] = []
         self._socket: int | None = None
         self._client = client = new_client(settings, protocol, session, BatchingClient)
-        client.on_message = lambda _client, _data, message: self._inbox.append(message)
         client.on_connect = self._on_connect
         client.on_subscribe = lambda _client, _data, mid, reasons, _: self._answer(mid, reasons)
         client.on_publish = lambda _client, _data, mid, reason, _: self._answer(mid, reason)
@@ -100,9 +98,7 @@ class Connection:
         return reason
 
     def acknowledge(self, mids: Sequence[int]) -> None:
-        ack = self._client.ack
-        for mid in mids:
-            ack(mid, 1)
+        self._client.acknowledge(mids)
         self._send()
 
     def listen(self, wanted: bool) -> None:
@@ -145,11 +141,11 @@ class Connection:
 
     def _on_readable(self) -> None:
         try:
-            self._client.receive_waiting()
-        except Exception as error:  # paho lets some malformed packets escape, and is then unusable
+            messages = self._client.receive_waiting()
+        except Exception as error:  # after a malformed packet, the stream cannot be trusted
             self._lose(f"unreadable packet: {error!r}")
-        if self._inbox:
-            messages, self._inbox = self._inbox, []
+            return
+        if messages:
             self._receive(messages)
         if self._client.want_write():
             self._send()
@@ -193,7 +189,7 @@ async def connect(
     settings: Mqtt,
     session: str | None,
     will: tuple[str, bytes] | None,
-    receive: Callable[[Connection, list[MQTTMessage]], None],
+    receive: Callable[[Connection, list[Message]], None],
 ) -> Connection:
     """Raises OSError with the cause. `auto` tries MQTT 5, then 3.1.1."""
     *tried_first, last = {"auto": (V5, V311), "5": (V5,), "3.1.1": (V311,)}[settings.protocol]

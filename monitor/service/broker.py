@@ -11,11 +11,11 @@ from time import monotonic
 from typing import Any
 
 from msgspec import json
-from paho.mqtt.client import MQTTMessage
 
 from monitor.errors import OperationError
 from monitor.events import Severity
 from monitor.inputs.topics import segment
+from monitor.mqtt.batching import Message
 from monitor.mqtt.client import address
 from monitor.mqtt.connection import Connection, connect
 from monitor.service.depot import Depot
@@ -38,7 +38,7 @@ def probe_topic(site: str) -> str:
 
 class Broker:
     def __init__(
-        self, depot: Depot, filters: Sequence[str], receive: Callable[[Connection, list[MQTTMessage]], None]
+        self, depot: Depot, filters: Sequence[str], receive: Callable[[Connection, list[Message]], None]
     ) -> None:
         self.connection: Connection | None = None
         self.subscribed = False
@@ -179,7 +179,7 @@ class Broker:
             except (OperationError, sqlite3.Error):
                 await asyncio.sleep(1)  # they go again; the commit reports the disk
 
-    def _hear(self, connection: Connection, messages: list[MQTTMessage]) -> None:
+    def _hear(self, connection: Connection, messages: list[Message]) -> None:
         self._heard_at = monotonic()
         if not self._probe_returns:
             self._probe_returns = any(message.payload == b"?" for message in messages)

@@ -6,10 +6,9 @@ import time
 from collections.abc import Callable
 from time import monotonic
 
-from paho.mqtt.client import MQTTMessage
-
 from monitor.errors import OperationError
 from monitor.events import Severity
+from monitor.mqtt.batching import Message
 from monitor.mqtt.connection import Connection
 from monitor.outputs.influx import InfluxSender
 from monitor.outputs.notify import Notifier
@@ -116,13 +115,13 @@ class Daemon:
         senders = [self.notifier.flush(5), *([self.influx.flush(5)] if self.influx else [])]
         await asyncio.gather(self.broker.close(), *senders)
 
-    def _receive(self, connection: Connection, messages: list[MQTTMessage]) -> None:
+    def _receive(self, connection: Connection, messages: list[Message]) -> None:
         if self._closing:
             return  # unacknowledged, so they come again
         self.intake.take(messages, resumed=connection.resumed and self.broker.keeps_filters)
         if self._owed is None or self._owed[0] is not connection:
             self._owed = connection, []
-        self._owed[1].extend([message.mid for message in messages if message.qos])
+        self._owed[1].extend([message.mid for message in messages if message.mid])
         self._heard_at = monotonic()
         if not self._waiting:
             self._waiting_since = self._heard_at

@@ -4,9 +4,8 @@ import logging
 from collections.abc import Sequence
 from time import monotonic
 
-from paho.mqtt.client import MQTTMessage
-
 from monitor.inputs.payloads import Decoder
+from monitor.mqtt.batching import Message
 from monitor.readings import Reading, Waveform
 from monitor.service.box_clock import BoxClock
 from monitor.service.depot import Depot
@@ -27,25 +26,20 @@ class Intake:
         self.overflow: tuple[float, str] | None = None  # when and why the engine last dropped a reading
         self._depot, self._clock, self._own_topic = depot, clock, own_topic
 
-    def take(self, messages: Sequence[MQTTMessage], resumed: bool) -> None:
+    def take(self, messages: Sequence[Message], resumed: bool) -> None:
         """`resumed` says that the broker had kept our session, so its retained messages are old news."""
         depot, decode = self._depot, self.decoder.decode
         readings: list[Reading] = []
         waveforms: list[Waveform] = []
         receipts = []
         for message in messages:
-            try:
-                topic = message.topic
-            except UnicodeDecodeError:
-                self._reject("a message whose topic is not UTF-8")
-                continue
+            topic, payload = message.topic, message.payload
             if topic == self._own_topic:
                 continue
             self.messages += 1
-            payload = bytes(message.payload)
-            if message.qos:
+            if message.mid:
                 receipts.append(receipt := receipt_for(message.mid, topic, payload))
-                if message.dup and depot.receipts.is_known(receipt):
+                if message.is_duplicate and depot.receipts.is_known(receipt):
                     continue
             decoded = decode(topic, payload)
             if decoded.problems:
@@ -57,7 +51,7 @@ class Intake:
                 else:
                     readings += depot.windower.cut(item, self._clock.now())
                     waveforms.append(item)
-            if message.retain:
+            if message.is_retained:
                 readings[first:] = [one for one in readings[first:] if not self._is_replayed(one, resumed)]
 
         depot.receipts.keep(receipts)

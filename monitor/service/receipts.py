@@ -9,6 +9,7 @@ from array import array
 from collections.abc import Iterable
 
 _IDS = 2**16
+_END_BYTES = 256  # of a long payload, which are enough to tell it from another with its id
 
 
 class Receipts:
@@ -30,4 +31,6 @@ class Receipts:
 
 
 def receipt_for(mid: int, topic: str, payload: bytes) -> int:
+    if len(payload) > 2 * _END_BYTES:
+        payload = payload[:_END_BYTES] + payload[-_END_BYTES:]
     return (zlib.crc32(payload, zlib.crc32(topic.encode())) or 1) * _IDS + mid

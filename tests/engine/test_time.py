@@ -83,9 +83,10 @@ def test_sending_everything_again_changes_nothing():
     assert len({point.time for point in bench.temperatures}) == 230
 
 
-def test_readings_with_no_time_each_count():
-    bench = Bench().take([Reading("T", "a", None, 30.0)] * 3, arrival=T0)
-    assert len({round(point.time * 1e6) for point in bench.temperatures}) == 3
+@pytest.mark.parametrize("times", [[None] * 6, [0.0] * 6, [None, 0.0] * 3, [None, None, 0.0, 0.0, None, 0.0]])
+def test_readings_with_no_usable_time_are_each_stored_even_if_they_arrive_together(times):
+    bench = Bench().take([Reading("T", "a", time, 30.0) for time in times], arrival=T0)
+    assert len({round(point.time * 1e6) for point in bench.temperatures}) == 6
 
 
 def wearing_run(hours=40):

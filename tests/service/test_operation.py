@@ -4,8 +4,12 @@ import os
 import signal
 import socket
 import time
+from itertools import product
 
+import paho.mqtt.client as mqtt
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from monitor.readings import Reading
 from monitor.service.box_clock import BoxClock
@@ -174,3 +178,24 @@ def test_the_box_takes_its_time_from_the_trains_only_when_most_are_ahead_togethe
     for number, lead_s in enumerate(leads_s):
         clock.arrival([Reading(f"T{number}", "a", 1.8e9 + lead_s, 30.0)])
     assert clock.now() == pytest.approx(1.8e9 + behind_s, abs=5)
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_messages_are_read_whatever_their_qos_properties_and_size(tmp_path, broker, influx, protocol):
+    sender = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv5)
+    cases = list(product((0, 1, 2), (0, 5, 200, 20_000), (0, 300_000)))
+    with Daemon(tmp_path, broker, influx, mqtt={"protocol": protocol}):
+        sender.connect(broker.host, broker.port)
+        sender.loop_start()
+        for number, (qos, property_bytes, padding) in enumerate(cases):
+            properties = Properties(PacketTypes.PUBLISH)
+            if property_bytes:
+                properties.UserProperty = "note", "x" * property_bytes
+            payload = f'{{"temperature_c": {number}}}' + " " * padding
+            sender.publish("rail/Zug ü/a/temperature", payload, qos, properties=properties).wait_for_publish(
+                20
+            )
+        sender.disconnect()
+        wait_for(lambda: count(influx) == len(cases))
+    rows = influx.query("SELECT * FROM bearing_temperature")
+    assert [(row["train"], row["temperature_c"]) for row in rows] == [("Zug ü", n) for n in range(len(cases))]
