@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from monitor.backtest.scores import LONGEST_H, QUANTILES, SHORTEST_H
 from monitor.engine.batch import LifeSteps
 from monitor.errors import InputError
-from monitor.fitting.history import Floats, History, spells, stack
+from monitor.fitting.history import Floats, History, history_of, spells, stack
 from monitor.models import first_passage_probability, fit_hazards
 from monitor.models.lifetimes import fit_inverse_gaussian
+from monitor.settings.schema import Settings
 from monitor.wear import Step
 
 Indices = NDArray[np.intp]
@@ -34,11 +35,11 @@ class Record(Struct, frozen=True):
     values: Floats  # columns of RMS, kurtosis and temperature rise
 
 
-def record_of(one: LifeSteps, history: History) -> Record:
+def record_of(one: LifeSteps, settings: Settings) -> Record:
     values = np.array([_raw(step) for step in one.steps], dtype=float)
     known = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
     return Record(
-        history,
+        history_of(one, settings),
         np.array([step.time for step in one.steps]),
         one.life.start_age_h + np.cumsum([step.run_h for step in one.steps]),
         np.take_along_axis(values, np.maximum.accumulate(known), axis=0),

@@ -27,7 +27,7 @@ def backtest(
     from monitor.backtest import leave_one_out
     from monitor.backtest.baselines import record_of
     from monitor.backtest.report import backtest_json, backtest_report
-    from monitor.fitting import history_of, steps_by_life
+    from monitor.fitting import study_lives
     from monitor.inputs.files import read_lives, read_readings
     from monitor.reports import print_report, require_plots, write_report
     from monitor.settings import load_settings
@@ -38,8 +38,8 @@ def backtest(
     settings = load_settings(config)
     listed, rows = read_lives(lives, table_options), read_readings(readings, table_options)
     notes: list[str] = []
-    gathered = progress(steps_by_life(rows, listed, settings, notes.append), "Following lives", len(listed))
-    records = [record_of(one, history_of(one, settings)) for one in gathered]
+    studied = study_lives(rows, listed, settings, record_of, notes)
+    records = list(progress(studied, "Following lives", len(listed)))
     failures = sum(one.history.failed for one in records)
     trials = list(progress(leave_one_out(rows, records, settings), "Testing bearings", failures))
 

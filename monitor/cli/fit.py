@@ -24,7 +24,7 @@ def fit(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Fit the fleet's models, and write the model file that `run` and `replay` load."""
-    from monitor.fitting import fit_fleet, history_of, steps_by_life
+    from monitor.fitting import fit_fleet, history_of, study_lives
     from monitor.fitting.report import fit_report
     from monitor.inputs.files import read_lives, read_readings
     from monitor.reports import print_report
@@ -37,8 +37,8 @@ def fit(
     settings = load_settings(config)
     listed, rows = read_lives(lives, table_options), read_readings(readings, table_options)
     notes: list[str] = []
-    gathered = progress(steps_by_life(rows, listed, settings, notes.append), "Following lives", len(listed))
-    model = fit_fleet([history_of(one, settings) for one in gathered], settings)
+    histories = study_lives(rows, listed, settings, history_of, notes)
+    model = fit_fleet(list(progress(histories, "Following lives", len(listed))), settings)
     source = Source(
         files={path.name: _digest(path) for path in (readings, lives)},
         first_reading=iso(rows[0].time or 0.0),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from statistics import median
 
 from msgspec.structs import replace
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 from monitor.errors import InputError
 from monitor.fitting.history import Ending, History, stack
 from monitor.fitting.spread import fit_spread
-from monitor.models import HazardPrior, WeibullHazards, fit_hazards, zero_failure_bound
+from monitor.models import DivergenceError, HazardPrior, WeibullHazards, fit_hazards, zero_failure_bound
 from monitor.settings.schema import Settings
 from monitor.wear import FleetModel
 from monitor.wear.model_file import Bound, Group, Hazard, Signal, Spread
@@ -27,6 +28,7 @@ _SPREAD_DOUBT = 0.35
 _LEVEL_DOUBT = 0.4
 _DRIFT_DOUBT = 3.0
 _HAZARD_DOUBTS = (0.4, 2.0, 1.5, 0.3)  # ln shape, ln scale, and the two effects
+_STEEPEST = 20.0
 _CLASS_SHARE = 0.4  # classes differ by this share of what single bearings do, or of the doubts above
 
 _BOUND_SHAPE = 1.5  # the customary Weibull slope for rolling bearings
@@ -85,15 +87,18 @@ def _fit_hazard(histories: Sequence[History], life: Spread, fleet: Hazard | None
     if fleet is None and not any(failed):
         return None
     belief = fleet or default_hazard(life)
-    shape_sd, scale_sd, *effect_sds = (doubt * (_CLASS_SHARE if fleet else 1) for doubt in _HAZARD_DOUBTS)
     centre = WeibullHazards(belief.shape, belief.scale_h, (belief.rms_effect, belief.kurtosis_effect))
-    fit = fit_hazards(
-        *stack([one.spells for one in histories], failed),
-        prior=HazardPrior(centre, shape_sd, scale_sd, tuple(effect_sds)),
-        names=("RMS", "kurtosis"),
-    )
-    rms, kurtosis = fit.model.coefficients
-    return Hazard(fit.model.shape, fit.model.scale, rms, kurtosis, tuple(fit.standard_errors.tolist()))
+    spells = stack([one.spells for one in histories], failed)
+    shape_sd, scale_sd, *effect_sds = (doubt * (_CLASS_SHARE if fleet else 1) for doubt in _HAZARD_DOUBTS)
+    # Failures that all share one age or one level pull a slope toward infinity. Then it is held more firmly.
+    for slack in (1.0, 0.1, 0.01):
+        prior = HazardPrior(centre, slack * shape_sd, scale_sd, tuple(slack * sd for sd in effect_sds))
+        with suppress(DivergenceError):
+            fit = fit_hazards(*spells, prior=prior)
+            shape, scale_h, (rms, kurtosis) = fit.model.shape, fit.model.scale, fit.model.coefficients
+            if max(shape, 1 / shape, abs(rms), abs(kurtosis)) < _STEEPEST and 1e-30 < scale_h < 1e30:
+                return Hazard(shape, scale_h, rms, kurtosis, tuple(fit.standard_errors.tolist()))
+    return fleet
 
 
 def _fit_signal(endings: Sequence[tuple[Ending, bool]], default: Spread, fleet: Signal | None) -> Signal:

@@ -1,20 +1,28 @@
 """The engine's own steps for each life, and what is wrong with the lives that cannot be used."""
 
+import os
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from multiprocessing import get_context
+from typing import Any, TypeVar
+
+from msgspec import msgpack
 
 from monitor.engine.batch import LifeSteps, steps_of
-from monitor.errors import InputError
+from monitor.errors import InputError, OperationError
 from monitor.readings import Life, Reading
 from monitor.settings.schema import Settings
 from monitor.times import DAY, iso
 
+Result = TypeVar("Result")
+
+_READINGS_TO_SHARE = 200_000
+_MOST_PROCESSES = 3  # each takes about 150 MB
 _FEWEST_STEPS = 10  # to learn a normal and see a departure from it
-
-
-def name_of(life: Life) -> str:
-    return f"{life.train!r} {life.position!r} (from {iso(life.start)})"
 
 
 def by_train(readings: Iterable[Reading]) -> dict[str, list[Reading]]:
@@ -24,10 +32,17 @@ def by_train(readings: Iterable[Reading]) -> dict[str, list[Reading]]:
     return trains
 
 
-def steps_by_life(
-    readings: Iterable[Reading], lives: Sequence[Life], settings: Settings, note: Callable[[str], None]
-) -> Iterator[LifeSteps]:
-    """The usable lives. Trains go one at a time, so that the steps of a whole depot are never held at once."""
+def study_lives(
+    readings: Sequence[Reading],
+    lives: Sequence[Life],
+    settings: Settings,
+    study: Callable[[LifeSteps, Settings], Result],
+    notes: list[str],
+) -> Iterator[Result]:
+    """What `study` makes of each usable life. What the user should know of the rest is added to `notes`.
+
+    Trains go one at a time, so that the steps of a whole depot are never held at once.
+    """
     if not lives:
         raise InputError("there are no lives to fit")
     trains = by_train(readings)
@@ -35,19 +50,53 @@ def steps_by_life(
     for life in lives:
         lives_of[life.train].append(life)
     if unlisted := sorted(trains.keys() - lives_of.keys()):
-        note(f"{len(unlisted)} train(s) have no life listed and are left out, such as {unlisted[0]!r}.")
-    for train, its_lives in lives_of.items():
-        _check_ages(trains[train], its_lives)
-        for one in steps_of(trains[train], settings, its_lives):
-            if fault := _unusable(one):
-                # Leaving out a failure would flatter the fleet.
-                if one.life.outcome == "failed":
-                    raise InputError(f"the failed life of {name_of(one.life)} {fault}")
-                note(f"The life of {name_of(one.life)} is left out: it {fault}.")
-                continue
-            for doubt in _doubts(one):
-                note(f"The life of {name_of(one.life)} {doubt}.")
-            yield one
+        notes.append(f"Left out: {len(unlisted)} train(s) with no life listed, such as {unlisted[0]!r}.")
+
+    packed = (msgpack.encode(trains[train]) for train in lives_of)
+    with _mapper(len(readings), len(lives_of)) as each:
+        for results, its_notes in each(partial(_study_train, study, settings), packed, lives_of.values()):
+            notes += its_notes
+            yield from results
+
+
+@contextmanager
+def _mapper(readings: int, trains: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """`map`, over several processes if the work is worth starting them."""
+    processes = min(os.cpu_count() or 1, trains, _MOST_PROCESSES)
+    if readings < _READINGS_TO_SHARE or processes == 1:
+        yield map
+        return
+    pool = ProcessPoolExecutor(processes, get_context("spawn"))
+    try:
+        yield pool.map
+    except BrokenExecutor:
+        raise OperationError(
+            "a process of the fit was ended from outside, perhaps for lack of memory"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _study_train(
+    study: Callable[[LifeSteps, Settings], Result], settings: Settings, packed: bytes, lives: Sequence[Life]
+) -> tuple[list[Result], list[str]]:
+    readings = msgpack.decode(packed, type=list[Reading])
+    _check_ages(readings, lives)
+    results, notes = [], []
+    for one in steps_of(readings, settings, lives):
+        if fault := _unusable(one):
+            # Leaving out a failure would flatter the fleet.
+            if one.life.outcome == "failed":
+                raise InputError(f"the failed life of {_name(one.life)} {fault}")
+            notes.append(f"The life of {_name(one.life)} is left out: it {fault}.")
+        else:
+            notes += [f"The life of {_name(one.life)} {doubt}." for doubt in _doubts(one)]
+            results.append(study(one, settings))
+    return results, notes
+
+
+def _name(life: Life) -> str:
+    return f"{life.train!r} {life.position!r} (from {iso(life.start)})"
 
 
 def _check_ages(readings: Iterable[Reading], lives: Sequence[Life]) -> None:

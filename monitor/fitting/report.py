@@ -90,6 +90,8 @@ def _gaps(fleet: Group) -> Iterator[str]:
             "defaults. The life is the design life, raised by the hours survived."
         )
         return
+    if fleet.hazard is None:
+        yield "The hazard's fit diverged, so it could not be estimated and keeps its default."
     if fleet.failures < 10:
         yield f"With only {fleet.failures} failure(s), the estimates lean on the defaults."
     for name, signal in (("vibration", fleet.vibration), ("temperature", fleet.temperature)):

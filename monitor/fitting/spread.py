@@ -12,7 +12,7 @@ from monitor.wear.model_file import Spread
 from monitor.wear.prior import LOGISTIC
 
 _FREEDOM = 3  # of the Student prior on the median: a belief that is far out gives way to a few values
-_LOG_SPREADS = math.log(0.02), math.log(10.0)
+_LOG_SPREADS = math.log(0.1), math.log(10.0)
 _NUDGE = 1e-4
 
 
@@ -56,6 +56,8 @@ def fit_spread(
     ]
     point = min(tries, key=lambda result: float(result.fun)).x
     curvature = np.array([cost(point + d)[1] - cost(point - d)[1] for d in _NUDGE * np.eye(2)]) / (2 * _NUDGE)
+    if not _LOG_SPREADS[0] < point[1] < _LOG_SPREADS[1]:  # held at its bound, where the surface is no bowl
+        curvature = np.diag([curvature[0, 0], belief.spread_error**-2])
     if not (np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0 and abs(point[0]) < 60):
         raise DivergenceError(f"the fit diverged: the data do not pin down {what}")
     median_error, spread_error = np.sqrt(np.diag(np.linalg.inv(curvature))).tolist()

@@ -5,32 +5,38 @@ ambient and lagged speed is always kept too, for a bearing that has no peers or 
 """
 
 import math
+from operator import mul, sub
 
 from msgspec import Struct
 
-from monitor.wear.normal import Departure, Normal, despike
-from monitor.wear.step import LAGS_H, Step
+from monitor.wear.normal import Departure, Line, Plane, Residuals, despike
+from monitor.wear.step import Step
 
-_CORRELATED_H = 0.5  # readings closer than this tell much the same story
-_NOISE_K = 1.0  # the least scatter that learning assumes
-_SCATTERS = 6.0
+# History is counted in samples: readings closer together than this tell much the same story.
+_SAMPLE_H = 0.5
 _FEWEST_SAMPLES = 3.0
 _YOUNG_SAMPLES = 24.0  # with less history than this, the limit is higher
-_WEATHER_K = 5.0  # how far an ambient that is not measured may have moved
-_SEASON_H = 200.0  # and about how long the season takes to move it as far again
+_USUAL_SAMPLES = 100.0  # about what it takes to meet every usual duty
+_SEASON_SAMPLES = 500.0  # with no ambient at all, the normal follows the seasons with this memory
+
+_NOISE_K = 1.0  # the least scatter that learning assumes
+_QUIET_K = 0.5  # the scatter of a bearing whose duty is all measured
+_SCATTERS = 6.0
+_BLIND_K = 5.0  # what an ambient or a speed that has gone missing may hide
+_COOLING_DOUBT = 0.35  # of the cooling that a light duty should bring
 _HOTTEST_C = 2000.0
 
 
-class Heat(Struct, gc=False):
-    by_duty: Normal | None = None
-    by_side: Normal | None = None
-    by_mate: Normal | None = None
+class Heat(Struct, array_like=True, gc=False):
+    by_duty: Plane | None = None
+    by_side: Line | None = None
+    by_mate: Line | None = None
     first_h: float = 0.0  # on the bearing's running clock, like the other times
     last_h: float = 0.0
     first_ambient_c: float | None = None
     ambient_c: float = 0.0
     ambient_h: float = 0.0
-    lagged: list[float] = []  # the usual lagged speeds, for steps that have none
+    usual_lagged: list[float] = []  # thousands of rpm
     recent: list[float] = []
     temperature_c: float = 0.0
     normal_c: float = 0.0
@@ -45,77 +51,90 @@ def follow_heat(
     temperature_c = _bounded(step.temperature_c)
     if heat.by_duty is None:
         heat.first_h = heat.last_h = clock_h
-        heat.by_duty = Normal.before_data(
-            (temperature_c, 1.0, 0.0, 0.0, 0.0, 0.0), (100.0, 0.5, 50.0, 50.0, 50.0, 50.0), _NOISE_K
-        )
-    worth = min((clock_h - heat.last_h) / _CORRELATED_H, 1.0)
+        heat.by_duty = _duty_normal(temperature_c)
+    worth = min((clock_h - heat.last_h) / _SAMPLE_H, 1.0)
     if worth < 1e-9:  # at a standstill
         return None
     heat.last_h = clock_h
+    if suspect:
+        worth = 0.0
 
-    duty, blind_k = _duty(heat, step, clock_h, worth)
-    if heat.first_ambient_c is None:
-        heat.by_duty.covariance[0][0] += worth * _CORRELATED_H * _WEATHER_K**2 / _SEASON_H
-    views = [(heat.by_duty, duty, temperature_c, blind_k)]
+    # Later views are better ones, once they have some history.
+    views = [(heat.by_duty.residuals, _by_duty(heat, heat.by_duty, step, temperature_c, worth))]
+    rise_k = temperature_c - heat.ambient_c
     if step.above_mate_k is not None:
         heat.by_mate = heat.by_mate or _peer_normal()
-        views.append(_peer_view(heat.by_mate, heat, temperature_c, step.above_mate_k))
+        views.append((heat.by_mate.residuals, _by_peer(heat.by_mate, step.above_mate_k, rise_k, worth)))
     if step.above_side_k is not None:
         heat.by_side = heat.by_side or _peer_normal()
-        views.append(_peer_view(heat.by_side, heat, temperature_c, step.above_side_k))
-
-    best = None
-    for normal, inputs, measured, added_doubt in views:
-        guess = normal.guess(inputs)
-        residual = measured - guess.value
-        if normal.samples >= _FEWEST_SAMPLES:
-            limit = max(least_rise_k, _SCATTERS * normal.scatter) * math.sqrt(
-                max(_YOUNG_SAMPLES / normal.samples, 1)
-            )
-            best = Departure(residual, math.sqrt(guess.variance + added_doubt**2), limit / 2, limit)
-        if not suspect and not added_doubt:
-            normal.learn(guess, residual, _NOISE_K, worth)
-    if best is None:
-        return None
-    heat.temperature_c, heat.normal_c = temperature_c, temperature_c - best.value
-    return Departure(despike(heat.recent, best.value), best.doubt, best.threshold, best.limit)
+        views.append((heat.by_side.residuals, _by_peer(heat.by_side, step.above_side_k, rise_k, worth)))
+    for residuals, (residual_k, doubt_var) in reversed(views):
+        if residuals.samples >= _FEWEST_SAMPLES:
+            heat.temperature_c, heat.normal_c = temperature_c, temperature_c - residual_k
+            limit_k = _limit(residuals, least_rise_k)
+            steady_k = despike(heat.recent, residual_k)
+            return Departure(steady_k, residual_k, math.sqrt(doubt_var), limit_k / 2, limit_k)
+    return None
 
 
-def _duty(heat: Heat, step: Step, clock_h: float, worth: float) -> tuple[tuple[float, ...], float]:
-    """The inputs of the normal, and the doubt that comes of those that have gone missing."""
-    blind_k = 0.0
+def _duty_normal(first_c: float) -> Plane:
+    """On 1, the change in ambient, the first warm-up, and the lagged speeds."""
+    doubts = (100.0, 0.5, 50.0, 50.0, 50.0, 50.0)
+    covariance = [[doubt**2 * (row == column) for column in range(6)] for row, doubt in enumerate(doubts)]
+    return Plane(Residuals(_NOISE_K**2, _NOISE_K**2), [first_c, 1.0, 0.0, 0.0, 0.0, 0.0], covariance)
+
+
+def _by_duty(
+    heat: Heat, normal: Plane, step: Step, temperature_c: float, worth: float
+) -> tuple[float, float]:
+    """The residual, and the variance of the normal."""
+    residuals, blind_k = normal.residuals, 0.0
     if step.ambient_c is not None:
-        heat.ambient_c, heat.ambient_h = _bounded(step.ambient_c), clock_h
+        heat.ambient_c, heat.ambient_h = _bounded(step.ambient_c), heat.last_h
         if heat.first_ambient_c is None:
             heat.first_ambient_c = heat.ambient_c
-    elif heat.first_ambient_c is not None and clock_h - heat.ambient_h > _CORRELATED_H:
-        blind_k = min(clock_h - heat.ambient_h, _WEATHER_K)
+    elif heat.first_ambient_c is None:
+        normal.covariance[0][0] += worth * max(residuals.variance, _NOISE_K**2) / _SEASON_SAMPLES**2
+    elif (missing_h := heat.last_h - heat.ambient_h) > _SAMPLE_H:
+        blind_k = min(missing_h, _BLIND_K)  # weather moves by about a kelvin an hour
 
-    lagged = [min(abs(rpm), 1e5) / 1000 for rpm in step.lagged_rpm]
-    if lagged:
-        share = worth / 100
-        heat.lagged = [
-            old + share * (new - old) for old, new in zip(heat.lagged or lagged, lagged, strict=True)
-        ]
-    elif heat.lagged:
-        lagged, blind_k = heat.lagged, blind_k + _WEATHER_K
+    if lagged := [min(abs(rpm), 1e5) / 1000 for rpm in step.lagged_rpm]:
+        share = worth and worth / min(residuals.samples + worth, _USUAL_SAMPLES)
+        pairs = zip(heat.usual_lagged or lagged, lagged, strict=True)
+        heat.usual_lagged = [usual + share * (now - usual) for usual, now in pairs]
+    elif heat.usual_lagged:
+        lagged, blind_k = heat.usual_lagged, blind_k + _BLIND_K
+    # Slow cooling is not wear, and a gap in the readings is not always the stop that the lags take it for.
+    cooling_k = max(sum(map(mul, normal.weights[3:], map(sub, heat.usual_lagged, lagged))), 0.0)
+
+    weather_k = heat.ambient_c - (heat.first_ambient_c or 0.0)
     # A bearing may be first seen cold or warm, whatever its speed has been.
-    warming = math.exp((heat.first_h - clock_h) / _CORRELATED_H)
-    weather = heat.ambient_c - (heat.first_ambient_c or 0.0)
-    return (1.0, weather, warming, *(lagged or [0.0] * len(LAGS_H))), blind_k
+    warming = math.exp((heat.first_h - heat.last_h) / _SAMPLE_H)
+    quick, middle, slow = lagged or (0.0, 0.0, 0.0)
+    inputs = (1.0, weather_k, warming, quick, middle, slow)
+    residual_k, doubt_var = normal.compare(inputs, temperature_c, worth / (1 + blind_k**2))
+    return residual_k, doubt_var + blind_k**2 + (_COOLING_DOUBT * cooling_k) ** 2
 
 
-def _peer_normal() -> Normal:
-    return Normal.before_data((0.0, 0.0), (20.0, 0.3), _NOISE_K)
+def _peer_normal() -> Line:
+    return Line(
+        Residuals(_NOISE_K**2, _NOISE_K**2), offset=0.0, slope=0.0, offset_var=20.0**2, slope_var=0.3**2
+    )
 
 
-def _peer_view(
-    normal: Normal, heat: Heat, temperature_c: float, above_k: float
-) -> tuple[Normal, tuple[float, ...], float, float]:
+def _by_peer(normal: Line, above_k: float, rise_k: float, worth: float) -> tuple[float, float]:
     """A bearing that runs warmer than its peers does so the more, the warmer they run."""
     above_k = _bounded(above_k)
-    return normal, (1.0, temperature_c - above_k - heat.ambient_c), above_k, 0.0
+    return normal.compare(rise_k - above_k, above_k, worth)
+
+
+def _limit(residuals: Residuals, least_rise_k: float) -> float:
+    """Much scatter means a cause that is not measured, such as load, and its range takes days to show."""
+    scatter_k, samples = math.sqrt(residuals.variance), residuals.samples
+    unseen = min(max(scatter_k - _QUIET_K, 0.0), 1.0) * _USUAL_SAMPLES / (samples + _USUAL_SAMPLES)
+    youth = math.sqrt(_YOUNG_SAMPLES / samples) if samples < _YOUNG_SAMPLES else 1.0
+    return max(least_rise_k, _SCATTERS * scatter_k * (1 + unseen)) * youth
 
 
 def _bounded(degrees: float) -> float:
-    return min(max(degrees, -_HOTTEST_C), _HOTTEST_C)
+    return degrees if abs(degrees) < _HOTTEST_C else math.copysign(_HOTTEST_C, degrees)

@@ -1,79 +1,112 @@
-"""A bearing's normal: a linear model of its duty, learned one step at a time."""
+"""A bearing's normal: a linear model of its duty, learned by Bayesian least squares one step at a time.
+
+The longer the history, the less a fault can move it. The algebra is written out, because this runs for
+every step of every bearing and NumPy is several times slower at this size.
+"""
 
 import math
-from collections.abc import Sequence
-from operator import mul
-from typing import NamedTuple
 
 from msgspec import Struct
 
+Six = tuple[float, float, float, float, float, float]
+
 _CLIP_SCATTERS = 3.0
+_CREEP_SAMPLES = 100.0
 _FADING = 2.0  # scatter is weighted by age, so that the unrest of run-in fades
 
 
-class Departure(NamedTuple):
+class Departure(Struct, frozen=True, gc=False):
     """How far a signal stands above its normal."""
 
-    value: float
+    value: float  # with spikes taken out, which makes it a step late
+    latest: float
     doubt: float  # standard deviation of the normal itself, which is large for a duty not met before
     threshold: float  # a departure that stays above this is degradation
     limit: float  # and one above this deserves a warning
 
 
-class Guess(NamedTuple):
-    """What the normal expects of one duty."""
+class Residuals(Struct, array_like=True, gc=False):
+    """How well a normal fits."""
 
-    value: float
+    least_variance: float  # what learning assumes, however well it fits
     variance: float
-    leverage: list[float]
-
-
-class Normal(Struct, gc=False):
-    """Bayesian least squares. The longer the history, the less a fault can move it."""
-
-    weights: list[float] = []
-    covariance: list[list[float]] = []
-    variance: float = 0.0  # of the residuals
     samples: float = 0.0  # the worth of all steps so far, in independent samples
+    creep: float = 0.0  # their late mean
 
-    @classmethod
-    def before_data(cls, weights: Sequence[float], doubts: Sequence[float], scatter: float) -> "Normal":
-        size = range(len(weights))
-        covariance = [[doubts[row] ** 2 if row == column else 0.0 for column in size] for row in size]
-        return cls(list(weights), covariance, scatter**2)
-
-    @property
-    def scatter(self) -> float:
-        return math.sqrt(self.variance)
-
-    def expect(self, duty: Sequence[float]) -> float:
-        return float(sum(map(mul, self.weights, duty)))
-
-    def guess(self, duty: Sequence[float]) -> Guess:
-        leverage = [sum(map(mul, row, duty)) for row in self.covariance]
-        return Guess(self.expect(duty), max(sum(map(mul, leverage, duty)), 0.0), leverage)
-
-    def learn(self, guess: Guess, residual: float, noise: float, worth: float = 1.0) -> None:
-        """Take in a residual that is `worth` so much of an independent sample. Outliers are clipped."""
-        noise_variance = max(self.variance, noise * noise)
-        reach = _CLIP_SCATTERS * math.sqrt(noise_variance + guess.variance)
-        residual = min(max(residual, -reach), reach)
-        root = math.sqrt(guess.variance + noise_variance / worth)
-        gains = [value / root for value in guess.leverage]
-        pull = residual / root
-        self.weights = [weight + gain * pull for weight, gain in zip(self.weights, gains, strict=True)]
-        self.covariance = [
-            [cell - gain * other for cell, other in zip(row, gains)]  # noqa: B905 (strict costs a third more)
-            for row, gain in zip(self.covariance, gains, strict=True)
-        ]
-        # What the model's own doubt explains is not scatter.
-        unexplained = residual * residual * noise_variance / (noise_variance + guess.variance)
+    def weigh(self, residual: float, doubt_var: float, worth: float) -> tuple[float, float]:
+        """Take in a residual that is `worth` so much of a sample. Returns it clipped, and its variance."""
+        noise_var = self.variance if self.variance > self.least_variance else self.least_variance
+        reach = _CLIP_SCATTERS * math.sqrt(noise_var + doubt_var)
+        if abs(residual) > reach:
+            residual = math.copysign(reach, residual)
         self.samples += worth
+        # The model's own doubt is not scatter. Nor is a slow creep, or a fault would raise its own limit.
+        self.creep += worth * (residual - self.creep) / min(self.samples / 4 + 10, _CREEP_SAMPLES)
+        unexplained = (residual - self.creep) ** 2 * noise_var / (noise_var + doubt_var)
         self.variance += _FADING * worth * (unexplained - self.variance) / (self.samples + 2 * _FADING)
+        return residual, doubt_var + noise_var / worth
+
+
+class Line(Struct, array_like=True, gc=False):
+    """A normal that depends on one input."""
+
+    residuals: Residuals
+    offset: float
+    slope: float
+    offset_var: float
+    slope_var: float
+    cross_var: float = 0.0
+
+    def compare(self, x: float, measured: float, worth: float) -> tuple[float, float]:
+        """The residual, and the variance of the normal at `x`. It then learns, if `worth` is above 0."""
+        by_offset = self.offset_var + self.cross_var * x
+        by_slope = self.cross_var + self.slope_var * x
+        doubt_var = abs(by_offset + by_slope * x)
+        residual = measured - self.offset - self.slope * x
+        if worth:
+            clipped, total = self.residuals.weigh(residual, doubt_var, worth)
+            self.offset += by_offset * clipped / total
+            self.slope += by_slope * clipped / total
+            self.offset_var -= by_offset * by_offset / total
+            self.cross_var -= by_offset * by_slope / total
+            self.slope_var -= by_slope * by_slope / total
+        return residual, doubt_var
+
+
+class Plane(Struct, array_like=True, gc=False):
+    """A normal that depends on six inputs, of which the first is the constant 1."""
+
+    residuals: Residuals
+    weights: list[float]
+    covariance: list[list[float]]
+
+    def compare(self, inputs: Six, measured: float, worth: float) -> tuple[float, float]:
+        """As `Line.compare`."""
+        leverage = _times(self.covariance, inputs)
+        expected, doubt_var = _times([self.weights, leverage], inputs)
+        residual, doubt_var = measured - expected, abs(doubt_var)
+        if worth:
+            clipped, total = self.residuals.weigh(residual, doubt_var, worth)
+            root = math.sqrt(total)
+            u, v, w, x, y, z = gains = [value / root for value in leverage]
+            # The weights change by the same rule as a row of the covariance.
+            self.weights, *self.covariance = [
+                [a - k * u, b - k * v, c - k * w, d - k * x, e - k * y, f - k * z]
+                for (a, b, c, d, e, f), k in zip(
+                    (self.weights, *self.covariance), (-clipped / root, *gains), strict=True
+                )
+            ]
+        return residual, doubt_var
+
+
+def _times(rows: list[list[float]], column: Six) -> list[float]:
+    u, v, w, x, y, z = column
+    return [a * u + b * v + c * w + d * x + e * y + f * z for a, b, c, d, e, f in rows]
 
 
 def despike(recent: list[float], value: float) -> float:
     """The median of this value and the two before it, which `recent` keeps. At first, the lowest."""
-    middle = sorted((*recent, value))[len(recent) // 2]
-    recent[:] = (*recent[-1:], value)
+    recent.append(value)
+    middle = sorted(recent)[(len(recent) - 1) // 2]
+    del recent[:-2]
     return middle

@@ -21,7 +21,7 @@ _MOST_RMS = 4.0  # the covariates stop here, since no fit has seen more
 _MOST_KURTOSIS = 2.0
 
 
-class Usage(Struct, gc=False):
+class Usage(Struct, array_like=True, gc=False):
     """Sums over the last weeks."""
 
     time: float | None = None
@@ -32,7 +32,10 @@ class Usage(Struct, gc=False):
 
 
 class Wear(Struct, gc=False):
-    """No normal and no track depends on the fleet model, so a new model keeps every bearing's history."""
+    """No normal depends on the fleet model, so a new model keeps every bearing's history.
+
+    The parts are stored by position, which halves their size: add their fields at the end only.
+    """
 
     age_h: float = 0.0
     clock_h: float = 0.0  # operating hours under watch, which no correction of the age disturbs

@@ -16,7 +16,7 @@ _KNEE = 5.0  # a climb this much steeper than the one so far is a new onset
 _INSTANT_H = 1e-6
 
 
-class Track(Struct, gc=False):
+class Track(Struct, array_like=True, gc=False):
     clock_h: float = 0.0
     # The Kalman filter.
     level: float = 0.0

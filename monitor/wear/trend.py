@@ -28,7 +28,7 @@ def trends(wear: Wear) -> dict[str, Trend]:
     standing = {}
     if grade := wear.vibration_alarm.grade:
         name, channel = worst_channel(wear.shaking)
-        normal_g = channel.rms_g / _ratio(channel.recent[-1] if channel.recent else 0.0)
+        normal_g = channel.rms_g / _ratio(channel.recent[-1])
         ratio = _ratio(channel.departure)
         standing["vibration_trend"] = Trend(
             _SEVERITIES[grade],

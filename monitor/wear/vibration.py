@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from monitor.wear.normal import Departure, Normal, despike
+from monitor.wear.normal import Departure, Line, Residuals, despike
 from monitor.wear.step import Vibration
 
 RUN_IN_STEPS = 30  # no warning comes sooner
@@ -16,12 +16,15 @@ _ONSET_SHARE = 0.4  # of the limit
 _CURVATURE = 0.15  # RMS is only roughly a power of speed
 _ONE_CHANNEL = 0.5  # a single channel must depart this much further than all together
 _SETTLING_SHARE = 0.2  # of the history
+_SETTLING_CLIP = 0.3
+_USUAL_STEPS = 1000  # the memory of the usual speed
+_KURTOSIS_CLIP = 0.5
+_KURTOSIS_STEPS = 5  # of smoothing
 _STALE_STEPS = 10
 
 
-class Channel(Struct, gc=False):
-    normal: Normal | None = None  # of ln RMS, on ln speed
-    opening: list[float] = []  # the first readings, whose median starts the normal
+class Channel(Struct, array_like=True, gc=False):
+    normal: Line | None = None  # of ln RMS, on ln speed
     first_log_rpm: float | None = None
     usual_speed: float = 0.0  # mean and variance of ln speed, from the first
     speed_variance: float = 0.0
@@ -38,7 +41,7 @@ class Channel(Struct, gc=False):
     missed: int = 0  # steps since it was last heard
 
 
-class Shaking(Struct, gc=False):
+class Shaking(Struct, array_like=True, gc=False):
     channels: dict[str, Channel] = {}
     steps: int = 0
     kurtosis: float = 0.0  # ln of its ratio to the normal, smoothed
@@ -62,7 +65,8 @@ def follow_vibration(
 
 
 def worst_channel(shaking: Shaking) -> tuple[str, Channel]:
-    return max(shaking.channels.items(), key=lambda item: (item[1].missed < _STALE_STEPS, item[1].departure))
+    known = [(name, channel) for name, channel in shaking.channels.items() if channel.normal]
+    return max(known, key=lambda item: (item[1].missed < _STALE_STEPS, item[1].departure))
 
 
 def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> None:
@@ -70,27 +74,27 @@ def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> No
     speed, doubt = _speed(channel, vibration.speed_rpm)
     log_rms = math.log(vibration.rms_g)
     if channel.normal is None:
-        start = despike(channel.opening, log_rms - speed)
-        if channel.recent:
-            channel.normal = Normal.before_data((start, 1.0), (0.2, 0.7), _NOISE)
-            channel.opening = []
-        if len(channel.opening) != 1:
-            channel.recent.append(0.0)
+        # It starts from the median of three, since one wild first reading would spoil it for good.
+        channel.recent.append(log_rms - speed)
+        if len(channel.recent) == 3:
+            start, channel.recent = sorted(channel.recent)[1], [0.0, 0.0]
+            residuals = Residuals(_NOISE**2, _NOISE**2)
+            channel.normal = Line(residuals, start, slope=1.0, offset_var=0.2**2, slope_var=0.7**2)
         return
 
-    normal = channel.normal
-    guess = normal.guess((1.0, speed))
-    residual = log_rms - guess.value - min(channel.settling, 0.0)
-    channel.departure = despike(channel.recent, residual)
-    channel.doubt = math.sqrt(guess.variance + doubt * doubt)
+    samples = channel.normal.residuals.samples + 1
     # Without a speed, a rise in the first steps is more likely the duty than a fault.
-    learning = not suspect or normal.samples < (_FEWEST_STEPS if vibration.speed_rpm else RUN_IN_STEPS)
+    learning = not suspect or samples <= (_FEWEST_STEPS if vibration.speed_rpm else RUN_IN_STEPS)
+    worth = 1 / (1 + (doubt / _NOISE) ** 2) if learning else 0.0
+    settled = min(channel.settling, 0.0)
+    residual, doubt_var = channel.normal.compare(speed, log_rms - settled, worth)
+    channel.departure = despike(channel.recent, residual)
+    channel.doubt = math.sqrt(doubt_var + doubt * doubt)
     if learning:
-        normal.learn(guess, residual, math.hypot(_NOISE, doubt))
-        lately = min(max(log_rms - guess.value - channel.settling, -0.3), 0.3)
-        channel.settling += lately / (_SETTLING_SHARE * normal.samples + RUN_IN_STEPS)
+        lately = min(max(residual + settled - channel.settling, -_SETTLING_CLIP), _SETTLING_CLIP)
+        channel.settling += worth * lately / (_SETTLING_SHARE * samples + RUN_IN_STEPS)
         if vibration.speed_rpm:
-            share, offset = 1 / normal.samples, speed - channel.usual_speed
+            share, offset = 1 / min(samples, _USUAL_STEPS), speed - channel.usual_speed
             channel.usual_speed += share * offset
             channel.speed_variance = (1 - share) * (channel.speed_variance + share * offset * offset)
 
@@ -99,7 +103,7 @@ def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> No
         kurtosis = despike(channel.recent_kurtosis, math.log(max(vibration.kurtosis, 1.0)))
         usual = kurtosis if channel.usual_kurtosis is None else channel.usual_kurtosis
         channel.kurtosis_departure = kurtosis - usual
-        channel.usual_kurtosis = usual + learning * min(kurtosis - usual, 0.5) / normal.samples
+        channel.usual_kurtosis = usual + learning * min(kurtosis - usual, _KURTOSIS_CLIP) / samples
 
 
 def _speed(channel: Channel, speed_rpm: float | None) -> tuple[float, float]:
@@ -116,16 +120,22 @@ def _speed(channel: Channel, speed_rpm: float | None) -> tuple[float, float]:
 def _pool(shaking: Shaking, least_ratio: float) -> Departure | None:
     rows, kurtoses = [], []
     for channel in shaking.channels.values():
-        if channel.normal and channel.normal.samples >= _FEWEST_STEPS and channel.missed < _STALE_STEPS:
-            rows.append((channel.departure, channel.doubt, channel.normal.scatter, channel.normal.samples))
+        normal = channel.normal
+        if normal and normal.residuals.samples >= _FEWEST_STEPS and channel.missed < _STALE_STEPS:
+            scatter = math.sqrt(normal.residuals.variance)
+            rows.append((channel.departure, channel.recent[-1], channel.doubt, scatter))
             if channel.kurtosis_departure is not None:
                 kurtoses.append(channel.kurtosis_departure)
     if not rows:
         return None
     # The lowest, because damage rings on every channel and a loose cable on one.
-    shaking.kurtosis += (min(kurtoses, default=0.0) - shaking.kurtosis) / 5
-    departures, doubts, scatters, _ = zip(*rows, strict=True)
+    shaking.kurtosis += (min(kurtoses, default=0.0) - shaking.kurtosis) / _KURTOSIS_STEPS
+    departures, latest, doubts, scatters = zip(*rows, strict=True)
     youth = math.log(4 / 3) * min(_YOUNG_STEPS / shaking.steps, 1.0)
     limit = max(math.log(least_ratio) + youth, _SCATTERS * sum(scatters) / len(rows))
-    value = max(sum(departures) / len(rows), max(departures) - _ONE_CHANNEL)
-    return Departure(value, sum(doubts) / len(rows), _ONSET_SHARE * limit, limit)
+    doubt = sum(doubts) / len(rows)
+    return Departure(_together(departures), _together(latest), doubt, _ONSET_SHARE * limit, limit)
+
+
+def _together(departures: tuple[float, ...]) -> float:
+    return max(sum(departures) / len(departures), max(departures) - _ONE_CHANNEL)
