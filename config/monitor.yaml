@@ -1,0 +1,138 @@
+# A starting file: copy it and change what you need. As it stands, it gives exactly the defaults.
+# No key is required. A commented key is unset by default, and its value is an example.
+# docs/configuration.md explains each one. Try your copy with: bearing-monitor check --config FILE
+#
+# Durations are written 10s, 5m, 48h or 7d. ${NAME} reads the environment, and ${file:PATH} a secret file.
+
+site: depot  # names this daemon; each one that shares a broker or a database needs its own
+trains: []  # the trains to watch, such as [IC101, IC102]; empty means all
+state_dir: state  # on a local disk
+log_level: info  # debug, info, warning or error
+# model: model.json  # from `bearing-monitor fit`; without it, remaining life is only a hint
+
+## Connections
+
+mqtt:
+  host: 127.0.0.1
+  port: 1883
+  protocol: auto  # 5, then 3.1.1
+  keepalive: 30s
+  session_expiry: 7d  # how long the broker keeps readings while the daemon is away
+  # client_id: bearing-monitor-depot
+  # username: bearing-monitor
+  # password: ${MQTT_PASSWORD}
+  # tls:  # `tls: true` is enough for a public certificate; set the port too
+  #   ca_file: /etc/bearing-monitor/ca.pem
+  #   cert_file: /etc/bearing-monitor/client.pem
+  #   key_file: /etc/bearing-monitor/client.key
+  #   verify: true
+
+## Without InfluxDB, alarms and the crew's page still work. See docs/influxdb.md.
+# influxdb:
+#   url: http://127.0.0.1:8086
+#   timeout: 10s
+#   ## For 1.x:
+#   database: bearings
+#   retention_policy: autogen
+#   username: monitor
+#   password: ${INFLUX_PASSWORD}
+#   ## For 2.x, or 3.x without org, in place of the four above:
+#   org: rail
+#   bucket: bearings
+#   token: ${INFLUX_TOKEN}
+#   ## For https:
+#   tls:
+#     ca_file: /etc/bearing-monitor/ca.pem
+#     cert_file: /etc/bearing-monitor/client.pem
+#     key_file: /etc/bearing-monitor/client.key
+#     verify: true
+
+http:
+  listen: 127.0.0.1:8080  # the crew's page, the API and the probes
+  # token: ${HTTP_TOKEN}  # required on any address that other machines can reach
+
+## Nobody is paged until there is a route. Only url is required. See docs/notifications.md.
+# notify:
+#   - name: crew
+#     url: mailtos://monitor:${SMTP_PASSWORD}@mail.depot.example?to=crew@depot.example
+#     severity: warning  # and above
+#     kinds: [condition, sensor, system]
+#     trains: ["IC*"]
+#     remind: 15m  # while a critical is unacknowledged
+#     flood: 20  # notices in one window, before the rest are grouped
+#     flood_window: 30s
+#     timeout: 10s
+#   - name: control
+#     url: https://control.depot.example/hooks/bearings
+#     escalate_after: 20m  # hears only of criticals that are left this long
+#     headers: {Authorization: "Bearer ${CONTROL_TOKEN}"}
+#     ca_file: /etc/bearing-monitor/ca.pem
+
+## Sensors
+
+## Only for sensors that do not use the standard topics. See docs/sensors.md and config/sensors/.
+# sensors:
+#   probes:
+#     topic: depot/{train}/{position}/probe
+#     temperature: {path: value}
+
+windows:
+  # length: 4096  # samples; unset, each waveform message is one window
+  overlap: 0
+
+## Bearings. A class may set any key from here down to geometry.
+
+# A level of null is off. An alarm eases once the value is back past its level by the hysteresis.
+# `readings` in a row must agree before it changes. See docs/alarms.md.
+limits:
+  temperature: {warning: 80, critical: 100, hysteresis: 5, readings: 1}  # °C
+  rise: {warning: 40, critical: 60, hysteresis: 5, readings: 1}  # K above ambient
+  axle_mate: {warning: 20, critical: 35, hysteresis: 5, readings: 1}  # K above the axle's other box
+  peers: {warning: 20, critical: 35, hysteresis: 5, readings: 1}  # K above the same side's median
+  rise_rate: {warning: 2, critical: 5, hysteresis: 1, readings: 1}  # K per minute
+  rms: {warning: 5, critical: 10, hysteresis: 1, readings: 3}  # g
+  kurtosis: {warning: 8, critical: 20, hysteresis: 2, readings: 5}  # plain noise gives 3
+  mission_reliability: {warning: 0.9, critical: 0.5, hysteresis: 0.05, readings: 3}  # alarms when lower
+  rul: {warning: 200, critical: 24, hysteresis: 20, readings: 3}  # median operating hours; alarms when lower
+
+# docs/prognosis.md has the other keys of wear.
+wear:
+  step: 10m  # of operation between model steps
+  max_gap: 1h  # age stands still across a longer silence
+  mission: 200h  # the horizon of mission_reliability, such as to the next inspection
+  design_life: 30000h  # L10, assumed until a model is fitted
+
+silence: 30m  # without a reading, before a sensor or a train is reported; null is off
+wheel_diameter_m: 0.92
+
+## With a geometry and waveforms, vibration alarms name the damaged part.
+# geometry:
+#   rollers: 23
+#   roller_mm: 22
+#   pitch_mm: 180
+#   contact_deg: 10
+
+## A class inherits whatever it does not set.
+# classes:
+#   freight:
+#     limits: {rms: {warning: 7}}
+#     wheel_diameter_m: 0.84
+
+## The first entry that matches a bearing counts.
+# bearings:
+#   - train: "F*"
+#     position: "*"
+#     class: freight
+#     age: 12000h  # already run when first seen
+
+## The box
+
+storage:
+  outbox_limit: 1GB  # of points that wait for InfluxDB
+  steps_per_life: 1000  # model steps kept for each bearing
+
+capacity:
+  payload: 16MB
+  samples: 2000000  # in one waveform
+  bearings: 200000
+  channels: 16  # for each bearing
