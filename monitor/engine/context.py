@@ -8,7 +8,7 @@ from msgspec import Struct, field
 from monitor.readings import Reading
 from monitor.times import DAY, HOUR, MINUTE
 
-AMBIENT_HOLDS_S = 6 * HOUR
+_AMBIENT_HOLDS_S = 6 * HOUR
 _STANDSTILL_RPM = 5.0
 _STANDSTILL_KMH = 1.0
 _AMBIENT_C = (-70.0, 80.0)
@@ -98,7 +98,7 @@ class Context(Struct, omit_defaults=True, gc=False):
         self.odometer = time, km
 
     def ambient_at(self, time: float) -> float | None:
-        return self.ambient.at(time, AMBIENT_HOLDS_S)
+        return self.ambient.at(time, _AMBIENT_HOLDS_S)
 
     def speed_at(self, time: float, wheel_diameter_m: float) -> tuple[float | None, float | None]:
         """In rpm and km/h. A standstill holds for longer, since a parked train has no more to say."""

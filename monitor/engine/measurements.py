@@ -1,7 +1,7 @@
 """The path of one temperature or vibration window: store it, vet it, check the limits, sample it."""
 
 from monitor.engine import limits, peers, sensors, steps, timeline
-from monitor.engine.context import AMBIENT_HOLDS_S, possible_ambient
+from monitor.engine.context import possible_ambient
 from monitor.engine.output import Output, Visit
 from monitor.engine.profile import Profiles
 from monitor.engine.sensors import Trust
@@ -34,7 +34,7 @@ def take_context(out: Output, train: Train, reading: Reading, time: float) -> No
 def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: float, timely: bool) -> None:
     """`timely` is false where the reading's own time was impossible, so that it only meets the limits."""
     bearing, time, profile = visit.bearing, visit.time, visit.profile
-    ambient_c = visit.train.context.ambient.at(time if timely else visit.train.time, AMBIENT_HOLDS_S)
+    ambient_c = visit.train.context.ambient_at(time if timely else visit.train.time)
     if not timely and reading.ambient_c is not None and possible_ambient(reading.ambient_c):
         ambient_c = reading.ambient_c
     rise_k = None if ambient_c is None else value - ambient_c
