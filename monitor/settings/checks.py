@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from msgspec.structs import asdict
 
 from monitor.errors import InputError
+from monitor.inputs.names import check_name
 from monitor.settings.schema import Http, InfluxDb, Limit, Limits, Mqtt, Settings, Tls
 
 FALLING_LIMITS = ("mission_reliability", "rul")
@@ -34,9 +35,13 @@ def objections(settings: Settings) -> Objections:
     yield from _mqtt(settings.mqtt)
     if settings.influxdb:
         yield from _influxdb(settings.influxdb)
-    for key, name in [("site", settings.site), *(("trains", train) for train in settings.trains)]:
-        if not name or re.search(r"[/+#\x00-\x1f\x7f-\x9f]", name):
-            yield (key,), f"{name!r} cannot be part of an MQTT topic; use a name without /, + and #"
+    if re.search(r"[/+#\x00-\x1f\x7f-\x9f]", settings.site):
+        yield ("site",), f"{settings.site!r} cannot be part of an MQTT topic; use a name without /, + and #"
+    for train in settings.trains:
+        try:
+            check_name("train", train)
+        except InputError as error:
+            yield ("trains",), str(error)
 
 
 def _limits(limits: Limits, key: Key) -> Objections:

@@ -55,6 +55,14 @@ def test_filters_are_narrowed_to_our_trains(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("train", "level"), [("A/1", "A%2F1"), ("IC+", "IC%2B"), ("#7", "%237")])
+def test_any_train_can_be_listed(tmp_path, train, level):
+    decoder = Decoder(configured(tmp_path, f"trains: ['{train}']"))
+    assert {each.split("/")[1] for each in decoder.filters} == {level}
+    [reading] = decoder.decode(f"rail/{level}/1-1L/temperature", b'{"temperature_c": 41}').items
+    assert reading.train == train
+
+
 def test_mosquitto_delivers_any_name_exactly_once(broker):
     names = ["a/b", "+", "#", "%2F", "\0\n\x7f\x9f", "\ufdd0\uffff\U0001fffe", "Köln 🚆"]
     readings = [Reading(name, name, rms_g=1.0) for name in names]  # two filters want this topic

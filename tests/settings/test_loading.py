@@ -191,7 +191,7 @@ def test_yaml_saved_on_windows(load, encoding):
         ("http: {listen: '[::]:8080', token: ''}", "http.token must be set"),
         ("influxdb: {url: 'localhost:8086'}", "influxdb.url: expected a URL"),
         ("site: a/b", "cannot be part of an MQTT topic"),
-        ("trains: [IC+]", "cannot be part of an MQTT topic"),
+        ("trains: [IC1, '']", "the train name is empty"),
     ],
 )
 def test_a_fault_is_named_with_its_place(load, text, message):
