@@ -82,7 +82,7 @@ def read_histories(
     if not names:
         raise InputError(f"{table.name}: no column rms_g or kurtosis; name the readings with --covariate")
     for name in names:
-        _refuse(table, np.isnan(table.numbers(name)), f"{name} is empty")
+        _refuse(table, np.isnan(table.numbers(name)), f"{name} has no value")
     values = np.column_stack([table.numbers(name) for name in names])
 
     units = _rows_by_unit(table)

@@ -15,6 +15,8 @@ from typer.testing import CliRunner
 from monitor import models
 from monitor.cli.assess import app
 from monitor.errors import InputError
+from monitor.inputs.tables import DEFAULT_OPTIONS
+from monitor.studies.files import read_stops
 from tests.support import ROOT, cli
 
 EXAMPLES = ROOT / "examples"
@@ -155,6 +157,9 @@ def test_hazards_with_the_preset_and_late_entry(file):
         ("lifetimes", "life,outcome / 5,failed / 6,", "line 3: outcome is empty"),
         ("lifetimes", "life,censored / 5,1 / 6,0", "give 'outcome'"),
         ("lifetimes", "life,condition / 5,all / 6,all", "cannot be called 'all'"),
+        ("zero-failure", "time,units / 5,1 / NaN,2", "line 3: time 'NaN' stands for no value"),
+        ("zero-failure", "time,units / 5,1 / -,-", "line 3: time '-' stands for no value"),
+        ("zero-failure", "time,units / 5,1 / ,2", "line 3: time is empty"),
         ("zero-failure", "time,units / 5,1.5", "line 2: units must be a whole number"),
         ("hazards", "unit,time,rms_g,outcome / A,5,1,failed / Total,5,1,", "line 3: 'Total' looks like"),
         ("hazards", "unit,time,outcome / A,5,failed", "--covariate"),
@@ -163,7 +168,7 @@ def test_hazards_with_the_preset_and_late_entry(file):
             "unit,time,rms_g,outcome / A,5,1,failed / A,6,1,",
             "line 2: unit 'A': the unit has failed",
         ),
-        ("hazards", "unit,time,rms_g,outcome / A,5,,failed", "line 2: unit 'A': rms_g is empty"),
+        ("hazards", "unit,time,rms_g,outcome / A,5,NaN,failed", "line 2: unit 'A': rms_g has no value"),
         ("hazards", "unit,start,time,rms_g,outcome / A,0,5,1, / A,4,6,1,", "line 3: unit 'A': start is"),
         ("hazards", "unit,time,rms_g,outcome / A,5,1,failed / B,6,1,failed", "'rms_g' is always 1"),
     ],
@@ -171,6 +176,12 @@ def test_hazards_with_the_preset_and_late_entry(file):
 def test_bad_input_names_the_file_and_the_cause(file, study, rows, message):
     with pytest.raises(InputError, match=rf"data\.csv.*{message}"):
         assess(study, file(rows), *QUICK * (study == "degradation"))
+
+
+@pytest.mark.parametrize("units", ["-,-", "h,-", "[h],[-]", ",–"])
+def test_a_row_of_units_is_skipped(file, units):
+    times, stopped = read_stops(file(f"time,units / {units} / 500,4 / 800,6"), DEFAULT_OPTIONS)
+    assert (times.tolist(), stopped.tolist()) == ([500, 800], [4, 6])
 
 
 @pytest.mark.parametrize("option", ["--c=1", "--c=nan", "--confidence=90", "--shape=0", "--weight=2"])

@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,7 @@ def read_body(header: Header, columns: Sequence[Column], options: TableOptions) 
         raise table.error(error.index, str(error)) from None
     for column in present:
         if column.required and not column.blanks:
-            _check_filled(table, column.name, values[column.name])
+            _check_filled(table, column.name, cells.get(column.name))
     return table
 
 
@@ -80,12 +81,16 @@ def _texts(block: Sequence[Sequence[str]], header: Header, column: Column) -> Se
     return texts
 
 
-def _check_filled(table: Table, name: str, values: Numbers | list[str | None]) -> None:
-    if isinstance(values, list):
-        if None in values:
-            raise table.error(values.index(None), f"{name} is empty")
-    elif np.isnan(values).any():
-        raise table.error(int(np.isnan(values).argmax()), f"{name} is empty")
+def _check_filled(table: Table, name: str, cells: Cells | None) -> None:
+    """`cells` is the text of a column of numbers or times."""
+    if cells is None:
+        if None in (words := table.values(name)):
+            raise table.error(words.index(None), f"{name} is empty")
+    elif (missing := np.isnan(table.numbers(name))).any():
+        row = int(missing.argmax())
+        cell = next(islice(cells, row, None)).strip()
+        cause = f"{shown(cell)} stands for no value, but every row needs one" if cell else "is empty"
+        raise table.error(row, f"{name} {cause}")
 
 
 class _Words:

@@ -71,6 +71,8 @@ def _is_filler(row: list[str], header: Header, typed: Sequence[Column]) -> bool:
 
 
 def _gives_units(row: list[str], line: int, header: Header, typed: Sequence[Column]) -> bool:
+    if not "".join(row).strip("-–— "):  # a dash is the unit of a plain number
+        return True
     cells = {column.name: _cell(row, header, column) for column in typed}
     if any(re.match(r"\W*\d(?!/min)", cell) for cell in cells.values()):
         return False
