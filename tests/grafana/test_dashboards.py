@@ -133,7 +133,9 @@ def test_a_bearing_shows_its_forecasts(filled):
     reliability = page.lines("Reliability")
     assert reliability.keys() >= {"To this age", "Over the mission", "To this age, by hazard"}
     assert all(0 <= value <= 1 for values in reliability.values() for value in values)
-    hazards = filled.query("SELECT hazard_per_h FROM bearing_model WHERE train='T1' AND position='1-2L'")
+    hazards = filled.query(
+        f"SELECT hazard_per_h FROM bearing_model WHERE site='{NORTH}' AND train='T1' AND position='1-2L'"
+    )
     assert page.lines("Hazard") == {"Hazard": [row["hazard_per_h"] for row in hazards]}
 
 
