@@ -50,7 +50,7 @@ def status(
     daemon = _client(config, url)
     if position is not None:
         found = daemon.get("/api/bearing", train=train, position=position)
-        _show(found, as_json, wording.bearing(found))
+        _show(found, as_json, wording.bearing(found, limit))
     elif train is not None:
         found = daemon.get("/api/bearings", train=train, limit=limit)
         _show(found, as_json, wording.bearings(found))

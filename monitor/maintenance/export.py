@@ -24,6 +24,9 @@ _COLUMNS = (
     *("time", "train", "position", "class", "age_h", "speed_kmh", "speed_rpm"),
     *("temperature_c", "ambient_c", "channel", "rms_g", "kurtosis"),
 )
+# `fit` holds every row in memory. In a large fleet the lives that have not failed share this many steps.
+_SOUND_STEPS = 500_000
+_FEWEST_STEPS = 50
 
 
 class _Part(Struct):
@@ -55,6 +58,7 @@ def export_zip(depot: Depot) -> Iterator[bytes]:
     places.update(lives.places_with_stays(connection))
     exported: list[Life] = []
     unwatched = 0
+    most = max(_SOUND_STEPS // (len(places) or 1), _FEWEST_STEPS)
     with ZipFile(outlet, "w", ZIP_DEFLATED, compresslevel=1) as archive:
         with _text_file(archive, "readings.csv") as file:
             writer = CsvWriter(file, _COLUMNS)
@@ -63,6 +67,8 @@ def export_zip(depot: Depot) -> Iterator[bytes]:
                     if part.life.outcome == "failed" and not _has_run(part.steps):
                         unwatched += 1  # `fit` would refuse the whole file for it
                         continue
+                    if part.life.outcome != "failed":
+                        part.steps = _thinned(part.steps, most)
                     exported.append(part.life)
                     _write_steps(writer, part)
                 yield outlet.take()
@@ -132,6 +138,13 @@ def _is_measured(past: PastStep) -> bool:
 
 def _has_run(steps: list[PastStep]) -> bool:
     return bool(steps) and steps[-1].age_h > age_before(steps[0])
+
+
+def _thinned(steps: list[PastStep], most: int) -> list[PastStep]:
+    """Evenly, with the first and the last. Each row states its age, so no hours are lost."""
+    if len(steps) <= most:
+        return steps
+    return [steps[at * (len(steps) - 1) // (most - 1)] for at in range(most)]
 
 
 def _write_steps(writer: CsvWriter, part: _Part) -> None:

@@ -11,7 +11,7 @@ from monitor.engine.peers import place_of
 from monitor.engine.state import Bearing
 from monitor.engine.verdicts import restate
 from monitor.errors import InputError
-from monitor.events import WHOLE_TRAIN
+from monitor.events import WHOLE_TRAIN, Kind
 from monitor.maintenance import handover
 from monitor.maintenance.finding import find_bearing
 from monitor.maintenance.orders import NotFound, Overtaken, Replacement, moment, named
@@ -22,6 +22,8 @@ from monitor.store.lives import Ending, Stay
 from monitor.times import MINUTE, iso
 
 _BEHIND_S = 15 * MINUTE
+# These judge readings by the past of the bearing on record, so they say nothing of one fitted unrecorded.
+_MODEL_RULES = ("vibration_trend", "temperature_trend", "mission_reliability", "rul")
 
 
 class Replaced(Struct, frozen=True):
@@ -216,20 +218,34 @@ def _pass_alarms(
     by: str | None,
     now: float,
 ) -> None:
+    """Verdicts and alarms always go together: a verdict without its alarm would never be raised again."""
     fleet, desk = depot.fleet, depot.desk
-    # Once a bearing has run at its new position, the alarms that stand there are already its own.
-    travelling = {old: new for old, new in moves.items() if not departures[new].later}
-    for old, new in moves.items():
-        giver = departures[old if old in travelling else new].bearing
-        handover.end_sensor_alarms(fleet, giver, now)
-        handover.pass_verdicts(giver, arrivals[new])
+    # In a backdated order, what has been found at a position since is about the bearing that is there now.
+    staying = {
+        place
+        for place in arrivals
+        if _has_alarm_since(depot, departures[place]) or (place in moves.values() and departures[place].later)
+    }
+    travelling = {} if staying else moves
+    for old, new in (travelling | {place: place for place in staying}).items():
+        if old != new:
+            handover.end_sensor_alarms(fleet, departures[old].bearing, now)
+        handover.pass_verdicts(departures[old].bearing, arrivals[new])
     depot.collect(now)
     desk.move(travelling, now, by)
-    for place in departures.keys() - moves.values():
-        desk.retire(*place, by, now)
+    for place in departures:
+        if place not in staying and place not in travelling.values():
+            desk.retire(*place, by, now)
     for new in travelling.values():
         for rule in arrivals[new].verdicts:
             restate(fleet.out, arrivals[new], now, rule)  # so that the message names the new position
+
+
+def _has_alarm_since(depot: Depot, departure: _Departure) -> bool:
+    return any(
+        alarm.since > departure.stay.end and alarm.kind is Kind.CONDITION and alarm.rule not in _MODEL_RULES
+        for alarm in depot.desk.book.on(*_place(departure.bearing))
+    )
 
 
 def _install(

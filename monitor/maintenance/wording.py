@@ -55,7 +55,7 @@ def bearings(found: View) -> list[str]:
     return _table([header, *rows]) + _more(found["total"], len(rows))
 
 
-def bearing(one: View) -> list[str]:
+def bearing(one: View, limit: int) -> list[str]:
     facts = [
         ("Bearing", f"{one['train']} {one['position']}"),
         ("Class", one["class"] or "-"),
@@ -68,7 +68,19 @@ def bearing(one: View) -> list[str]:
         ("Remaining life", _remaining(one["health"])),
     ]
     alarms = [(a["severity"].upper(), a["state"], a["rule"], a["id"], a["message"]) for a in one["alarms"]]
-    return [*_table(facts), "", *(_table(alarms) or ["No alarms."])]
+    history = [
+        (when(e["time"]), e["action"], e["rule"], e["severity"], _signature(e)) for e in one["history"]
+    ]
+    stays = [
+        (when(s["end"]), s["outcome"], f"{s['train']} {s['position']}", s["serial"] or "-", _signature(s))
+        for s in one["earlier_bearings"] + one["earlier_positions"]
+    ]
+    return [
+        *_table(facts),
+        *_section("Alarms", _table(alarms) or ["None."]),
+        *_section("History", _table(history[:limit]) + _more(len(history), limit)),
+        *_section("Replacements and moves", _table(sorted(stays, reverse=True))),
+    ]
 
 
 def changes(done: View, verb: str) -> list[str]:
@@ -87,6 +99,11 @@ def replacement(done: View) -> list[str]:
             for one in done["ended"]
         ),
         *(f"In:  {which(one)}, now at {one['age_h']:,.1f} operating hours" for one in done["fitted"]),
+        *(
+            f"Still on the work list: {which(one)}, {one['severity']}"
+            for one in done["fitted"]
+            if one["severity"]
+        ),
     ]
 
 
@@ -120,6 +137,14 @@ def _gist(job: View) -> str:
     first, *others = job["alarms"]
     message: str = first["message"].removeprefix(f"{job['train']} {job['position']}: ")
     return message + (f" (also {', '.join(other['rule'] for other in others)})" if others else "")
+
+
+def _signature(entry: View) -> str:
+    return ": ".join(filter(None, (entry["by"], entry["note"])))
+
+
+def _section(title: str, lines: list[str]) -> list[str]:
+    return ["", title, *lines] if lines else []
 
 
 def _remaining(health: View | None) -> str:

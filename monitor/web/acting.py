@@ -6,7 +6,6 @@ from functools import partial
 
 from aiohttp import web
 
-from monitor.alarms.lifecycle import Phase
 from monitor.errors import InputError, OperationError
 from monitor.events import AlarmEvent, rank
 from monitor.maintenance.finding import find_bearing
@@ -17,7 +16,7 @@ from monitor.service.daemon import Daemon
 from monitor.store import lives
 from monitor.times import parse_duration
 from monitor.web import views
-from monitor.web.answers import DAEMON, answer, read_order
+from monitor.web.answers import DAEMON, RECENT, answer, read_order
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +30,7 @@ _STEPS_SHIFTED_AT_ONCE = 10_000
 async def acknowledge(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, OnAlarms)
     target = _target(daemon, order)
-    return _changed(daemon, daemon.depot.desk.acknowledge(*target, order.by, order.note, daemon.clock.now()))
+    return _changed(request, daemon.depot.desk.acknowledge(*target, order.by, order.note, daemon.clock.now()))
 
 
 @routes.post("/api/shelve")
@@ -45,14 +44,14 @@ async def shelve(request: web.Request) -> web.Response:
     else:
         raise InputError("a shelf always ends: give either `for`, such as 8h, or `until`")
     events = daemon.depot.desk.shelve(*_target(daemon, order), until, order.by, order.note, now)
-    return _changed(daemon, events, until=views.stamp(until))
+    return _changed(request, events, until=views.stamp(until))
 
 
 @routes.post("/api/unshelve")
 async def unshelve(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, OnAlarms)
     target = _target(daemon, order)
-    return _changed(daemon, daemon.depot.desk.unshelve(*target, order.by, order.note, daemon.clock.now()))
+    return _changed(request, daemon.depot.desk.unshelve(*target, order.by, order.note, daemon.clock.now()))
 
 
 @routes.post("/api/replace")
@@ -63,7 +62,7 @@ async def replace_bearing(request: web.Request) -> web.Response:
         log.info(
             "The bearing at %r %r is recorded as %s by %r", stay.train, stay.position, stay.outcome, stay.by
         )
-    _save_after(daemon)
+    _save_after(request)
     book = daemon.depot.desk.book
     return answer(
         {
@@ -79,7 +78,9 @@ async def import_fleet_list(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, FleetList, _LARGEST_FLEET_LIST)
     _save_before(daemon)
     imported = import_fleet(daemon.depot, order, daemon.clock.now())
-    _save_after(daemon)
+    _save_after(request)
+    if not order.dry_run:
+        log.info("A fleet list has added %d bearings and updated %d", imported.added, imported.updated)
     await shift_ages(daemon)
     return answer(imported)
 
@@ -109,14 +110,14 @@ def _target(daemon: Daemon, order: OnAlarms) -> tuple[str, str, str | None]:
     alarms = depot.desk.book.on(train, position)
     if not depot.desk.book.kept((train, position)):
         find_bearing(depot.fleet, train, position)  # a slip in a name is the likelier cause
-    unseen = [a for a in alarms if a.phase in (Phase.RAISED, Phase.COOLED) and rule in ("", a.rule)]
+    unseen = [a for a in alarms if views.waits(a) and rule in ("", a.rule)]
     if order.seen and unseen and rank(worst := views.severity_of(unseen)) > rank(order.seen):
         raise Overtaken(f"it has become {worst} in the meantime: {unseen[0].message}")
     return train, position, rule or None
 
 
-def _changed(daemon: Daemon, events: list[AlarmEvent], **more: object) -> web.Response:
-    _save_after(daemon)
+def _changed(request: web.Request, events: list[AlarmEvent], **more: object) -> web.Response:
+    _save_after(request)
     return answer({"changed": [views.event_view(event) for event in events], **more})
 
 
@@ -125,7 +126,9 @@ def _save_before(daemon: Daemon) -> None:
         raise OperationError(f"nothing was changed, because {daemon.commit_failure}")
 
 
-def _save_after(daemon: Daemon) -> None:
+def _save_after(request: web.Request) -> None:
+    daemon = request.app[DAEMON]
+    request.app[RECENT].forget()
     if not daemon.commit():
         raise OperationError(
             f"the change is made, but a restart would lose it until it can be saved: {daemon.commit_failure}"

@@ -9,8 +9,10 @@ from msgspec import DecodeError, json
 from monitor.errors import InputError, OperationError
 from monitor.maintenance.orders import NotFound, Order, Overtaken
 from monitor.service.daemon import Daemon
+from monitor.web.recent import Recent
 
 DAEMON = web.AppKey("daemon", Daemon)
+RECENT = web.AppKey("recent", Recent)
 
 _Order = TypeVar("_Order", bound=Order)
 

@@ -1,7 +1,7 @@
 """The API's GET routes. Names go in the query, where any character is safe."""
 
 import asyncio
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from heapq import nsmallest
@@ -9,69 +9,50 @@ from math import inf
 from time import monotonic
 
 from aiohttp import web
-from msgspec import structs
 
 from monitor.alarms.alarm import Alarm
-from monitor.alarms.lifecycle import Phase
+from monitor.alarms.alarm import Bearing as Place
 from monitor.engine.state import Bearing
 from monitor.errors import InputError
-from monitor.events import Severity
 from monitor.maintenance.export import export_zip
 from monitor.maintenance.finding import find_bearing, find_train
-from monitor.service.rounds import status_of
 from monitor.web import views
-from monitor.web.answers import DAEMON, answer, page_asked, text_asked
+from monitor.web.answers import DAEMON, RECENT, answer, page_asked, text_asked
 
 routes = web.RouteTableDef()
 
 _TURN_S = 0.005  # how long an export may hold the event loop
 
 
+def _jobs(request: web.Request) -> dict[Place, list[Alarm]]:
+    book = request.app[DAEMON].depot.desk.book
+    return request.app[RECENT].get("jobs", lambda: views.jobs(book.work_list()))
+
+
 @routes.get("/api/status")
 async def status(request: web.Request) -> web.Response:
-    daemon = request.app[DAEMON]
-    depot = daemon.depot
-    jobs = views.jobs(depot.desk.book.work_list()).values()
-    counts = Counter(
-        "shelved" if alarms[0].phase is Phase.SHELVED else views.severity_of(alarms) for alarms in jobs
-    )
-    unacknowledged = sum(any(a.phase in (Phase.RAISED, Phase.COOLED) for a in alarms) for alarms in jobs)
-    return answer(
-        {
-            "site": depot.settings.site,
-            "now": views.stamp(daemon.clock.now()),
-            "heard": views.stamp(max((train.time for train in depot.fleet.trains.values()), default=None)),
-            **structs.asdict(status_of(daemon)),
-            "jobs": {name: counts[name] for name in (*reversed(Severity), "shelved")}
-            | {"unacknowledged": unacknowledged},
-            "problems": [
-                {"rule": rule, "severity": severity, "message": message}
-                for rule, (severity, message) in daemon.problems().items()
-            ],
-        }
-    )
+    daemon, jobs = request.app[DAEMON], _jobs(request)
+    return answer(request.app[RECENT].get("status", lambda: views.status_view(daemon, jobs.values())))
 
 
 @routes.get("/api/work-list")
 async def work_list(request: web.Request) -> web.Response:
-    depot, train = request.app[DAEMON].depot, request.query.get("train")
-    jobs = list(views.jobs(a for a in depot.desk.book.work_list() if train in (None, a.train)).items())
-    shown = [views.job_view(depot, place, alarms) for place, alarms in jobs[page_asked(request)]]
-    return answer({"total": len(jobs), "jobs": shown})
+    depot, train, jobs = request.app[DAEMON].depot, request.query.get("train"), _jobs(request)
+    places = [place for place in jobs if train in (None, place[0])]
+    shown = [views.job_view(depot, place, jobs[place]) for place in places[page_asked(request)]]
+    return answer({"total": len(places), "jobs": shown})
 
 
 @routes.get("/api/trains")
 async def trains(request: web.Request) -> web.Response:
-    depot, name = request.app[DAEMON].depot, request.query.get("train")
-    alarms: dict[str, list[Alarm]] = {}  # the most urgent train first
-    for alarm in depot.desk.book.work_list():
-        alarms.setdefault(alarm.train, []).append(alarm)
+    fleet, name = request.app[DAEMON].depot.fleet, request.query.get("train")
+    alarms: dict[str, list[Alarm]] = defaultdict(list)  # the most urgent train first
+    for place, job in _jobs(request).items():
+        alarms[place[0]] += job
     order = {train: at for at, train in enumerate(alarms)}
-    found = (
-        [find_train(depot.fleet, name)] if name else [t for t in depot.fleet.trains.values() if t.bearings]
-    )
+    found = [find_train(fleet, name)] if name else [one for one in fleet.trains.values() if one.bearings]
     found.sort(key=lambda train: (order.get(train.name, inf), views.natural(train.name)))
-    shown = [views.train_view(train, alarms.get(train.name, [])) for train in found[page_asked(request)]]
+    shown = [views.train_view(train, alarms[train.name]) for train in found[page_asked(request)]]
     return answer({"total": len(found), "trains": shown})
 
 

@@ -13,8 +13,9 @@ from monitor.errors import OperationError
 from monitor.service.daemon import Daemon
 from monitor.settings import listen_address
 from monitor.web import acting, looking
-from monitor.web.answers import DAEMON, explain
+from monitor.web.answers import DAEMON, RECENT, explain
 from monitor.web.guard import add_headers, guard
+from monitor.web.recent import Recent
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ async def metrics(request: web.Request) -> web.Response:
 def _application(daemon: Daemon) -> web.Application:
     app = web.Application(middlewares=[guard(daemon.depot.settings.http.token), explain])
     app.on_response_prepare.append(add_headers)
-    app[DAEMON] = daemon
+    app[DAEMON], app[RECENT] = daemon, Recent()
     # Read once, so that an upgrade on disk never serves a page that is newer than this API.
     app[_FILES] = {file.name: file.read_bytes() for file in _PAGE.iterdir() if file.suffix in _TYPES}
     app.add_routes([web.get("/", page, name="page"), web.get("/page/{name}", page, name="page_file")])

@@ -1,7 +1,8 @@
 """The daemon's state as the API shows it. Times are ISO 8601, and null is a value that does not exist."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +13,9 @@ from monitor.alarms.alarm import Bearing as Place
 from monitor.alarms.lifecycle import Phase
 from monitor.engine.state import Bearing, Train
 from monitor.events import AlarmEvent, Health, Kind, Severity, rank
+from monitor.service.daemon import Daemon
 from monitor.service.depot import Depot
+from monitor.service.rounds import status_of
 from monitor.store import lives
 from monitor.store.lives import Stay
 from monitor.times import iso
@@ -45,8 +48,30 @@ def severity_of(alarms: Iterable[Alarm]) -> Severity:
     return max((Severity.CRITICAL if a.owed_since is not None else a.severity for a in alarms), key=rank)
 
 
+def waits(alarm: Alarm) -> bool:
+    """For someone to see it."""
+    return alarm.phase in (Phase.RAISED, Phase.COOLED)
+
+
+def status_view(daemon: Daemon, jobs: Collection[list[Alarm]]) -> View:
+    depot = daemon.depot
+    counts = Counter("shelved" if job[0].phase is Phase.SHELVED else severity_of(job) for job in jobs)
+    return {
+        "site": depot.settings.site,
+        "now": stamp(daemon.clock.now()),
+        "heard": stamp(max((train.time for train in depot.fleet.trains.values()), default=None)),
+        **structs.asdict(status_of(daemon)),
+        "jobs": {name: counts[name] for name in (*reversed(Severity), "shelved")}
+        | {"unacknowledged": sum(any(map(waits, job)) for job in jobs)},
+        "problems": [
+            {"rule": rule, "severity": severity, "message": message}
+            for rule, (severity, message) in daemon.problems().items()
+        ],
+    }
+
+
 def standing_view(alarms: list[Alarm]) -> View:
-    """What one mark on the page says of several alarms, of which the first is the most urgent."""
+    """What one mark on the page says of several alarms."""
     if not alarms:
         return {"severity": None, "kind": None, "state": None}
     phases = {alarm.phase for alarm in alarms}
@@ -96,6 +121,7 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
     track, health = bearing.live, bearing.health
     # Until a new bearing is heard, its sensors still hold the last values of the old one.
     heard = track.time if track.counted else None
+    measured = heard and track.thermometer.time >= bearing.start
     felt = [sensor.value for sensor in track.channels.values() if sensor.value is not None]
     return {
         "train": bearing.train,
@@ -107,9 +133,8 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
         "start": stamp(bearing.start),
         **standing_view(alarms),
         "heard": stamp(heard),
-        "temperature_c": track.thermometer.value
-        if heard and track.thermometer.time >= bearing.start
-        else None,
+        "temperature_c": track.thermometer.value if measured else None,
+        "temperature_time": stamp(track.thermometer.time) if measured else None,
         "rms_g": max(felt, default=None),
         "damaged_part": bearing.damaged_part,
         "age_h": bearing.wear.age_h,

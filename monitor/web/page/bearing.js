@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { html } from "./dom.js";
 import { trainDrawing } from "./drawing.js";
 import { actions, signature, stateOf } from "./jobs.js";
-import { badge, card, heading, heardText, lookOf, mark, quiet, remainingLife, stageName, table } from "./marks.js";
+import { badge, card, heading, heardText, lookOf, mark, quiet, remainingLife, stageName, STATE_NAMES, table } from "./marks.js";
 import { trends } from "./trends.js";
 import { address, ago, capital, date, figure, gist, has, moment, placeName, rough, ruleName } from "./words.js";
 
@@ -12,6 +12,7 @@ const PARTS = { outer: "outer race", inner: "inner race", roller: "a roller", ca
 const UNCALIBRATED =
   "No model has been fitted to enough failures of this fleet, so the remaining life rests on general assumptions. " +
   "Use it to compare bearings, not to plan a date.";
+const OVERRULED = "The remaining life follows slow wear, and cannot foresee a sudden fault. Act on the alarm, whatever it says.";
 
 let kept = {}; // the steps change far less often than the page refreshes
 
@@ -53,19 +54,20 @@ function figures(bearing) {
     html(
       "dl",
       { class: "figures" },
-      item("Temperature", figure(bearing.temperature_c, 1, " °C"), heardText(bearing)),
+      item("Temperature", figure(bearing.temperature_c, 1, " °C"), bearing.temperature_time ? `read ${ago(bearing.temperature_time)}` : heardText(bearing)),
       item("Vibration RMS", figure(bearing.rms_g, 2, " g"), bearing.damaged_part && `points to ${PARTS[bearing.damaged_part]}`),
       item("Stage", stageName(health)),
       life,
       item("Operating age", figure(bearing.age_h, 0, " h"), bearing.fitted ? `fitted ${date(bearing.fitted)}` : `first seen ${date(bearing.start)}`),
       (bearing.serial ?? bearing.class) && item("Serial", bearing.serial ?? "–", bearing.class && `class ${bearing.class}`),
     ),
+    health && bearing.kind === "condition" && bearing.severity !== "advisory" && html("p", { class: "caveat" }, OVERRULED),
     health?.calibrated === false && html("p", { class: "caveat" }, UNCALIBRATED),
   );
 }
 
 function alarmEntry(alarm) {
-  const state = alarm.state === "cleared" ? "cleared, not acknowledged" : alarm.state;
+  const state = STATE_NAMES[alarm.state === "cleared" ? "cooled" : alarm.state].toLowerCase();
   return html(
     "li",
     {},

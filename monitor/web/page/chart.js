@@ -1,7 +1,7 @@
 // A chart of values over time. A point is [time, value]; a band's is [time, low, high].
 
 import { html, svg } from "./dom.js";
-import { DAY, day, figure, has, HOUR, MINUTE, moment, timeOfDay } from "./words.js";
+import { capital, DAY, day, has, HOUR, MINUTE, moment, timeOfDay } from "./words.js";
 
 const HEIGHT = 180;
 const MARGIN = { left: 48, right: 14, top: 10, bottom: 24 };
@@ -22,6 +22,8 @@ export function chart({ title, lines, band, limits = {}, logarithmic, width, fro
   const y = (value) => +(bottom - scale.share(value) * (bottom - MARGIN.top)).toFixed(1);
   const across = (value, kind) => svg("path", { class: kind, d: `M${MARGIN.left} ${y(value)}H${right}` });
   const trace = (points, at = 1) => points.map((point) => `${x(point[0])} ${y(point[at])}`).join("L");
+
+  const levels = Object.entries(limits).filter(([, level]) => has(level) && level >= scale.ticks[0] && level <= scale.ticks.at(-1));
 
   const readOut = (time) => {
     const nearest = (points) => points.reduce((a, b) => (Math.abs(b[0] - time) < Math.abs(a[0] - time) ? b : a));
@@ -44,15 +46,14 @@ export function chart({ title, lines, band, limits = {}, logarithmic, width, fro
     scale.ticks.map((tick) => [across(tick, "grid"), svg("text", { class: "value", x: MARGIN.left - 8, y: y(tick) + 4 }, SHORT.format(tick))]),
     timeTicks(from, to, width / 90).map(([time, text]) => svg("text", { class: "time", x: x(time), y: HEIGHT - 6 }, text)),
     banded.length > 0 && svg("path", { class: `band ${band.style}`, d: `M${trace(banded)}L${trace([...banded].reverse(), 2)}z` }),
-    Object.entries(limits)
-      .filter(([, level]) => has(level) && level >= scale.ticks[0] && level <= scale.ticks.at(-1))
-      .map(([name, level]) => [
-        across(level, `limit ${name}`),
-        svg("text", { class: `limit ${name}`, x: MARGIN.left + 4, y: y(level) + 12 }, `${name} ${figure(level, level % 1 ? 2 : 0)}`),
-      ]),
+    levels.map(([name, level]) => across(level, `limit ${name}`)),
     [...lines].reverse().map((line) => svg("path", { class: `line ${line.style}`, d: runs(line.points).map((run) => `M${trace(run)}h0`).join("") })),
   );
-  const keys = [...lines, ...(banded.length ? [{ ...band, style: "band" }] : [])];
+  const keys = [
+    ...lines,
+    ...(banded.length ? [{ ...band, style: "band" }] : []),
+    ...levels.map(([name, level]) => ({ name: `${capital(name)} at ${level}`, style: `limit ${name}` })),
+  ];
   return html(
     "figure",
     { class: "chart" },

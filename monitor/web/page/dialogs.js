@@ -4,7 +4,7 @@
 import { post, Refusal } from "./api.js";
 import { html } from "./dom.js";
 import { hasAxleMate } from "./drawing.js";
-import { gist, placeName } from "./words.js";
+import { gist, placeName, ruleNames } from "./words.js";
 
 const NAME = "bearing-monitor-name";
 const SHELVES = { "1h": "1 hour", "8h": "8 hours", "24h": "1 day", "3d": "3 days", "7d": "1 week", "30d": "30 days" };
@@ -15,7 +15,7 @@ const field = (label, attributes) => html("label", {}, label, html("input", attr
 const choice = (attributes, ...text) => html("label", { class: "choice" }, html("input", attributes), html("span", {}, text));
 const menu = (label, attributes, options) =>
   html("label", {}, label, html("select", attributes, Object.entries(options).map(([value, text]) => html("option", { value }, text))));
-const alarmText = (job) => html("p", {}, gist(job.alarms[0]));
+const alarmText = ({ alarms: [first, ...others] }) => [html("p", {}, gist(first)), others.length > 0 && hint(`Also: ${ruleNames(others)}.`)];
 
 export function acknowledge(job) {
   const explained = hint("Reminders stop. It stays on the work list until it clears, and pages again if it gets worse.");
@@ -87,6 +87,7 @@ function showParts(kind) {
 function ask(job, verb, done, path, fields, orderOf) {
   const trouble = html("p", { class: "trouble", role: "alert" });
   const submit = html("button", { class: "primary" }, verb);
+  const cancel = html("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
 
   async function onsubmit(event) {
     event.preventDefault();
@@ -114,8 +115,7 @@ function ask(job, verb, done, path, fields, orderOf) {
       fields,
       field("Your name or role", { name: "by", value: by, required: true, maxlength: 100 }),
       html("label", {}, "Note (optional)", html("textarea", { name: "note", rows: 2, maxlength: 1000 })),
-      trouble,
-      html("div", { class: "actions" }, submit, html("button", { type: "button", onclick: () => dialog.close() }, "Cancel")),
+      html("footer", {}, trouble, html("div", { class: "actions" }, submit, cancel)),
     ),
   );
   dialog.showModal();

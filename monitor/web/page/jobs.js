@@ -3,7 +3,7 @@
 import { acknowledge, replace, shelve, unshelve } from "./dialogs.js";
 import { html } from "./dom.js";
 import { badge, lookOf, mark, quiet, STATE_NAMES } from "./marks.js";
-import { ago, bearingAddress, figure, gist, has, moment, placeName, ruleName } from "./words.js";
+import { ago, bearingAddress, figure, gist, has, moment, placeName, ruleNames } from "./words.js";
 
 export function jobList(jobs, whenEmpty) {
   if (!jobs.length) return html("p", { class: "empty" }, mark("normal"), whenEmpty);
@@ -16,8 +16,8 @@ function entry(job) {
   const name = bearing ? html("a", { href: bearingAddress(job) }, placeName(job)) : placeName(job);
   const facts = [
     `Raised ${ago(job.since)}`,
-    has(bearing?.temperature_c) && `last read ${figure(bearing.temperature_c, 1, " °C")}`,
-    others.length && `also: ${others.map((alarm) => ruleName(alarm.rule).toLowerCase()).join(", ")}`,
+    has(bearing?.temperature_c) && `${figure(bearing.temperature_c, 1, " °C")} ${ago(bearing.temperature_time)}`,
+    others.length && `also: ${ruleNames(others)}`,
   ];
   return html(
     "li",

@@ -33,7 +33,8 @@ function chartsOf(bearing, steps, rangeMs) {
   const byChannel = (key) => channels.map((name, at) => line(name, STYLES[at % 3], (step) => step.vibration[name]?.[key]));
   // A step is a median of several minutes, and a hot box climbs faster than that.
   const box = line("Axle box", "first", (step) => step.temperature_c);
-  if (has(bearing.temperature_c) && heard > times.at(-1)) box.points.push([heard, bearing.temperature_c]);
+  const read = Date.parse(bearing.temperature_time);
+  if (read > times.at(-1) && bearing.kind !== "sensor") box.points.push([read, bearing.temperature_c]);
   const calibrated = bearing.health?.calibrated;
   const { limits } = bearing;
 

@@ -53,6 +53,7 @@ const RULES = {
   rul: "Remaining life",
 };
 export const ruleName = (rule) => RULES[rule] ?? capital(rule.replaceAll("_", " "));
+export const ruleNames = (alarms) => alarms.map(({ rule }) => ruleName(rule).toLowerCase()).join(", ");
 
 // The heading already names the bearing.
 export function gist({ train, position, message }) {
