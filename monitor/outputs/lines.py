@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
 from urllib.parse import quote
 
 import msgspec
-from msgspec.structs import asdict
 
-from monitor.events import AlarmEvent, HealthPoint, TemperaturePoint, VibrationPoint
+from monitor.events import AlarmEvent, Component, Health, HealthPoint, TemperaturePoint, VibrationPoint
 
 Value = float | bool | str | None
 
@@ -22,6 +22,10 @@ _UNSAFE_IN_TAG = re.compile(r"[\\\x00-\x1f\x7f\ud800-\udfff]|%(?=[0-9A-Fa-f]{2})
 _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " ", "\0": " "})
 
+_FEATURES = ("rms_g", "kurtosis", "peak_g", "crest")
+_HEALTH = tuple(name for name in Health.__struct_fields__ if name != "components")
+_COMPONENT = tuple(name for name in Component.__struct_fields__ if name != "model")
+_features, _health, _component = attrgetter(*_FEATURES), attrgetter(*_HEALTH), attrgetter(*_COMPONENT)
 _encode_json = msgspec.json.Encoder(enc_hook=float).encode
 
 
@@ -57,31 +61,24 @@ class Lines:
         return text
 
     def vibration(self, points: Iterable[VibrationPoint]) -> str:
-        return "".join(
-            _line(
-                f"bearing_vibration{self._channels[point.channel]}{self._bearing(point)}",
-                {
-                    "rms_g": point.rms_g,
-                    "kurtosis": point.kurtosis,
-                    "peak_g": point.peak_g,
-                    "crest": point.crest,
-                },
-                point.time,
-            )
-            for point in points
-        )
+        lines = []
+        for point in points:
+            if fields := _plain_fields(_FEATURES, _features(point)):
+                series = f"bearing_vibration{self._channels[point.channel]}{self._bearing(point)}"
+                lines.append(f"{series} {fields} {_nanoseconds(point.time)}\n")
+        return "".join(lines)
 
     def health(self, points: Iterable[HealthPoint]) -> str:
         """For each point, a line of `bearing_health` and one of `bearing_model` per model."""
         lines = []
         for point in points:
-            bearing = self._bearing(point)
-            fields = asdict(point.health)
-            components = fields.pop("components")
-            lines.append(_line(f"bearing_health{bearing}", fields, point.time))
-            for component in components:
-                fields = asdict(component)
-                lines.append(_line(f"bearing_model,model={fields.pop('model')}{bearing}", fields, point.time))
+            bearing, time_ns = self._bearing(point), _nanoseconds(point.time)
+            lines.append(
+                f"bearing_health{bearing} {_plain_fields(_HEALTH, _health(point.health))} {time_ns}\n"
+            )
+            for component in point.health.components:
+                if fields := _plain_fields(_COMPONENT, _component(component)):
+                    lines.append(f"bearing_model,model={component.model}{bearing} {fields} {time_ns}\n")
         return "".join(lines)
 
     def alarms(self, events: Iterable[AlarmEvent]) -> str:
@@ -96,7 +93,8 @@ class Lines:
 
     def status(self, time: float, fields: Mapping[str, Value]) -> str:
         """The names of the fields must be plain identifiers."""
-        return _line(f"monitor_status{self._site}", fields, time)
+        text = _fields(fields)
+        return f"monitor_status{self._site} {text} {_nanoseconds(time)}\n" if text else ""
 
     def _bearing(self, point: VibrationPoint | HealthPoint | AlarmEvent) -> str:
         return f"{self._positions[point.position]}{self._site}{self._trains[point.train]}"
@@ -125,7 +123,7 @@ class _Tags(dict[str, str]):
         return tag
 
 
-def _numbers(values: list[float | None]) -> list[str]:
+def _numbers(values: Sequence[Value]) -> list[str]:
     """Exact decimal text, several times faster than `repr`. None, NaN and infinity become `null`."""
     return _encode_json(values)[1:-1].decode().split(",") if values else []
 
@@ -134,9 +132,10 @@ def _nanoseconds(time: float) -> int:
     return round(time * 1e6) * 1000
 
 
-def _line(series: str, values: Mapping[str, Value], time: float) -> str:
-    fields = _fields(values)
-    return f"{series} {fields} {_nanoseconds(time)}\n" if fields else ""
+def _plain_fields(names: tuple[str, ...], values: Sequence[Value]) -> str:
+    """The quick way, for numbers and our own single words, which JSON spells as line protocol does."""
+    pairs = zip(names, _numbers(values), strict=True)
+    return ",".join([f"{name}={text}" for name, text in pairs if text != "null"])
 
 
 def _fields(values: Mapping[str, Value]) -> str:
