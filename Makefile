@@ -1,7 +1,12 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+INSTALL := install --quiet --constraint constraints.txt
 WORKERS ?= 2
+
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# The tests start hundreds of interpreters, and each would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 # For `make bundle`. Debian 12 has Python 3.11, and Debian 13 has 3.13.
 BOX_ARCHS ?= x86_64 aarch64
@@ -42,12 +47,14 @@ bundle: | $(BIN)/pip
 constraints:
 	PYTHON=$(PYTHON) scripts/pin-versions.sh
 
+# uv installs several times faster. It does not read pip's settings, such as a mirror, so pip is the fallback.
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into $(VENV) ..." >&2
-	@$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	@{ $(BIN)/pip $(INSTALL) uv && $(BIN)/uv pip $(INSTALL) --python $(VENV) --editable ".[$*]"; } 2>/dev/null \
+		|| $(BIN)/pip $(INSTALL) --editable ".[$*]"
 	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need-packages.sh python3-venv
-	$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) -m venv $(VENV)
