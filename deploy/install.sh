@@ -11,7 +11,7 @@ Usage: install.sh [--mosquitto] [--influxdb] [--skip-check] [--prefix DIR]
 Installs or upgrades the monitor and (re)starts it. Settings and state are kept, so it is safe to run again.
 
   --mosquitto   Also set up this box's Mosquitto: queue limits, port 1883, and logins with new passwords.
-  --influxdb    Also set up this box's InfluxDB, for this box alone.
+  --influxdb    Also set up this box's InfluxDB: for this box alone, and keeping 400 days.
   --skip-check  Go on even if the new version refuses the present settings.
   --prefix DIR  Install under DIR instead of /, and start nothing.
 
@@ -89,7 +89,9 @@ check_the_box() {
             --exclude 'bearing-monitor*' "$prefix/etc/mosquitto" || true)
         [ -z "$other" ] || refuse "Mosquitto has listeners or logins of its own in $other. Leave out --mosquitto."
     fi
-    ! $influxdb || command -v influxd >/dev/null || refuse "--influxdb needs: apt-get install influxdb"
+    if $influxdb; then
+        hash influxd influx 2>/dev/null || refuse "--influxdb needs: apt-get install influxdb influxdb-client"
+    fi
     if [ -d "$source/wheels" ]; then
         local box made_for
         (cd "$source" && sha256sum --check --quiet SHA256SUMS >&2) || refuse "the bundle is damaged; copy it again"
@@ -103,30 +105,21 @@ check_the_box() {
 
 # Sets `release`: a folder named after what goes into it, so that the same input is never installed twice.
 build_release() {
-    local pip wheels pinned digest
-    if [ -d "$source/wheels" ]; then
-        wheels=$source/wheels pinned=(--no-index --find-links "$wheels" "$wheels"/*.whl)
-        pip=$(echo "$wheels"/pip-*.whl)/pip
-        digest=$(grep ' wheels/' "$source/SHA256SUMS")
-    else
-        wheels=$scratch pip=$scratch/builder/bin/pip
+    local wheels=$source/wheels digest
+    if [ ! -d "$wheels" ]; then
+        say "Fetching the packages ..."
+        wheels=$scratch/wheels
         "$python" -m venv "$scratch/builder"
-        "$pip" wheel --quiet --no-deps --wheel-dir "$wheels" "$source"
-        pinned=(--constraint "$source/constraints.txt" "$wheels"/*.whl)
-        digest=$(cat "$source/constraints.txt" "$wheels"/*.whl | sha256sum)
+        "$scratch/builder/bin/pip" wheel --quiet --constraint "$source/constraints.txt" --wheel-dir "$wheels" "$source" pip
     fi
-    digest=$({ echo "$digest"; "$python" -c 'import sys; print(sys.executable, sys.version_info[:2])'; } | sha256sum)
+    digest=$({ cat "$wheels"/*.whl; "$python" -c 'import sys; print(sys.executable, sys.version_info[:2])'; } | sha256sum)
     release=$home/releases/$(basename "$wheels"/bearing_monitor-*.whl | cut -d- -f2)-${digest:0:10}
     [ ! -e "$release/complete" ] || return 0
 
     say "Installing into $release ..."
     rm -rf "$release"
     "$python" -m venv --without-pip "$release"
-    if [ -d "$source/wheels" ]; then
-        "$release/bin/python" "$pip" install --quiet "${pinned[@]}"
-    else
-        "$pip" --python "$release/bin/python" install --quiet "${pinned[@]}"
-    fi
+    "$release/bin/python" "$(echo "$wheels"/pip-*.whl)/pip" install --quiet --no-index "$wheels"/*.whl
     "$release/bin/bearing-monitor" check --offline >/dev/null # it loads all that the daemon does
     sync --file-system "$release" # or a power cut could leave `complete` beside empty files
     touch "$release/complete"
@@ -192,17 +185,23 @@ switch_release() {
     point "$prefix/usr/local/bin/bearing-monitor" "$home/current/bin/bearing-monitor"
 }
 
-start_services() {
-    local service services=()
-    if $mosquitto; then services+=(mosquitto); fi
-    if $influxdb; then services+=(influxdb); fi
-    systemctl daemon-reload
-    for service in "${services[@]}" bearing-monitor; do
-        local verb=start
-        [[ " ${restarts[*]} " != *" $service "* ]] || verb=restart
-        { systemctl --quiet enable "$service" && systemctl $verb "$service"; } ||
-            fail "$service did not start. See: journalctl -u $service"
+start() {
+    local verb=start
+    [[ " ${restarts[*]} " != *" $1 "* ]] || verb=restart
+    { systemctl --quiet enable "$1" && systemctl $verb "$1"; } || fail "$1 did not start. See: journalctl -u $1"
+}
+
+# A database that exists keeps its retention, since a shorter one would delete points.
+create_database() {
+    local databases
+    for _ in {1..60}; do
+        if databases=$(influx -execute 'SHOW DATABASES' 2>/dev/null); then
+            grep -qx bearings <<<"$databases" || influx -execute "$(cat "$source/deploy/influxdb/retention.iql")"
+            return
+        fi
+        sleep 1
     done
+    say "InfluxDB does not answer, or needs a login. Set its retention yourself: see docs/operations.md"
 }
 
 check_the_box
@@ -229,7 +228,10 @@ switch_release
 put systemd/bearing-monitor.service "$units/bearing-monitor.service"
 
 if has_systemd; then
-    start_services
+    systemctl daemon-reload
+    if $mosquitto; then start mosquitto; fi
+    if $influxdb; then start influxdb; create_database; fi
+    start bearing-monitor
     echo "bearing-monitor ${release##*/} is running. Next: sudo bearing-monitor check --config $settings"
 else
     systemctl --quiet --root "$prefix/" enable bearing-monitor

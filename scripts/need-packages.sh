@@ -9,13 +9,14 @@ POLICY=/usr/sbin/policy-rc.d
 program_of() {
     case $1 in
         influxdb) echo influxd ;;
+        influxdb-client) echo influx ;;
         systemd) echo systemd-analyze ;;
         mosquitto-clients) echo mosquitto_pub ;;
         *) echo "$1" ;; # python3-venv has no program: it is only named when it is missing
     esac
 }
 
-[ $# -gt 0 ] || set -- mosquitto mosquitto-clients influxdb chromium shellcheck systemd git
+[ $# -gt 0 ] || set -- mosquitto mosquitto-clients influxdb influxdb-client chromium shellcheck systemd docker-compose git
 missing=()
 for package in "$@"; do
     command -v "$(program_of "$package")" >/dev/null || missing+=("$package")

@@ -20,7 +20,7 @@ DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 @contextmanager
 def demo(folder, *flags, **env):
     """Yields the process once its page is up. When it has ended, nothing of it may be left."""
-    (folder / "tmp").mkdir()
+    (folder / "tmp").mkdir(parents=True)
     command = [*COMMAND, "demo", "--listen", f"{HOST}:{free_port()}", *flags]
     env = os.environ | {"TMPDIR": str(folder / "tmp")} | env
     with (folder / "out").open("w") as out, (folder / "err").open("w") as err:
@@ -58,25 +58,28 @@ def get(url):
         return response.read().decode()
 
 
-@pytest.mark.parametrize("installed", [True, False], ids=["real servers", "embedded"])
-def test_one_bearing_wears_out_and_no_other_raises_an_alarm(tmp_path, installed):
-    with demo(tmp_path, "--no-browser", **{} if installed else {"PATH": str(tmp_path)}) as process:
-        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
+def test_one_bearing_wears_out_with_real_servers_and_without(tmp_path):
+    """Side by side, since each spends most of its time waiting."""
+    real, embedded = tmp_path / "real", tmp_path / "embedded"
+    with demo(real, "--no-browser") as first, demo(embedded, "--no-browser", PATH=str(tmp_path)) as second:
+        family = [psutil.Process(process.pid) for process in (first, second)]
+        family += [server for parent in family for server in parent.children()]
         assert {link.laddr.ip for member in family for link in member.net_connections()} == {HOST}
-        wait_for(lambda: "real time" in said(tmp_path), 180)
-        text = said(tmp_path)
-        assert "<html" in get(re.search(r"page +(\S+)", text)[1])
-        if installed:
-            query = {"db": "bearings", "q": "SELECT severity FROM bearing_alarm WHERE position = '1-3L'"}
-            url = re.search(r"InfluxDB at (\S+),", text)[1] + "/query?" + urllib.parse.urlencode(query)
-            wait_for(lambda: "warning" in get(url))
-        os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C does
+        wait_for(lambda: "real time" in said(real) and "real time" in said(embedded), 180)
+        for folder in real, embedded:
+            assert "<html" in get(re.search(r"page +(\S+)", said(folder))[1])
+        query = {"db": "bearings", "q": "SELECT severity FROM bearing_alarm WHERE position = '1-3L'"}
+        url = re.search(r"InfluxDB at (\S+),", said(real))[1] + "/query?" + urllib.parse.urlencode(query)
+        wait_for(lambda: "warning" in get(url))
+        os.killpg(first.pid, signal.SIGINT)  # as Ctrl-C does
+        second.terminate()
 
-    assert all(word in text for word in (["Mosquitto"] if installed else ["amqtt", "SQLite"]))
-    alarms = [line for line in text.splitlines() if re.match(r"\d{4}-", line)]
-    assert any("WARNING" in line and "trend" in line for line in alarms)
-    assert all("T02 1-3L" in line and "past" not in line for line in alarms), text
-    assert "readings: T02 1-3L\n" in text
+    for text, parts in (said(real), ["Mosquitto"]), (said(embedded), ["amqtt", "SQLite"]):
+        assert all(part in text for part in parts)
+        alarms = [line for line in text.splitlines() if re.match(r"\d{4}-", line)]
+        assert any("WARNING" in line and "trend" in line for line in alarms)
+        assert all("T02 1-3L" in line and "past" not in line for line in alarms), text
+        assert "readings: T02 1-3L\n" in text
 
 
 def test_it_opens_the_page_and_ends_after_its_duration(tmp_path):
@@ -88,11 +91,10 @@ def test_it_opens_the_page_and_ends_after_its_duration(tmp_path):
     assert opened in said(tmp_path)
 
 
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL], ids=lambda ending: ending.name)
-def test_no_server_outlives_it(tmp_path, ending):
+def test_no_server_outlives_it_even_if_it_is_killed(tmp_path):
     with demo(tmp_path, "--no-browser", "--duration", "5m") as process:
         assert len(psutil.Process(process.pid).children()) == 2
-        process.send_signal(ending)
+        process.kill()
 
 
 def test_the_usual_port_is_taken_only_if_it_is_free():

@@ -1,6 +1,7 @@
 """The product as a depot gets it: from a bundle, a checkout or a git URL, and far from this checkout.
 
-Building the bundles needs a package index. Every install then runs without one.
+Building the bundle needs a package index. Every install then runs without one, and in a scratch folder.
+FULL_DEPLOY=1 adds the slow ones: the other processor's bundle, and an install from a checkout.
 """
 
 import base64
@@ -8,14 +9,15 @@ import os
 import re
 import shutil
 import sys
-import tarfile
 import zipfile
 from getpass import getuser
 
 import numpy as np
 import pytest
+from packaging.utils import parse_wheel_filename
 from scipy import stats
 
+from scripts.bundle import write_checksums
 from tests.daemon import Daemon, publish
 from tests.deploy.shell import run
 from tests.servers import HOST, Mosquitto, wait_for
@@ -23,6 +25,9 @@ from tests.support import ROOT, shared
 
 pytestmark = pytest.mark.timeout(900)  # a first download on a slow line
 
+on_demand = pytest.mark.skipif(not os.environ.get("FULL_DEPLOY"), reason="slow; set FULL_DEPLOY=1")
+
+UV = sys.executable, "-m", "uv", "--quiet", "--no-cache"
 PIP = sys.executable, "-m", "pip", "--quiet"
 OFFLINE = {name: value for name, value in os.environ.items() if not name.startswith(("PIP_", "PYTHON"))} | {
     "PIP_CONFIG_FILE": os.devnull,
@@ -39,7 +44,7 @@ OTHER_ARCH = {"x86_64": "aarch64"}.get(ARCH, "x86_64")
 def work(tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
     yield folder
-    shutil.rmtree(folder)  # a gigabyte
+    shutil.rmtree(folder)  # most of a gigabyte
 
 
 @pytest.fixture(scope="module")
@@ -59,26 +64,44 @@ def clone(work):
 
 
 @pytest.fixture(scope="module")
-def bundles(work):
-    run(sys.executable, ROOT / "scripts/bundle.py", "--out", work, "--python", PYTHON, ARCH, OTHER_ARCH)
-    for archive in work.glob("*.tar.gz"):
-        with tarfile.open(archive) as tar:
-            assert {member.uid for member in tar} == {0}
-        run("tar", "--extract", "--file", archive, cwd=work)
-    return {arch: next(work.glob(f"*-{arch}-python{PYTHON}")) for arch in (ARCH, OTHER_ARCH)}
+def bundle(work):
+    return unpacked_bundle(work, ARCH)
 
 
 @pytest.fixture(scope="module")
-def from_source(work, bundles):
-    """An environment in which pip can build the project, and finds only what it needs with no extras."""
+def from_source(work, bundle):
+    """An environment in which the project can be built, and finds only what it needs with no extras."""
     run(*PIP, "download", "--dest", work / "builders", "hatchling")
-    return OFFLINE | {"PIP_FIND_LINKS": f"{bundles[ARCH] / 'wheels'} {work / 'builders'}"}
+    folders = str(bundle / "wheels"), str(work / "builders")
+    return OFFLINE | {"PIP_FIND_LINKS": " ".join(folders), "UV_FIND_LINKS": ",".join(folders)}
 
 
 @pytest.fixture(scope="module")
-def box(work, bundles):
-    install(bundles[ARCH], work / "box", "--mosquitto", "--influxdb")
+def next_bundle(work, bundle, clone, from_source):
+    folder = shutil.copytree(bundle, work / "next", copy_function=os.link)
+    for file in *folder.glob("wheels/bearing_monitor-*"), folder / "SHA256SUMS":
+        file.unlink()
+    run(*UV, "build", "--no-index", "--wheel", "--out-dir", folder / "wheels", clone, env=from_source)
+    write_checksums(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def box(work, bundle):
+    install(bundle, work / "box", "--mosquitto", "--influxdb")
     return work / "box"
+
+
+def unpacked_bundle(work, arch):
+    run(sys.executable, ROOT / "scripts/bundle.py", "--out", work, "--python", PYTHON, arch)
+    (archive,) = work.glob(f"*-{arch}-*.tar.gz")
+    assert {line.split()[1] for line in run("tar", "-xvvf", archive, cwd=work).splitlines()} == {"root/root"}
+    return work / archive.name.removesuffix(".tar.gz")
+
+
+def packages_in(bundle):
+    wheels = map(parse_wheel_filename, (wheel.name for wheel in bundle.glob("wheels/*.whl")))
+    return {f"{name}=={version}" for name, version, *_ in wheels if name not in ("bearing-monitor", "pip")}
 
 
 def install(source, prefix, *flags, status=0, env=OFFLINE):
@@ -119,8 +142,8 @@ def do_the_main_job(command, folder, broker, influx):
     assert influx.query("SELECT * FROM bearing_alarm WHERE kind = 'condition' AND severity != 'advisory'")
 
 
-def test_the_wheel_holds_every_file_of_the_package(bundles, clone):
-    with zipfile.ZipFile(next(bundles[ARCH].glob("wheels/bearing_monitor-*.whl"))) as wheel:
+def test_the_wheel_holds_every_file_of_the_package(bundle, clone):
+    with zipfile.ZipFile(next(bundle.glob("wheels/bearing_monitor-*.whl"))) as wheel:
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
     assert packed == set(run("git", "ls-files", "monitor", cwd=clone).split())
     assert {".py", ".sql", ".html"} <= {name[name.rfind(".") :] for name in packed}
@@ -132,7 +155,8 @@ def test_installed_from_the_bundle_it_does_the_main_job(box, tmp_path, broker, i
 
 def test_installed_from_a_git_url_it_does_the_main_job(work, clone, from_source, tmp_path, broker, influx):
     run(sys.executable, "-m", "venv", "--without-pip", work / "venv")
-    run(*PIP, "--python", work / "venv/bin/python", "install", f"git+{clone.as_uri()}", env=from_source)
+    url = f"git+{clone.as_uri()}"
+    run(*UV, "pip", "install", "--no-index", "--python", work / "venv", url, env=from_source)
     do_the_main_job([work / "venv/bin/bearing-monitor"], tmp_path, broker, influx)
 
 
@@ -170,20 +194,16 @@ def test_the_broker_that_it_sets_up_lets_in_the_monitor_and_the_gateway_only(box
         wait_for(lambda: daemon.metric("readings_total") == 1)
 
 
-def test_a_second_run_changes_nothing(box, bundles):
+def test_a_second_run_changes_nothing(box, bundle):
     acl = box / "etc/mosquitto/bearing-monitor.acl"
     acl.write_text(acl.read_text() + "# the depot's own line\n")
-    before = contents(box / "etc"), (box / "opt/bearing-monitor/current/complete").stat().st_mtime_ns
-    install(bundles[ARCH], box, "--mosquitto", "--influxdb")
-    assert (
-        contents(box / "etc"),
-        (box / "opt/bearing-monitor/current/complete").stat().st_mtime_ns,
-    ) == before
+    marker = box / "opt/bearing-monitor/current/complete"
+    before = contents(box / "etc"), marker.stat().st_mtime_ns
+    install(bundle, box, "--mosquitto", "--influxdb")
+    assert (contents(box / "etc"), marker.stat().st_mtime_ns) == before
 
 
-def test_an_upgrade_keeps_settings_and_state_and_can_be_undone(
-    box, bundles, clone, from_source, tmp_path, broker
-):
+def test_an_upgrade_keeps_settings_and_state_and_can_be_undone(box, bundle, next_bundle, tmp_path, broker):
     settings = box / "etc/bearing-monitor/monitor.yaml"
     state = box / "var/lib/bearing-monitor"
     daemon = Daemon(
@@ -198,32 +218,51 @@ def test_an_upgrade_keeps_settings_and_state_and_can_be_undone(
 
     settings.write_text(good)
     kept = contents(box / "etc"), contents(state)
-    install(clone, box, env=from_source)
+    install(next_bundle, box)
     assert (contents(box / "etc"), contents(state)) == kept
     with daemon:
         assert daemon.metric(standing) == 1
 
     settings.write_text(good + "limmits: {}\n")
-    assert "limmits" in install(bundles[ARCH], box, status=2)
+    assert "limmits" in install(bundle, box, status=2)
     assert run(*command_of(box), "--version") == "999.0\n"
 
     settings.write_text(good)
-    install(bundles[ARCH], box)
+    install(bundle, box)
     assert run(*command_of(box), "--version") == first
     assert len(list(box.glob("opt/bearing-monitor/releases/*"))) == 2
 
 
-def test_the_other_bundle_has_the_same_packages_built_for_its_own_processor(bundles, tmp_path):
-    names = {arch: [wheel.name for wheel in folder.glob("wheels/*.whl")] for arch, folder in bundles.items()}
-    ours, theirs = (sorted(name.split("-")[:2] for name in names[arch]) for arch in (ARCH, OTHER_ARCH))
-    assert ours == theirs
-    assert all(name.endswith(("-any.whl", f"_{OTHER_ARCH}.whl")) for name in names[OTHER_ARCH])
-    assert f"this bundle is for {OTHER_ARCH}" in install(bundles[OTHER_ARCH], tmp_path, status=2)
-    assert not any(tmp_path.iterdir())
+@on_demand
+def test_a_checkout_installs_too(clone, from_source, tmp_path, broker, influx):
+    install(clone, tmp_path / "box", env=from_source)
+    do_the_main_job(command_of(tmp_path / "box"), tmp_path, broker, influx)
 
 
-def test_a_damaged_bundle_is_refused_before_anything_changes(bundles, tmp_path):
-    copy = shutil.copytree(bundles[ARCH], tmp_path / "bundle", copy_function=os.link)
+def test_the_same_packages_have_wheels_for_the_other_processor(bundle):
+    target = "--python-platform", f"{OTHER_ARCH}-manylinux_2_36", "--only-binary", ":all:"
+    files = ROOT / "pyproject.toml", "--constraint", ROOT / "constraints.txt"
+    resolved = run(*UV, "pip", "compile", "--no-header", "--no-annotate", *target, *files)
+    assert set(resolved.split()) == packages_in(bundle)
+
+
+@on_demand
+def test_the_other_bundle_has_the_same_packages_built_for_its_own_processor(work, bundle):
+    other = unpacked_bundle(work, OTHER_ARCH)
+    assert packages_in(other) == packages_in(bundle)
+    assert all(path.name.endswith(("-any.whl", f"_{OTHER_ARCH}.whl")) for path in other.glob("wheels/*.whl"))
+
+
+def test_a_bundle_for_another_box_is_refused_before_anything_changes(bundle, tmp_path):
+    copy = shutil.copytree(bundle, tmp_path / "bundle", ignore=shutil.ignore_patterns("*.whl", "SHA256SUMS"))
+    (copy / "wheels/TARGET").write_text(f"{OTHER_ARCH} with Python {PYTHON}\n")
+    write_checksums(copy)
+    assert f"this bundle is for {OTHER_ARCH}" in install(copy, tmp_path / "box", status=2)
+    assert not (tmp_path / "box").exists()
+
+
+def test_a_damaged_bundle_is_refused_before_anything_changes(bundle, tmp_path):
+    copy = shutil.copytree(bundle, tmp_path / "bundle", copy_function=os.link)
     next(copy.glob("wheels/numpy-*")).unlink()
     assert "the bundle is damaged" in install(copy, tmp_path / "box", status=2)
     assert not (tmp_path / "box").exists()

@@ -26,7 +26,8 @@ SERVICES = yaml.safe_load((COMPOSE / "compose.yaml").read_text())["services"]
 def passwords(tmp_path):
     shutil.copytree(COMPOSE, tmp_path / "compose", ignore=shutil.ignore_patterns(".env"))
     run(tmp_path / "compose/make-passwords.sh")
-    return dict(line.split("=") for line in (tmp_path / "compose/.env").read_text().split())
+    lines = (tmp_path / "compose/.env").read_text().split()
+    return dict(line.split("=") for line in lines if not line.startswith("COMPOSE_"))
 
 
 def environment(service, passwords):
@@ -73,24 +74,21 @@ def test_without_root_the_missing_packages_come_as_one_command(tmp_path):
 
 
 def test_influxdb_takes_the_shipped_settings_and_retention(tmp_path, monkeypatch):
-    influx = Influx(tmp_path)
+    influx = Influx(tmp_path, database=None)
     unit = (DEPLOY / "influxdb/bearing-monitor.conf").read_text()
     for name, value in re.findall(r"(?m)^Environment=(\w+)=(.*)", unit):
         monkeypatch.setenv(name, value.replace("8086", str(influx.port)))
     file = influx.folder / "influxdb.conf"
-    file.write_text(
-        file.read_text().replace(f"{HOST}:{influx.port}", f"{HOST}:0")
-    )  # only the variable names it
+    only_the_variable_names_the_port = file.read_text().replace(f"{HOST}:{influx.port}", f"{HOST}:0")
+    file.write_text(only_the_variable_names_the_port)
     with influx:
         assert {c.laddr.ip for c in psutil.Process(influx.process.pid).net_connections()} == {HOST}
+        retention = (DEPLOY / "influxdb/retention.iql").read_text()
         for _ in range(2):
-            influx.query((DEPLOY / "influxdb/retention.iql").read_text())
-        (policy,) = influx.query("SHOW RETENTION POLICIES")
-    assert (policy["duration"], policy["shardGroupDuration"], policy["default"]) == (
-        "9600h0m0s",
-        "168h0m0s",
-        True,
-    )
+            run("influx", "-host", HOST, "-port", influx.port, "-execute", retention)
+        (policy,) = influx.query("SHOW RETENTION POLICIES", "bearings")
+    assert (policy["duration"], policy["shardGroupDuration"]) == (f"{400 * 24}h0m0s", "168h0m0s")
+    assert policy["default"]
 
 
 def test_compose_has_no_default_password():
@@ -102,6 +100,17 @@ def test_compose_has_no_default_password():
     ]
     assert secrets
     assert all(re.fullmatch(r"\$\{\w+:\?[^}]+\}", value) for value in secrets)
+
+
+def test_compose_accepts_the_file_only_with_passwords_and_opens_only_mqtt(tmp_path, passwords):
+    shutil.copytree(DEPLOY, tmp_path / "a/deploy", ignore=shutil.ignore_patterns(".env"))
+    folder = tmp_path / "a/deploy/compose"
+    assert "make-passwords.sh" in run("docker-compose", "config", cwd=folder, status=1)
+    shutil.copy(tmp_path / "compose/.env", folder)
+    resolved = run("docker-compose", "config", cwd=folder)
+    assert all(password in resolved for password in passwords.values())
+    ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
+    assert [port for port in ports if not port.startswith("${WEB_ADDRESS:-127.0.0.1}:")] == ["1883:1883"]
 
 
 def test_passwords_are_private_all_different_and_kept(tmp_path, passwords):
