@@ -1,4 +1,4 @@
-PYTHON ?= python3
+export PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := install --quiet --constraint constraints.txt
@@ -10,10 +10,10 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # For `make bundle`. Debian 12 has Python 3.11, and Debian 13 has 3.13.
 BOX_ARCHS ?= x86_64 aarch64
-BOX_PYTHON ?= 3.11
+BOX_export PYTHON ?= 3.11
 BOX_EXTRAS ?=
 
-.PHONY: help demo test lint bench bundle constraints
+.PHONY: help demo test packages lint bench bundle constraints
 
 help:
 	@echo "make demo         a simulated fleet in which one bearing wears out"
@@ -28,9 +28,12 @@ demo: $(VENV)/.has-demo
 	@$(BIN)/bearing-monitor demo $(ARGS)
 
 # A file's tests stay on one worker, because some share a slow fixture.
-test: lint
-	@scripts/need-packages.sh
+test: packages lint
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
+
+# First, so that someone without root is given one command for everything.
+packages:
+	@scripts/need-packages.sh
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check
@@ -45,7 +48,7 @@ bundle: | $(BIN)/pip
 	$(BIN)/python scripts/bundle.py --python $(BOX_PYTHON) --extras "$(BOX_EXTRAS)" $(BOX_ARCHS)
 
 constraints:
-	PYTHON=$(PYTHON) scripts/pin-versions.sh
+	scripts/pin-versions.sh
 
 # uv installs several times faster. It does not read pip's settings, such as a mirror, so pip is the fallback.
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
@@ -55,6 +58,6 @@ $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@touch $@
 
 $(BIN)/pip:
+	@scripts/need-packages.sh python3-venv
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'
-	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need-packages.sh python3-venv
 	@$(PYTHON) -m venv $(VENV)

@@ -6,20 +6,22 @@ PATH=$PATH:/usr/sbin:/sbin
 
 POLICY=/usr/sbin/policy-rc.d
 
-program_of() {
+is_installed() {
     case $1 in
-        influxdb) echo influxd ;;
-        influxdb-client) echo influx ;;
-        systemd) echo systemd-analyze ;;
-        mosquitto-clients) echo mosquitto_pub ;;
-        *) echo "$1" ;; # python3-venv has no program: it is only named when it is missing
-    esac
+        python3-venv) "${PYTHON:-python3}" -c 'import ensurepip' ;;
+        influxdb) hash influxd ;;
+        influxdb-client) hash influx ;;
+        mosquitto-clients) hash mosquitto_pub ;;
+        systemd) hash systemd-analyze ;;
+        *) hash "$1" ;;
+    esac 2>/dev/null
 }
 
-[ $# -gt 0 ] || set -- mosquitto mosquitto-clients influxdb influxdb-client chromium shellcheck systemd docker-compose git
+[ $# -gt 0 ] ||
+    set -- python3-venv mosquitto mosquitto-clients influxdb influxdb-client chromium shellcheck systemd docker-compose git
 missing=()
 for package in "$@"; do
-    command -v "$(program_of "$package")" >/dev/null || missing+=("$package")
+    is_installed "$package" || missing+=("$package")
 done
 [ ${#missing[@]} -gt 0 ] || exit 0
 

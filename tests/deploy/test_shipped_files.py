@@ -70,7 +70,8 @@ def test_without_root_the_missing_packages_come_as_one_command(tmp_path):
         (tmp_path / program).chmod(0o755)
     script, env = ROOT / "scripts/need-packages.sh", {"PATH": str(tmp_path)}
     assert run(script, "git", env=env) == ""
-    assert run(script, "git", "shellcheck", env=env, status=1).endswith(f"sudo {script} shellcheck\n")
+    said = run(script, "git", "python3-venv", "shellcheck", env=env, status=1)
+    assert said.endswith(f"sudo {script} python3-venv shellcheck\n")
 
 
 def test_influxdb_takes_the_shipped_settings_and_retention(tmp_path, monkeypatch):
@@ -83,7 +84,7 @@ def test_influxdb_takes_the_shipped_settings_and_retention(tmp_path, monkeypatch
     file.write_text(only_the_variable_names_the_port)
     with influx:
         assert {c.laddr.ip for c in psutil.Process(influx.process.pid).net_connections()} == {HOST}
-        retention = (DEPLOY / "influxdb/retention.iql").read_text()
+        retention = (DEPLOY / "influxdb/retention.iql").read_text().strip()
         for _ in range(2):
             run("influx", "-host", HOST, "-port", influx.port, "-execute", retention)
         (policy,) = influx.query("SHOW RETENTION POLICIES", "bearings")
