@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # For `make bundle`. Debian 12 has Python 3.11, and Debian 13 has 3.13.
 BOX_ARCHS ?= x86_64 aarch64
-BOX_export PYTHON ?= 3.11
+BOX_PYTHON ?= 3.11
 BOX_EXTRAS ?=
 
 .PHONY: help demo test packages lint bench bundle constraints
