@@ -24,7 +24,7 @@ def close_step(visit: Visit, undoable: bool = False) -> None:
     bearing.undo = Undo(msgpack.encode(bearing.wear), bearing.live.draft) if undoable else None
     step = steps.finish(bearing.live)
     if rewind is not None:
-        rewind.steps.append((step.time, steps.pack(step)))
+        rewind.steps.append(steps.pack(step))
         rewind.run_h += step.run_h
         rewind.kept_h += step.run_h
         if rewind.stale_from is not None:
@@ -38,7 +38,7 @@ def reopen_step(bearing: Bearing, undo: Undo) -> None:
     bearing.wear, bearing.undo = _wear.decode(undo.wear), None
     bearing.live.draft, bearing.live.ripe = undo.draft, True
     if (rewind := bearing.rewind) and rewind.steps:
-        run_h = steps.unpack(rewind.steps.pop()[1]).run_h
+        run_h = steps.unpack(rewind.steps.pop()).run_h
         rewind.run_h -= run_h
         rewind.kept_h -= run_h
 
@@ -64,7 +64,7 @@ def slot_in(bearing: Bearing, step: Step) -> None:
     """Take a backlog's step. Beyond the rewind, only its age and distance count, with the next live step."""
     rewind = bearing.rewind
     if rewind is not None and step.time >= rewind.time:
-        insort(rewind.steps, (step.time, steps.pack(step)))
+        insort(rewind.steps, steps.pack(step), key=steps.time_of)
         rewind.stale_from = min(step.time, rewind.stale_from or step.time)
         return
     bearing.undo = None
@@ -81,15 +81,15 @@ def catch_up(visit: Visit) -> None:
     if rewind is None or rewind.stale_from is None:
         return
     bearing.wear = _wear.decode(rewind.wear)
-    for time, packed in rewind.steps:
-        if bearing.undo is not None and time == bearing.live.counted:
+    for step in map(steps.unpack, rewind.steps):
+        if bearing.undo is not None and step.time == bearing.live.counted:
             bearing.undo.wear = msgpack.encode(bearing.wear)
-        if time >= rewind.stale_from:
-            _advance(visit, steps.unpack(packed))
+        if step.time >= rewind.stale_from:
+            _advance(visit, step)
         else:
-            advance(bearing.wear, steps.unpack(packed), visit.profile.prior)
+            advance(bearing.wear, step, visit.profile.prior)
     rewind.stale_from = None
-    _judge_trends(visit, rewind.steps[-1][0])
+    _judge_trends(visit, steps.time_of(rewind.steps[-1]))
 
 
 def _advance(visit: Visit, step: Step) -> None:

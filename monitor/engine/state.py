@@ -36,14 +36,14 @@ class Sensor(Struct, omit_defaults=True, gc=False):
 
 
 class Draft(Struct, omit_defaults=True, gc=False):
-    """The samples of the step in progress."""
+    """The samples of the step in progress, as rows of doubles: a fifth of the memory of tuples."""
 
     run_s: float = 0.0
     distance_km: float | None = None
-    heat: list[tuple[float, float | None]] = []  # temperature, ambient
-    speeds: list[tuple[float, ...]] = []  # rpm, then the lagged speeds
-    peers: list[tuple[float | None, float | None]] = []  # above the side, above the mate
-    vibration: dict[str, list[tuple[float, float | None, float | None]]] = {}  # RMS, kurtosis, rpm
+    heat: bytes = b""  # temperature, ambient
+    speeds: bytes = b""  # rpm, then the lagged speeds
+    peers: bytes = b""  # above the side, above the mate
+    vibration: dict[str, bytes] = {}  # RMS, kurtosis, rpm
 
 
 class Track(Struct, omit_defaults=True, gc=False):
@@ -79,7 +79,7 @@ class Rewind(Struct, omit_defaults=True, gc=False):
 
     time: float
     wear: bytes
-    steps: list[tuple[float, bytes]] = []
+    steps: list[bytes] = []  # packed, in order of time
     run_h: float = 0.0  # of live steps, in all
     kept_h: float = 0.0  # of live steps, since the latest gap
     stale_from: float | None = None  # the earliest backlog step that the models have not seen

@@ -1,6 +1,7 @@
 """Counting operation, and boiling the samples of a step down to one `Step`."""
 
-from math import exp
+from math import exp, nan
+from struct import Struct as Layout
 from typing import Any
 
 from msgspec import convert, msgpack, structs
@@ -10,6 +11,7 @@ from monitor.times import HOUR
 from monitor.wear import LAGS_H, Step, Vibration
 
 _MOST_SAMPLES = 32
+_PAIR, _TRIPLE, _SPEEDS = Layout("<2d"), Layout("<3d"), Layout(f"<{1 + len(LAGS_H)}d")
 
 
 def count(track: Track, elapsed_s: float, run_s: float) -> None:
@@ -31,24 +33,27 @@ def count(track: Track, elapsed_s: float, run_s: float) -> None:
 
 
 def sample_heat(track: Track, temperature_c: float, ambient_c: float | None) -> None:
-    _keep(track.draft.heat, (temperature_c, ambient_c))
+    draft = track.draft
+    draft.heat = _add(draft.heat, _PAIR, temperature_c, ambient_c)
     if track.compared is not None:
-        _keep(track.draft.peers, track.compared)
+        draft.peers = _add(draft.peers, _PAIR, *track.compared)
         track.compared = None
     if track.rpm is not None:
-        _keep(track.draft.speeds, (track.rpm, *track.lagged_rpm))
+        draft.speeds = _add(draft.speeds, _SPEEDS, track.rpm, *track.lagged_rpm)
 
 
 def sample_vibration(
     track: Track, channel: str, rms_g: float, kurtosis: float | None, rpm: float | None
 ) -> None:
-    _keep(track.draft.vibration.setdefault(channel, []), (rms_g, kurtosis, rpm))
+    channels = track.draft.vibration
+    channels[channel] = _add(channels.get(channel, b""), _TRIPLE, rms_g, kurtosis, rpm)
 
 
-def _keep(samples: list[Any], sample: Any) -> None:
-    if len(samples) >= _MOST_SAMPLES:
-        del samples[::2]
-    samples.append(sample)
+def _add(rows: bytes, layout: Layout, *row: float | None) -> bytes:
+    size = layout.size
+    if len(rows) >= _MOST_SAMPLES * size:
+        rows = b"".join([rows[at : at + size] for at in range(size, len(rows), 2 * size)])
+    return rows + layout.pack(*([nan if value is None else value for value in row] if None in row else row))
 
 
 def finish(track: Track) -> Step:
@@ -56,24 +61,29 @@ def finish(track: Track) -> Step:
     draft, track.draft, track.ripe = track.draft, Draft(), False
     step = Step(track.counted, draft.run_s / HOUR, draft.distance_km)
     if draft.heat:
-        step.temperature_c, step.ambient_c = _medians(draft.heat)
+        step.temperature_c, step.ambient_c = _medians(draft.heat, _PAIR)
     if draft.peers:
-        step.above_side_k, step.above_mate_k = _medians(draft.peers)
+        step.above_side_k, step.above_mate_k = _medians(draft.peers, _PAIR)
     if draft.speeds:
-        step.speed_rpm, *lagged = _medians(draft.speeds)
+        step.speed_rpm, *lagged = _medians(draft.speeds, _SPEEDS)
         step.lagged_rpm = tuple(lagged)
     elif track.rpm is not None:
         step.speed_rpm, step.lagged_rpm = track.rpm, track.lagged_rpm
-    step.vibration = {name: Vibration(*_medians(draft.vibration[name])) for name in sorted(draft.vibration)}
+    step.vibration = {
+        name: Vibration(*_medians(rows, _TRIPLE)) for name, rows in sorted(draft.vibration.items())
+    }
     return step
 
 
-def _medians(rows: list[Any]) -> Any:
-    return rows[0] if len(rows) == 1 else [_median(column) for column in zip(*rows, strict=True)]
+def _medians(rows: bytes, layout: Layout) -> list[Any]:
+    """Of each column. NaN marks a value that was not measured, and is the only one unequal to itself."""
+    if len(rows) == layout.size:
+        return [value if value == value else None for value in layout.unpack(rows)]
+    columns = zip(*layout.iter_unpack(rows), strict=True)
+    return [_middle(sorted([value for value in column if value == value])) for column in columns]
 
 
-def _median(column: Any) -> float | None:
-    values: list[float] = sorted([value for value in column if value is not None])
+def _middle(values: list[float]) -> float | None:
     return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2 if values else None
 
 
@@ -84,3 +94,7 @@ def pack(step: Step) -> bytes:
 
 def unpack(packed: bytes) -> Step:
     return convert(dict(zip(Step.__struct_fields__, msgpack.decode(packed), strict=False)), Step)
+
+
+def time_of(packed: bytes) -> float:
+    return float(msgpack.decode(packed)[0])
