@@ -10,8 +10,8 @@ Usage: install.sh [--mosquitto] [--influxdb] [--skip-check] [--prefix DIR]
 
 Installs or upgrades the monitor and (re)starts it. Settings and state are kept, so it is safe to run again.
 
-  --mosquitto   Also set up this box's Mosquitto: queue limits, port 1883, and logins with new passwords.
-  --influxdb    Also set up this box's InfluxDB: for this box alone, and keeping 400 days.
+  --mosquitto   Also set up and restart this box's Mosquitto: queue limits, port 1883, and logins with new passwords.
+  --influxdb    Also set up and restart this box's InfluxDB: for this box alone, and keeping 400 days.
   --skip-check  Go on even if the new version refuses the present settings.
   --prefix DIR  Install under DIR instead of /, and start nothing.
 
@@ -48,7 +48,6 @@ home=$prefix/opt/bearing-monitor
 etc=$prefix/etc/bearing-monitor
 settings=$etc/monitor.yaml
 units=$prefix/etc/systemd/system
-restarts=(bearing-monitor)
 
 is_root() { [ "$(id -u)" = 0 ]; }
 has_systemd() { [ -z "$prefix" ] && [ -d /run/systemd/system ]; }
@@ -68,12 +67,8 @@ put() {
     mv "$2.new" "$2"
 }
 
-# The same for a file of the named server, which is the depot's to edit once it exists.
-put_once() {
-    [ ! -e "$3" ] || return 0
-    put "$1/$2" "$3"
-    restarts+=("$1")
-}
+# The same for a server's file, which is the depot's to edit once it exists.
+put_once() { [ -e "$2" ] || put "$1" "$2"; }
 
 point() { ln -sfn "$2" "$1.new" && mv -T "$1.new" "$1"; }
 
@@ -120,7 +115,8 @@ build_release() {
     rm -rf "$release"
     "$python" -m venv --without-pip "$release"
     "$release/bin/python" "$(echo "$wheels"/pip-*.whl)/pip" install --quiet --no-index "$wheels"/*.whl
-    "$release/bin/bearing-monitor" check --offline >/dev/null # it loads all that the daemon does
+    "$release/bin/bearing-monitor" check --offline >/dev/null || # it loads all that the daemon does
+        fail "the new version cannot run here. After 'Illegal instruction': NumPy needs a processor with SSE4.2."
     sync --file-system "$release" # or a power cut could leave `complete` beside empty files
     touch "$release/complete"
 }
@@ -133,13 +129,12 @@ add_login() {
     (umask 077 && echo "$1:$(cat "$secret")" >"$scratch/login" && mosquitto_passwd -U "$scratch/login")
     cat "$scratch/login" >>"$logins"
     share_with mosquitto "$logins"
-    restarts+=(mosquitto)
 }
 
 set_up_mosquitto() {
     local file
     for file in bearing-monitor.acl conf.d/bearing-monitor.conf conf.d/bearing-monitor-access.conf; do
-        put_once mosquitto "${file#conf.d/}" "$prefix/etc/mosquitto/$file"
+        put_once "mosquitto/${file#conf.d/}" "$prefix/etc/mosquitto/$file"
     done
     add_login bearing-monitor
     add_login gateway
@@ -185,10 +180,8 @@ switch_release() {
     point "$prefix/usr/local/bin/bearing-monitor" "$home/current/bin/bearing-monitor"
 }
 
-start() {
-    local verb=start
-    [[ " ${restarts[*]} " != *" $1 "* ]] || verb=restart
-    { systemctl --quiet enable "$1" && systemctl $verb "$1"; } || fail "$1 did not start. See: journalctl -u $1"
+restart() {
+    { systemctl --quiet enable "$1" && systemctl restart "$1"; } || fail "$1 did not start. See: journalctl -u $1"
 }
 
 # A database that exists keeps its retention, since a shorter one would delete points.
@@ -222,16 +215,16 @@ put systemd/bearing-monitor.sysusers "$prefix/etc/sysusers.d/bearing-monitor.con
 if is_root; then systemd-sysusers --root "$prefix/" bearing-monitor.conf; fi
 share_with bearing-monitor "$etc/secrets"
 if $mosquitto; then set_up_mosquitto; fi
-if $influxdb; then put_once influxdb bearing-monitor.conf "$units/influxdb.service.d/bearing-monitor.conf"; fi
+if $influxdb; then put_once influxdb/bearing-monitor.conf "$units/influxdb.service.d/bearing-monitor.conf"; fi
 write_settings
 switch_release
 put systemd/bearing-monitor.service "$units/bearing-monitor.service"
 
 if has_systemd; then
     systemctl daemon-reload
-    if $mosquitto; then start mosquitto; fi
-    if $influxdb; then start influxdb; create_database; fi
-    start bearing-monitor
+    if $mosquitto; then restart mosquitto; fi
+    if $influxdb; then restart influxdb; create_database; fi
+    restart bearing-monitor
     echo "bearing-monitor ${release##*/} is running. Next: sudo bearing-monitor check --config $settings"
 else
     systemctl --quiet --root "$prefix/" enable bearing-monitor
