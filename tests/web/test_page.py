@@ -40,7 +40,7 @@ def job(page, name):
 
 
 def test_an_alarm_appears_by_itself_and_leads_to_the_train_and_the_trends(page, api, broker):
-    expect(page.locator(".tallies")).to_be_visible()
+    expect(page.locator("#view .card").first).to_be_visible()
     run(api, broker, "A")
     api.heat(broker, "A", "1-2L")
     expect(job(page, "A 1-2L")).to_contain_text("Critical")

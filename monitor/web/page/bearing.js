@@ -12,7 +12,7 @@ const PARTS = { outer: "outer race", inner: "inner race", roller: "a roller", ca
 const UNCALIBRATED =
   "No model has been fitted to enough failures of this fleet, so the remaining life rests on general assumptions. " +
   "Use it to compare bearings, not to plan a date.";
-const OVERRULED = "The remaining life follows slow wear, and cannot foresee a sudden fault. Act on the alarm, whatever it says.";
+const OVERRULED = "Act on the alarm. The remaining life follows slow wear, and cannot foresee a sudden fault.";
 
 let kept = {}; // the steps change far less often than the page refreshes
 

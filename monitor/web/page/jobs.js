@@ -16,7 +16,7 @@ function entry(job) {
   const name = bearing ? html("a", { href: bearingAddress(job) }, placeName(job)) : placeName(job);
   const facts = [
     `Raised ${ago(job.since)}`,
-    has(bearing?.temperature_c) && `${figure(bearing.temperature_c, 1, " °C")} ${ago(bearing.temperature_time)}`,
+    has(bearing?.temperature_c) && `${figure(bearing.temperature_c, 1, " °C")}, read ${ago(bearing.temperature_time)}`,
     others.length && `also: ${ruleNames(others)}`,
   ];
   return html(

@@ -12,6 +12,7 @@ const JOBS = 25;
 const TRAINS = 24;
 
 export async function overview(query, status) {
+  if (!status.bearings && !status.alarms) return welcome();
   const [work, fleet, shortest] = await Promise.all([
     get("work-list", { offset: offsetOf(query, "jobs"), limit: JOBS }),
     get("trains", { offset: offsetOf(query, "trains"), limit: TRAINS }),
@@ -19,14 +20,13 @@ export async function overview(query, status) {
   ]);
   const [first] = fleet.trains;
   const drawn = first && (await get("bearings", { train: first.train, limit: 256 }));
-  const empty = status.bearings ? "Nothing needs the crew." : "No bearing has reported yet. Each appears with its first reading.";
   return [
     html("h1", { class: "unseen" }, "Work list"),
     tallies(status),
     html(
       "div",
       { class: "columns" },
-      card("Work list", quiet("most urgent first"), jobList(work.jobs, empty), pager("", query, "jobs", work.total, JOBS)),
+      card("Work list", quiet("most urgent first"), jobList(work.jobs, "Nothing needs the crew."), pager("", query, "jobs", work.total, JOBS)),
       first &&
         html(
           "div",
@@ -37,6 +37,18 @@ export async function overview(query, status) {
         ),
     ),
   ];
+}
+
+function welcome() {
+  const code = (text) => html("code", {}, text);
+  return html(
+    "section",
+    { class: "card welcome" },
+    html("h1", {}, "No bearing has reported yet"),
+    html("p", {}, "Each appears here with its first reading. Sensors publish to the broker like this:"),
+    html("p", {}, code('rail/T01/2-3L/temperature {"temperature_c": 41.5}')),
+    html("p", {}, "To see it with a simulated fleet, run ", code("bearing-monitor demo"), "."),
+  );
 }
 
 function tallies({ jobs, bearings, trains }) {
