@@ -64,6 +64,19 @@ def synthetic(truths, make, length_s, rigs):
             yield label, make(rig, truth), rig.rate_hz, rig.stated_rpm, rig.geometry
 
 
+def misstated(cases):
+    """The stated speed is 3 to 8% out, as from km/h and a worn wheel."""
+    random = np.random.default_rng(0)
+    for truth, samples, rate_hz, rpm, geometry in cases:
+        yield (
+            truth,
+            samples,
+            rate_hz,
+            rpm * (1 + random.choice([-1, 1]) * random.uniform(0.03, 0.08)),
+            geometry,
+        )
+
+
 def pronostia():
     """No part is known for these, so only the course over each life can be judged."""
     for path in sorted((SHARED / "data/femto").glob("waves_*.npz")):
@@ -77,13 +90,15 @@ def pronostia():
 def main(rigs):
     for length_s, rate_hz in ((3, None), (3, 25_600), (3, 100_000), (1, None), (0.25, None), (0.1, None)):
         report(f"CWRU, {length_s} s at {rate_hz or 'its own rate'}", cwru(length_s, rate_hz))
-    pronostia()
+    report("CWRU, 1 s, wrong speed", misstated(cwru(1)))
+    report("defects, 1 s, wrong speed", misstated(synthetic(signals.PARTS, signals.defect, 1, rigs)))
     for length_s in (0.1, 0.5, 2, 10):
         count = rigs if length_s < 10 else max(rigs // 5, 1)
         for snr_db in (0, -10):
             cases = synthetic(signals.PARTS, lambda *a, db=snr_db: signals.defect(*a, db), length_s, count)
             report(f"defects, {length_s} s at {snr_db} dB", cases)
         report(f"sound, {length_s} s", synthetic(signals.SOUND, signals.sound, length_s, count))
+    pronostia()
 
 
 if __name__ == "__main__":

@@ -63,13 +63,15 @@ def score(surprises: Array) -> float:
     return (total - float(np.logaddexp.reduce(logs))) / math.log(10)
 
 
-def best_comb(spectrum: EnvelopeSpectrum, expected_hz: float, harmonics: int) -> Comb | None:
+def best_comb(
+    spectrum: EnvelopeSpectrum, expected_hz: float, harmonics: int, tolerance: float = TOLERANCE
+) -> Comb | None:
     """None if the record is too short, or the band too narrow, to hold such a comb."""
-    harmonics = min(harmonics, int(spectrum.top_hz / (expected_hz * (1 + TOLERANCE))))
+    harmonics = min(harmonics, int(spectrum.top_hz / (expected_hz * (1 + tolerance))))
     if harmonics < 2 or expected_hz < _FEWEST_STRIKES * spectrum.resolution_hz:
         return None
     # Looking a little further shows whether a comb at the limit is only the flank of one beyond it.
-    reach_hz = TOLERANCE * expected_hz + spectrum.resolution_hz / 2
+    reach_hz = tolerance * expected_hz + spectrum.resolution_hz / 2
     trials = 2 * reach_hz * harmonics / spectrum.resolution_hz
     spacings_hz = expected_hz + np.linspace(-reach_hz, reach_hz, 2 * math.ceil(2 * trials) + 1)
     surprises = spectrum.surprise(np.outer(spacings_hz, np.arange(1, harmonics + 1)))

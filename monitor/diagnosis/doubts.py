@@ -1,16 +1,23 @@
 """Every reason why a comb at the right spacing may still not be a defect."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
-from monitor.diagnosis.combs import TOLERANCE, Comb, score
+from monitor.diagnosis.combs import TOLERANCE, Comb, best_comb, score
 from monitor.diagnosis.kinematics import Part
 
 LINE = -math.log(0.01)  # the surprise at which one line counts as present
 SIGNIFICANT = 3.0  # a score: noise gets there once in a thousand records
+SIDEBANDS = 0.08  # the least share of their lines' power that counts
 MAINS_HZ = (50.0, 60.0)
 FAINT = "too faint to tell from a sound part"
+WRONG_SPEED = "more like another part at another speed"
+_WORN_WHEEL = 0.1  # how far out a speed from km/h can be
+
+Sidebands = Literal["shaft", "cage"] | None
+SIGNATURES: dict[Part, Sidebands] = {"outer": None, "inner": "shaft", "roller": "cage"}
 
 
 def weakness(comb: Comb, part: Part, least_depth: float) -> str | None:
@@ -30,9 +37,10 @@ def weakness(comb: Comb, part: Part, least_depth: float) -> str | None:
 
 
 def other_source(
-    comb: Comb, part: Part, expected_hz: float, shaft_hz: float, rollers: int, modulated: bool
+    comb: Comb, part: Part, expected: dict[Part, float], shaft_hz: float, rollers: int, sidebands: Sidebands
 ) -> str | None:
     """What else makes these lines, in whichever band they are heard."""
+    expected_hz = expected[part]
     if abs(comb.frequency_hz - expected_hz) > TOLERANCE * expected_hz + comb.spectrum.resolution_hz / 16:
         return "further off than slip explains"
     # Where the geometry itself puts the defect in step with something else, the coincidence says nothing.
@@ -41,7 +49,8 @@ def other_source(
     for hz in MAINS_HZ:
         buzzing = comb.frequency_hz < 2.5 * hz or comb.spectrum.surprise([hz, 2 * hz]).max() > LINE
         # A defect that turns has sidebands, which the mains has not.
-        excused = _in_step(comb, expected_hz, hz) and (part == "outer" or modulated)
+        turns = sidebands is not None and sidebands == SIGNATURES.get(part)
+        excused = turns or (part == "outer" and _in_step(comb, expected_hz, hz))
         if buzzing and _in_step(comb, comb.frequency_hz, hz) and not excused:
             return "in step with the mains"
     # A roller that strikes one ring harder than the other has lines halfway, and they are its own.
@@ -49,7 +58,35 @@ def other_source(
     last = min(int(comb.frequency_hz / comb.spectrum.resolution_hz / 2), 2 * rollers + 8)
     if any(comb.is_among_denser_lines(divisor) for divisor in range(first, last + 1)):
         return "harmonics of something slower"
+    if any(check(comb, part, expected, shaft_hz) for check in (_has_foreign_sidebands, _has_stronger_rival)):
+        return WRONG_SPEED
     return None
+
+
+def _has_foreign_sidebands(comb: Comb, part: Part, expected: dict[Part, float], shaft_hz: float) -> bool:
+    """A wrong speed can put one part's lines where another's are expected, but they keep their sidebands."""
+    spacings_hz: dict[Part, float] = {"inner": shaft_hz, "roller": expected["cage"]}
+    own = comb.sidebands(spacings_hz[part]) if part in spacings_hz else 0.0
+    for rival in spacings_hz.keys() - {part}:
+        pace = comb.frequency_hz / expected[rival]
+        if abs(pace - 1) < _WORN_WHEEL and comb.sidebands(pace * spacings_hz[rival]) > max(own, SIDEBANDS):
+            return True
+    return False
+
+
+def _has_stronger_rival(comb: Comb, part: Part, expected: dict[Part, float], shaft_hz: float) -> bool:
+    """At a wrong speed the true defect is missed, while a row of its sidebands may fit another part."""
+    for rival in expected.keys() - {part, "cage"}:
+        other = best_comb(comb.spectrum, expected[rival], len(comb.surprises), _WORN_WHEEL)
+        if (
+            other
+            and other.depth > 1.2 * comb.depth
+            and abs(other.frequency_hz / expected[rival] - 1) > TOLERANCE
+            and not _in_step(other, other.frequency_hz, shaft_hz)
+            and not weakness(other, rival, 0.0)
+        ):
+            return True
+    return False
 
 
 def _in_step(comb: Comb, frequency_hz: float, source_hz: float) -> bool:

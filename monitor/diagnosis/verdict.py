@@ -26,7 +26,6 @@ MOST_SAMPLES = 2**20
 MOST_TURNS = 256
 _FEWEST_SAMPLES = 128
 _RINGING_HZ = 500.0  # about how far the harmonics of a short impact reach
-_SIDEBANDS = 0.08
 
 # Sound parts leave faint combs too, which a long record resolves: so a comb must also be this deep.
 _LEAST_DEPTH = 0.25
@@ -46,7 +45,7 @@ class Evidence(Struct, frozen=True):
     score: float = 0.0  # −log₁₀ of the chance that noise does as well anywhere in the search
     harmonics: int = 0
     depth: float = 0.0
-    sidebands: Literal["shaft", "cage"] | None = None
+    sidebands: doubts.Sidebands = None
 
 
 class Diagnosis(Struct, frozen=True):
@@ -151,10 +150,8 @@ class _Search(Struct, frozen=True):
                 break
             if any(abs(comb.frequency_hz - other.frequency_hz) < comb.precision_hz for other in foreign):
                 continue
-            modulated = self._sidebands(comb) is not None
-            doubt = doubts.other_source(
-                comb, part, self.expected[part], self.shaft_hz, self.rollers, modulated
-            )
+            sidebands = self._sidebands(comb)
+            doubt = doubts.other_source(comb, part, self.expected, self.shaft_hz, self.rollers, sidebands)
             if doubt:
                 foreign.append(comb)
             doubt = doubt or doubts.weakness(comb, part, self.least_depth) or self._outshone(part, comb)
@@ -171,9 +168,9 @@ class _Search(Struct, frozen=True):
                     return "stronger lines share its band"
         return None
 
-    def _sidebands(self, comb: Comb) -> Literal["shaft", "cage"] | None:
+    def _sidebands(self, comb: Comb) -> doubts.Sidebands:
         of_shaft, of_cage = comb.sidebands(self.shaft_hz), comb.sidebands(self.expected["cage"])
-        if max(of_shaft, of_cage) < _SIDEBANDS:
+        if max(of_shaft, of_cage) < doubts.SIDEBANDS:
             return None
         return "shaft" if of_shaft > of_cage else "cage"
 
@@ -193,7 +190,7 @@ class _Search(Struct, frozen=True):
 
 def _conclude(evidence: list[Evidence], resolution_hz: float) -> Diagnosis:
     # Damage anywhere else disturbs the cage's rhythm too, so the cage is named only when it is alone.
-    if any(one.doubt in (None, doubts.FAINT) for one in evidence if one.part != "cage"):
+    if any(one.doubt in (None, doubts.FAINT, doubts.WRONG_SPEED) for one in evidence if one.part != "cage"):
         doubt = "other parts have lines too"
         evidence = [replace(one, doubt=one.doubt or doubt) if one.part == "cage" else one for one in evidence]
     standing = sorted((one for one in evidence if not one.doubt), key=lambda one: -one.score)
@@ -204,10 +201,11 @@ def _conclude(evidence: list[Evidence], resolution_hz: float) -> Diagnosis:
     found_hz = standing[0].found_hz or 0.0
     alike = [one for one in evidence if one is standing[0] or _also_claims(one, found_hz, resolution_hz)]
     if len(alike) > 1:
-        signature = {"outer": None, "inner": "shaft", "roller": "cage"}
         resolved = resolution_hz < evidence[-1].expected_hz / 2
         fitting = [
-            one for one in alike if one.sidebands == signature.get(one.part) and (resolved or one.sidebands)
+            one
+            for one in alike
+            if one.sidebands == doubts.SIGNATURES.get(one.part) and (resolved or one.sidebands)
         ]
         doubt = "another part has the same frequency"
         evidence = [

@@ -95,6 +95,23 @@ def test_sidebands_decide_between_parts_that_share_a_frequency(part):
     assert judge(rig, signals.defect(rig, part, jitter=0.003)).fault == part
 
 
+@pytest.mark.parametrize(("part", "error"), [("inner", -0.07), ("roller", 0.07)])
+def test_a_wrong_speed_does_not_turn_one_part_into_another(part, error):
+    rig = bench(Geometry(8, 5.97, 31.62))._replace(stated_rpm=1500 * (1 + error))
+    assert judge(rig, signals.defect(rig, part, 6, slip=0.002, jitter=0.002)).fault in (part, "none")
+
+
+def test_a_wrong_speed_does_not_turn_a_real_inner_race_into_a_roller():
+    record = np.load(shared("data/cwru/1730_IR_7_DE12.npz"))
+    assert diagnose(record["samples_g"][:12_000], 12_000, 0.94 * 1730, SKF_6205).fault == "none"
+
+
+def test_an_inner_race_that_slips_onto_the_mains_is_told_by_its_sidebands():
+    rig = bench(Geometry(8, 5.97, 31.62))  # 118.9 Hz without slip
+    diagnosis = judge(rig, signals.defect(rig, "inner", slip=0.0139, jitter=0.001))
+    assert (diagnosis.fault, diagnosis.evidence[1].found_hz) == ("inner", pytest.approx(120, abs=0.2))
+
+
 @pytest.mark.parametrize("kind", signals.SOUND)
 def test_a_sound_bearing_is_none(kind):
     for seed, length_s in enumerate((0.1, 0.5, 1.0)):
