@@ -2,11 +2,12 @@
 
 import asyncio
 import logging
+from math import pi
 from time import monotonic
 
-from monitor.engine.state import Bearing
+from monitor.engine.state import Bearing, Train
 from monitor.engine.verdicts import VIBRATION_RULES
-from monitor.readings import Waveform
+from monitor.readings import Reading, Waveform
 from monitor.service.depot import Depot
 from monitor.settings.schema import Geometry
 from monitor.times import HOUR
@@ -34,8 +35,9 @@ class Diagnoses:
             or monotonic() < self._not_before.get(bearing.life, 0.0)
         ):
             return
-        geometry = fleet.profiles[bearing.bearing_class].settings.geometry
-        rpm = source.speed_rpm or bearing.live.rpm
+        settings = fleet.profiles[bearing.bearing_class].settings
+        geometry = settings.geometry
+        rpm = _rpm_of(source, bearing, fleet.trains[bearing.train], settings.wheel_diameter_m)
         if geometry and rpm and (len(self._waiting) < _MOST_WAITING or bearing.life in self._waiting):
             self._waiting[bearing.life] = bearing, waveform, abs(rpm), geometry
             self._woken.set()
@@ -63,6 +65,17 @@ class Diagnoses:
 def _is_suspect(bearing: Bearing) -> bool:
     degrading = bearing.health is not None and bearing.health.stage == "degrading"
     return degrading or not VIBRATION_RULES.isdisjoint(bearing.verdicts)
+
+
+def _rpm_of(source: Reading, bearing: Bearing, train: Train, wheel_diameter_m: float) -> float | None:
+    """At the waveform's own time: at the train's present speed, a late one could fit the wrong part."""
+    if source.speed_rpm is not None:
+        return source.speed_rpm
+    if source.speed_kmh is not None:
+        return source.speed_kmh * 1000 / 60 / (pi * wheel_diameter_m)
+    if source.time is None:
+        return bearing.live.rpm
+    return train.context.speed_at(source.time, wheel_diameter_m)[0]
 
 
 def _damaged_part(waveform: Waveform, rpm: float, geometry: Geometry) -> str:
