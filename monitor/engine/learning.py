@@ -2,11 +2,9 @@
 
 from bisect import insort
 
-from msgspec import msgpack
-
 from monitor.engine import steps
 from monitor.engine.output import StepTaken, Visit
-from monitor.engine.state import Bearing, Rewind, Undo
+from monitor.engine.state import Bearing, Rewind, Undo, pack_wear, unpack_wear
 from monitor.engine.verdicts import say
 from monitor.wear import Step, Wear, advance, trends
 
@@ -14,14 +12,13 @@ from monitor.wear import Step, Wear, advance, trends
 REWIND_H = 4.0
 _MOST_REWIND_STEPS = 20_000
 _TREND_RULES = ("vibration_trend", "temperature_trend")
-_wear = msgpack.Decoder(Wear)
 
 
 def close_step(visit: Visit, undoable: bool = False) -> None:
     """Advance the models by the live track's draft."""
     bearing = visit.bearing
     rewind = bearing.rewind
-    bearing.undo = Undo(msgpack.encode(bearing.wear), bearing.live.draft) if undoable else None
+    bearing.undo = Undo(bearing.wear, bearing.live.draft) if undoable else None
     step = steps.finish(bearing.live)
     if rewind is not None:
         rewind.steps.append(steps.pack(step))
@@ -30,12 +27,16 @@ def close_step(visit: Visit, undoable: bool = False) -> None:
         if rewind.stale_from is not None:
             catch_up(visit)
             return
-    _advance(visit, step)
-    _judge_trends(visit, step.time)
+    if not visit.profile.learns:
+        visit.out.steps.append(StepTaken(bearing, step, None, visit.arrival))
+        return
+    wear = unpack_wear(bearing.wear)
+    _advance(visit, wear, step)
+    _conclude(visit, wear, step.time)
 
 
 def reopen_step(bearing: Bearing, undo: Undo) -> None:
-    bearing.wear, bearing.undo = _wear.decode(undo.wear), None
+    bearing.wear, bearing.undo = undo.wear, None
     bearing.live.draft, bearing.live.ripe = undo.draft, True
     if (rewind := bearing.rewind) and rewind.steps:
         run_h = steps.unpack(rewind.steps.pop()).run_h
@@ -47,7 +48,7 @@ def expect_backlog(bearing: Bearing, since: float) -> None:
     """A gap has ended, and its readings may yet come."""
     rewind = bearing.rewind
     if rewind is None or (rewind.run_h > 2 * REWIND_H and rewind.stale_from is None):
-        bearing.rewind = Rewind(since, msgpack.encode(bearing.wear))
+        bearing.rewind = Rewind(since, bearing.wear)
     else:
         rewind.kept_h = 0.0
 
@@ -80,26 +81,28 @@ def catch_up(visit: Visit) -> None:
     rewind = bearing.rewind
     if rewind is None or rewind.stale_from is None:
         return
-    bearing.wear = _wear.decode(rewind.wear)
+    wear = unpack_wear(rewind.wear)
     for step in map(steps.unpack, rewind.steps):
         if bearing.undo is not None and step.time == bearing.live.counted:
-            bearing.undo.wear = msgpack.encode(bearing.wear)
+            bearing.undo.wear = pack_wear(wear)
         if step.time >= rewind.stale_from:
-            _advance(visit, step)
+            _advance(visit, wear, step)
         else:
-            advance(bearing.wear, step, visit.profile.prior)
+            advance(wear, step, visit.profile.prior)
     rewind.stale_from = None
-    _judge_trends(visit, steps.time_of(rewind.steps[-1]))
+    _conclude(visit, wear, steps.time_of(rewind.steps[-1]))
 
 
-def _advance(visit: Visit, step: Step) -> None:
-    evidence = advance(visit.bearing.wear, step, visit.profile.prior) if visit.profile.learns else None
+def _advance(visit: Visit, wear: Wear, step: Step) -> None:
+    evidence = advance(wear, step, visit.profile.prior) if visit.profile.learns else None
     visit.out.steps.append(StepTaken(visit.bearing, step, evidence, visit.arrival))
 
 
-def _judge_trends(visit: Visit, time: float) -> None:
+def _conclude(visit: Visit, wear: Wear, time: float) -> None:
+    """Keep what was learnt, and say what the trends now are."""
     bearing = visit.bearing
-    standing = trends(bearing.wear)
+    bearing.wear = pack_wear(wear)
+    standing = trends(wear)
     if standing or bearing.verdicts:
         then = Visit(visit.out, visit.train, bearing, visit.profile, bearing.live, time, visit.arrival)
         for rule in _TREND_RULES:

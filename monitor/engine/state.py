@@ -6,7 +6,7 @@ A time of zero means "never".
 
 from hashlib import blake2b
 
-from msgspec import Struct, field
+from msgspec import Struct, field, msgpack
 
 from monitor.engine.context import Context
 from monitor.events import Health, Severity
@@ -112,7 +112,7 @@ class Bearing(Struct, omit_defaults=True, gc=False):
     position: str
     life: int  # follows the bearing from one position to another
     start: float
-    wear: Wear
+    wear: bytes  # packed between steps, in a quarter of the memory
     start_age_h: float = 0.0
     fitted: float | None = None  # where the crew has said so; earlier readings are another bearing's
     serial: str | None = None
@@ -135,6 +135,10 @@ class Bearing(Struct, omit_defaults=True, gc=False):
     streaks: dict[str, list[int]] = {}
     episodes: list[Episode] = []
     above_peers_k: float | None = None
+
+    @property
+    def age_h(self) -> float:
+        return unpack_wear(self.wear).age_h
 
 
 class Round(Struct, omit_defaults=True, gc=False):
@@ -161,6 +165,13 @@ class Train(Struct, omit_defaults=True):
     unheard_s: float = 0.0  # how long we have listened in vain
 
 
+unpack_wear = msgpack.Decoder(Wear).decode
+
+
+def pack_wear(wear: Wear) -> bytes:
+    return bytes(memoryview(msgpack.encode(wear)))  # the copy drops the encoder's spare room
+
+
 def new_bearing(train: str, position: str, start: float, age_h: float = 0.0) -> Bearing:
     # Derived rather than drawn, so that replaying the journal gives the same number.
     digest = blake2b(repr((train, position, start)).encode(), digest_size=6).digest()
@@ -169,7 +180,7 @@ def new_bearing(train: str, position: str, start: float, age_h: float = 0.0) -> 
         position,
         life=int.from_bytes(digest),
         start=start,
-        wear=Wear(age_h=age_h),
+        wear=pack_wear(Wear(age_h=age_h)),
         start_age_h=age_h,
         live=Track(stated_age_h=age_h),
     )

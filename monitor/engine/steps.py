@@ -89,7 +89,7 @@ def _middle(values: list[float]) -> float | None:
 
 def pack(step: Step) -> bytes:
     """Half the size of a step with named fields. New fields of `Step` go at its end."""
-    return msgpack.encode(structs.astuple(step))
+    return bytes(memoryview(msgpack.encode(structs.astuple(step))))
 
 
 def unpack(packed: bytes) -> Step:

@@ -96,7 +96,7 @@ def _parts_at(connection: Connection, place: Place, bearing: Bearing | None) -> 
 
 
 def _running(bearing: Bearing) -> Stay:
-    end, age_h = max(bearing.start, bearing.live.time), bearing.wear.age_h
+    end, age_h = max(bearing.start, bearing.live.time), bearing.age_h
     place = bearing.train, bearing.position
     return Stay(
         bearing.life, *place, bearing.start, end, float("inf"), age_h, "running", bearing.bearing_class

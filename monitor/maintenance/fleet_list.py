@@ -8,17 +8,16 @@ from collections import Counter
 from functools import partial
 from typing import Literal
 
-from msgspec import Struct, msgpack, structs
+from msgspec import Struct, structs
 
 from monitor.alarms.alarm import Bearing as Place
-from monitor.engine.state import Bearing, new_bearing
+from monitor.engine.state import Bearing, new_bearing, pack_wear, unpack_wear
 from monitor.errors import InputError
 from monitor.maintenance.orders import FleetList, Listing, moment, named
 from monitor.service.depot import Depot
 from monitor.store import lives
 from monitor.store.lives import Said
 from monitor.times import DAY, iso
-from monitor.wear import Wear
 from monitor.wear.model_file import Hazard
 
 _EARLIEST_FITTING = -631_152_000.0  # 1950
@@ -92,7 +91,8 @@ def _change(
     if age_h is not None:
         is_news = last is None or (last.life, last.age_h) != (said.life, age_h)
         # It cannot be younger than the hours that it has been watched.
-        older_h = max(age_h, bearing.wear.clock_h) - bearing.wear.age_h if is_news else 0.0
+        wear = unpack_wear(bearing.wear)
+        older_h = max(age_h, wear.clock_h) - wear.age_h if is_news else 0.0
     elif fitted is not None and not replaced and (last is None or last.age_h is None):
         older_h = max(bearing.start - fitted, 0.0) / DAY * order.hours_per_day - bearing.start_age_h
     else:
@@ -170,7 +170,7 @@ def _apply(depot: Depot, changes: list[_Change]) -> None:
         trains.add(bearing.train)
         if change.older_h:
             _make_older(bearing, change.older_h, fleet.profiles[bearing.bearing_class].prior.hazard)
-            if last_step := bearing.wear.usage.time:
+            if last_step := unpack_wear(bearing.wear).usage.time:
                 shifts.append((bearing.life, last_step, change.older_h))
     rows = {(change.bearing.train, change.bearing.position): change.said for change in changes}
     depot.save_too(trains, partial(lives.save_listed, rows=rows))
@@ -179,16 +179,12 @@ def _apply(depot: Depot, changes: list[_Change]) -> None:
 
 def _make_older(bearing: Bearing, hours: float, hazard: Hazard) -> None:
     """The hours that nobody watched are taken to have been normal ones."""
-
-    def age(wear: Wear) -> Wear:
-        before_h, wear.age_h = wear.age_h, max(wear.age_h + hours, 0.0)
-        before, after = ((age_h / hazard.scale_h) ** hazard.shape for age_h in (before_h, wear.age_h))
-        wear.cumulative_hazard = max(wear.cumulative_hazard - before, 0.0) + after
-        return wear
-
-    age(bearing.wear)
-    for earlier in bearing.rewind, bearing.undo:  # a late reading must not bring the old age back
-        if earlier:
-            earlier.wear = msgpack.encode(age(msgpack.decode(earlier.wear, type=Wear)))
+    for kept in bearing, bearing.rewind, bearing.undo:  # a late reading must not bring the old age back
+        if kept:
+            wear = unpack_wear(kept.wear)
+            before_h, wear.age_h = wear.age_h, max(wear.age_h + hours, 0.0)
+            before, after = ((age_h / hazard.scale_h) ** hazard.shape for age_h in (before_h, wear.age_h))
+            wear.cumulative_hazard = max(wear.cumulative_hazard - before, 0.0) + after
+            kept.wear = pack_wear(wear)
     bearing.start_age_h = max(bearing.start_age_h + hours, 0.0)
     bearing.live.stated_age_h = max(bearing.live.stated_age_h + hours, 0.0)

@@ -10,7 +10,7 @@ from msgspec import structs
 
 from monitor.engine.fleet import Fleet
 from monitor.engine.output import StepTaken
-from monitor.engine.state import Backlog, Bearing, Sensor, Track, new_bearing
+from monitor.engine.state import Backlog, Bearing, Sensor, Track, new_bearing, pack_wear, unpack_wear
 from monitor.engine.verdicts import pronounce
 from monitor.store.history import PastStep
 from monitor.times import HOUR
@@ -31,7 +31,8 @@ def successor(old: Bearing, at: float, wear: Wear | None = None, life: int | Non
     bearing = new_bearing(old.train, old.position, at, wear.age_h if wear else 0.0)
     # Drawn, since two bearings can start at one position at the same moment.
     bearing.life = randbits(48) if life is None else life
-    bearing.wear = wear or bearing.wear
+    if wear:
+        bearing.wear = pack_wear(wear)
     bearing.fitted, bearing.stated_class = at, old.stated_class
     bearing.wrong_times, bearing.frozen_at = old.wrong_times, old.frozen_at
     bearing.live = Track(
@@ -82,14 +83,16 @@ def take_over(fleet: Fleet, bearing: Bearing, old: Bearing, steps: Sequence[Past
     """Give the bearing the steps that were put down to `old` after it was fitted."""
     first, prior = steps[0], fleet.profiles[bearing.bearing_class].prior
     since_fitting_h = (first.step.time - bearing.start) / HOUR
+    wear = unpack_wear(bearing.wear)
     for step in _unthinned(steps, first.age_h - min(first.step.run_h, since_fitting_h)):
-        fleet.out.steps.append(StepTaken(bearing, step, advance(bearing.wear, step, prior), now))
+        fleet.out.steps.append(StepTaken(bearing, step, advance(wear, step, prior), now))
+    bearing.wear = pack_wear(wear)
     # Set ahead, so that the forecasts of the past are stored but raise no alarms.
     bearing.health_time = steps[-1].step.time
     track, was = bearing.live, old.live
     track.counted, track.rpm, track.kmh, track.lagged_rpm = was.counted, was.rpm, was.kmh, was.lagged_rpm
     track.channels = {name: _rested(sensor, sensor.value) for name, sensor in was.channels.items()}
-    track.stated_age_h = bearing.wear.age_h
+    track.stated_age_h = wear.age_h
 
 
 def age_before(past: PastStep) -> float:

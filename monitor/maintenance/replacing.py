@@ -8,7 +8,7 @@ from msgspec import Struct
 from monitor.alarms.alarm import Bearing as Place
 from monitor.engine.clocks import AHEAD_S
 from monitor.engine.peers import place_of
-from monitor.engine.state import Bearing
+from monitor.engine.state import Bearing, unpack_wear
 from monitor.engine.verdicts import restate
 from monitor.errors import InputError
 from monitor.events import WHOLE_TRAIN, Kind
@@ -122,7 +122,7 @@ def _check_outcome(depot: Depot, order: Replacement, old: Bearing, stays_on: boo
             "say why the bearing came out, since the models learn from it: the outcome is"
             " `failed` (found damaged) or `removed` (still sound)"
         )
-    has_run = old.wear.age_h > 0
+    has_run = old.age_h > 0
     if order.outcome == "failed" and not has_run and lives.stays_at(depot.database.connection, _place(old)):
         raise Overtaken(f"{where} was replaced at {iso(old.start)}, and the new bearing has not run yet")
 
@@ -181,7 +181,7 @@ def _depart(depot: Depot, old: Bearing, at: float, ending: Ending, order: Replac
         start=old.start,
         end=at,
         last_step=own[-1].step.time if own else 0.0,
-        age_h=old.wear.age_h if not later else own[-1].age_h if own else old.start_age_h,
+        age_h=old.age_h if not later else own[-1].age_h if own else old.start_age_h,
         outcome=ending,
         bearing_class=old.bearing_class,
         serial=old.serial,
@@ -194,7 +194,7 @@ def _depart(depot: Depot, old: Bearing, at: float, ending: Ending, order: Replac
 def _moved(depot: Depot, departure: _Departure, displaced: Bearing) -> Bearing:
     old, stay = departure.bearing, departure.stay
     prior = depot.fleet.profiles[old.bearing_class].prior
-    wear = handover.relearn(departure.own, stay.age_h, prior) if departure.later else old.wear
+    wear = handover.relearn(departure.own, stay.age_h, prior) if departure.later else unpack_wear(old.wear)
     bearing = handover.successor(displaced, stay.end, wear, old.life)
     bearing.serial, bearing.stated_class = old.serial, old.stated_class
     if not departure.later:

@@ -137,7 +137,7 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
         "temperature_time": stamp(track.thermometer.time) if measured else None,
         "rms_g": max(felt, default=None),
         "damaged_part": bearing.damaged_part,
-        "age_h": bearing.wear.age_h,
+        "age_h": bearing.age_h,
         "health": health
         and {"time": stamp(bearing.health_time)} | {name: getattr(health, name) for name in _HEALTH_FIELDS},
     }

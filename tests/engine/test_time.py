@@ -76,10 +76,10 @@ def test_channels_of_one_time_form_one_step_however_late_the_second_comes():
 def test_sending_everything_again_changes_nothing():
     readings = heat([*noisy(60, 100), *noisy(85, 30), *noisy(60, 100)])
     bench = Bench().take(readings).settle()
-    wear, findings = msgpack.encode(bench.bearing().wear), list(bench.findings)
+    wear, findings = bench.bearing().wear, list(bench.findings)
     for again in readings, readings[::-1], random.Random(1).sample(readings, 230):
         bench.take(again, arrival=readings[-1].time + 5).settle()
-    assert (msgpack.encode(bench.bearing().wear), bench.findings) == (wear, findings)
+    assert (bench.bearing().wear, bench.findings) == (wear, findings)
     assert len({point.time for point in bench.temperatures}) == 230
 
 

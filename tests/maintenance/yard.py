@@ -91,7 +91,7 @@ class Yard:
         return self.depot.fleet.find(*place.split())
 
     def age_h(self, place):
-        return round(self.bearing(place).wear.age_h, 3)
+        return round(self.bearing(place).age_h, 3)
 
     def steps(self, place):
         return lives.steps_of(self.depot.database.connection, self.bearing(place).life)
