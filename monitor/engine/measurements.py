@@ -59,7 +59,7 @@ def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: 
         if value >= profile.calm_temperature_c or uneasy:
             limits.check(visit, "temperature", value)
         if rise_k is not None and (rise_k >= profile.calm_rise_k or uneasy):
-            limits.check(visit, "rise", rise_k)
+            _check_rise(visit, rise_k)
         if sampled:
             sensor.sample_due = time + profile.sample_s
             _check_rate(visit, value, rise_k)
@@ -72,6 +72,14 @@ def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: 
         sensor.time, sensor.value = time, value
         if time > visit.track.time:
             visit.track.time = time
+
+
+def _check_rise(visit: Visit, rise_k: float) -> None:
+    """Sun and braking can keep a warning from being raised, but never a critical."""
+    critical_k = visit.profile.settings.limits.rise.critical
+    is_explained = rise_k - visit.track.shared_k < visit.profile.calm_rise_k <= rise_k < (critical_k or 0.0)
+    if not is_explained or "rise" in visit.bearing.verdicts:
+        limits.check(visit, "rise", rise_k)
 
 
 def _check_rate(visit: Visit, value: float, rise_k: float | None) -> None:

@@ -11,6 +11,8 @@ from math import inf
 from statistics import median
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from monitor.engine.limits import check
 from monitor.engine.output import Output, Visit
 from monitor.engine.profile import Profiles
@@ -27,6 +29,16 @@ class Place(NamedTuple):
     side: str
     mate: str
     bogie: tuple[str, str]  # the boxes of the bogie's other axle: this side, the far side
+
+
+class _Excess(Struct, gc=False):
+    # For the models
+    above_side_k: float | None
+    above_mate_k: float | None
+    # For the alarms
+    peers_k: float | None
+    mate_k: float | None
+    shared_k: float
 
 
 @lru_cache(maxsize=8192)
@@ -94,14 +106,15 @@ def close_round(out: Output, train: Train, profiles: Profiles, late: bool, arriv
             continue
         track = bearing.backlog.track if late and bearing.backlog else bearing.live
         profile = profiles[bearing.bearing_class]
-        above_side, above_mate, peers_k, mate_k = _excesses(boxes[name], place, boxes, medians)
+        excess = _excess(boxes[name], place, boxes, medians)
+        track.shared_k = excess.shared_k
         if not late:
-            bearing.above_peers_k = mate_k if peers_k is None else peers_k
+            bearing.above_peers_k = excess.mate_k if excess.peers_k is None else excess.peers_k
         if track.rpm != 0 and not track.thermometer.strikes:
-            track.compared = above_side, above_mate
+            track.compared = excess.above_side_k, excess.above_mate_k
         margin_k = min(margin_k, profile.calm_peers_k / 2)
         every_s = min(every_s, 2 * profile.sample_s)
-        for rule, excess_k in (("peers", peers_k), ("axle_mate", mate_k)):
+        for rule, excess_k in (("peers", excess.peers_k), ("axle_mate", excess.mate_k)):
             if excess_k is not None and (
                 excess_k >= profile.calm_peers_k or bearing.verdicts or bearing.streaks
             ):
@@ -113,10 +126,7 @@ def close_round(out: Output, train: Train, profiles: Profiles, late: bool, arriv
         round_.due = middle + (0.0 if alarmed else every_s)
 
 
-def _excesses(
-    value: float, place: Place, boxes: dict[str, float], medians: dict[str, float]
-) -> tuple[float | None, float | None, float | None, float | None]:
-    """Over the side and over the mate, for the models; then the two as the alarms take them."""
+def _excess(value: float, place: Place, boxes: dict[str, float], medians: dict[str, float]) -> _Excess:
     own_median = medians.get(place.side)
     far_median = medians.get("R" if place.side == "L" else "L")
     mate, beside, across = boxes.get(place.mate), boxes.get(place.bogie[0]), boxes.get(place.bogie[1])
@@ -128,13 +138,12 @@ def _excesses(
         sun_k = 0.0
     above_mate = None if mate is None else value - mate - sun_k
     if own_median is None:
-        return None, above_mate, None, above_mate
+        return _Excess(None, above_mate, None, above_mate, 0.0)
 
-    above_side = peers_k = value - own_median
+    above_side, braking_k = value - own_median, 0.0
     if beside is not None and across is not None and mate is not None:
         # Braking warms all four boxes of a bogie, so it explains no more than the coolest one shows.
-        braking_k = min(beside, across + sun_k, mate + sun_k) - own_median
-        peers_k -= max(braking_k, 0.0)
+        braking_k = max(min(beside, across + sun_k, mate + sun_k) - own_median, 0.0)
     # A mate whose thermometer has come off reads cold; that alone is no hot box.
     mate_k = None if above_mate is None else min(above_mate, 2 * above_side)
-    return above_side, above_mate, peers_k, mate_k
+    return _Excess(above_side, above_mate, above_side - braking_k, mate_k, braking_k + max(sun_k, 0.0))

@@ -54,6 +54,7 @@ class Track(Struct, omit_defaults=True, gc=False):
     channels: dict[str, Sensor] = {}
     rate_anchors: list[tuple[float, float]] = []  # time, temperature
     compared: tuple[float | None, float | None] | None = None  # with the peers; joins the next sample
+    shared_k: float = 0.0  # warmth that sun or braking explained, when last compared
     draft: Draft = field(default_factory=Draft)
     ripe: bool = False  # the draft is complete, but for channels that share its last time
     arrival: float = 0.0  # of the reading that made it so

@@ -1,4 +1,5 @@
 import pytest
+from msgspec.structs import replace
 
 from tests.engine.bench import Bench, train_rounds
 
@@ -52,6 +53,23 @@ def test_a_hot_box_is_found_on_the_shaded_side_and_in_a_braking_bogie():
         ("2-3R", "peers", "warning"),
         ("2-3R", "axle_mate", "warning"),
     }
+
+
+def rise_alarms(extra_k):
+    """Of a train that runs 30 K above ambient, and gains `extra_k` over half an hour."""
+    rounds = train_rounds(lambda number, position: extra_k(10, position) * min(number / 30, 1), rounds=40)
+    bench = Bench().take([replace(reading, ambient_c=0.0) for reading in rounds])
+    return {(position, severity) for position, _, severity in bench.told("rise")}
+
+
+def test_sun_and_braking_excuse_a_warning_on_rise_but_no_critical():
+    bogie = ["2-1L", "2-1R", "2-2L", "2-2R"]
+    assert rise_alarms(sun) == rise_alarms(step_up(25, *bogie)) == set()
+    assert {position for position, level in rise_alarms(step_up(35, *bogie)) if level == "critical"} == {
+        *bogie
+    }
+    assert rise_alarms(step_up(15, "2-1L", "2-1R")) == {("2-1L", "warning"), ("2-1R", "warning")}
+    assert len(rise_alarms(step_up(15, ""))) == 32
 
 
 def test_both_ends_of_one_axle_are_found_by_their_sides():
