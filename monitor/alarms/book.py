@@ -1,7 +1,7 @@
 """Every alarm of a fleet. Findings and the crew's actions go in, events come out; time is an argument."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from msgspec.structs import replace
 
@@ -38,6 +38,10 @@ class AlarmBook:
     def work_list(self) -> list[Alarm]:
         """What stands or is owed an acknowledgement, the most urgent first and the shelved last."""
         return sorted(self._listed.values(), key=urgency)
+
+    def listed(self) -> Collection[Alarm]:
+        """The work list in no order, which is enough for counting."""
+        return self._listed.values()
 
     def kept(self, bearing: Bearing) -> list[Alarm]:
         """The latest alarm of each rule, cleared or not."""

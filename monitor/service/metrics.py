@@ -40,7 +40,7 @@ class _Figures(Collector):
             for name, meaning in figures.items():
                 yield family(f"bearing_monitor_{name}", meaning, value=getattr(status, name))
 
-        listed = Counter((alarm.kind, alarm.severity) for alarm in self._daemon.depot.desk.book.work_list())
+        listed = Counter((alarm.kind, alarm.severity) for alarm in self._daemon.depot.desk.book.listed())
         alarms = GaugeMetricFamily(
             "bearing_monitor_alarms", "Alarms on the work list", labels=["kind", "severity"]
         )

@@ -55,7 +55,7 @@ def status_of(daemon: Daemon) -> Status:
         refused_points=influx.refused_points if influx else 0,
         shed_points=depot.outbox.shed_points,
         notices_waiting=sum(route.waiting for route in daemon.notifier.counters().values()),
-        alarms=len(depot.desk.book.work_list()),
+        alarms=len(depot.desk.book.listed()),
         peak_memory_bytes=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
     )
 

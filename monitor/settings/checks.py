@@ -63,6 +63,8 @@ def _http(http: Http) -> Objections:
     except InputError as error:
         yield ("http", "listen"), str(error)
         return
+    if http.token is not None and not http.token.reveal().strip():
+        yield ("http", "token"), "is blank"
     if http.token is None and not _is_loopback(host):
         yield ("http", "listen"), "other machines can reach this address, so http.token must be set"
 

@@ -188,6 +188,7 @@ def test_yaml_saved_on_windows(load, encoding):
         ("classes:\n  a:\n    limits: {rms: {critical: 1}}", "line 3: classes.a.limits.rms: warning (5)"),
         ("http: {listen: 8080}", "expected host:port"),
         ("http: {listen: '0.0.0.0:8080'}", "http.token must be set"),
+        ("http: {token: ' '}", "http.token: is blank"),
         ("http: {listen: '[::]:8080', token: ''}", "http.token must be set"),
         ("influxdb: {url: 'localhost:8086'}", "influxdb.url: expected a URL"),
         ("site: a/b", "cannot be part of an MQTT topic"),
