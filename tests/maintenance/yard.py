@@ -29,8 +29,8 @@ def hour(number):
 class Yard:
     """Places are written as `T1 1-1L`."""
 
-    def __init__(self, folder, settings=None):
-        self.folder, self.settings, self.now = folder, settings or Settings(), START
+    def __init__(self, folder, settings=None, now=START):
+        self.folder, self.settings, self.now = folder, settings or Settings(), now
         self._open()
 
     def _open(self):
