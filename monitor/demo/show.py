@@ -9,7 +9,6 @@ from contextlib import AsyncExitStack, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import monotonic
 
 from msgspec import json
 
@@ -29,9 +28,8 @@ _USUAL_PORT = 8080
 
 
 async def show(http: Http | None, duration_s: float | None, browser: bool) -> None:
-    """Until the duration is over or a signal comes."""
-    ends = monotonic() + duration_s if duration_s else None
-    performance = asyncio.create_task(_perform(http, ends, browser))
+    """Until the fleet has played for the duration, or a signal comes."""
+    performance = asyncio.create_task(_perform(http, duration_s, browser))
 
     def stop() -> None:
         if not performance.cancelling():  # a second Ctrl-C must not cut the clearing up short
@@ -40,13 +38,11 @@ async def show(http: Http | None, duration_s: float | None, browser: bool) -> No
     loop = asyncio.get_running_loop()
     for signum in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         loop.add_signal_handler(signum, stop)
-    if duration_s:
-        loop.call_later(duration_s, stop)
     with suppress(asyncio.CancelledError):
         await performance
 
 
-async def _perform(http: Http | None, ends: float | None, browser: bool) -> None:
+async def _perform(http: Http | None, duration_s: float | None, browser: bool) -> None:
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="bearing-monitor-demo-")))
         broker, mqtt = await stack.enter_async_context(servers.broker(folder))
@@ -66,9 +62,11 @@ async def _perform(http: Http | None, ends: float | None, browser: bool) -> None
         _introduce(settings, broker, story)
         if browser:
             _open_in_browser(_page(http))
-        within_s = min(_PLAYING_S, 0.7 * (ends - monotonic())) if ends else _PLAYING_S
+        within_s = min(_PLAYING_S, 0.7 * duration_s) if duration_s else _PLAYING_S
         stack.callback(asyncio.create_task(_keep_alive(sensors)).cancel)
-        await story.play(sensors, daemon, within_s, partial(_sum_up, daemon))
+        with suppress(TimeoutError):
+            async with asyncio.timeout(duration_s):
+                await story.play(sensors, daemon, within_s, partial(_sum_up, daemon))
 
 
 async def _keep_alive(connection: Connection) -> None:

@@ -16,8 +16,8 @@ from monitor.times import HOUR, MINUTE
 WEAR = Fault("wear", "T02", "1-3L", onset_s=24 * HOUR, duration_s=36 * HOUR)
 LENGTH_S = 60 * HOUR
 _SENT_EVERY_S = 10 * MINUTE  # while played fast, which keeps it within reach of a slow broker
-# Little shows before the last day, so that day gets half of the playing time.
-_LAST_DAY_S = 12 * HOUR
+# Little shows before the last hours, so they get half of the playing time.
+_ENDING_S = 12 * HOUR
 _PATIENCE_S = 30.0
 
 
@@ -74,5 +74,5 @@ class Story:
 
 
 def _share_of_playing_time(elapsed_s: float) -> float:
-    before_s = LENGTH_S - _LAST_DAY_S
-    return (min(elapsed_s / before_s, 1.0) + max(elapsed_s - before_s, 0.0) / _LAST_DAY_S) / 2
+    before_s = LENGTH_S - _ENDING_S
+    return (min(elapsed_s / before_s, 1.0) + max(elapsed_s - before_s, 0.0) / _ENDING_S) / 2

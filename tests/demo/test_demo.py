@@ -29,7 +29,7 @@ def demo(folder, *flags, **env):
         )
     try:
         wait_for(lambda: "Playing" in said(folder) or process.poll() is not None, 90)
-        assert process.poll() is None, (folder / "err").read_text()
+        assert "Playing" in said(folder), (folder / "err").read_text()
         servers = psutil.Process(process.pid).children()
         yield process
         process.wait(90)
@@ -86,7 +86,7 @@ def test_it_opens_the_page_and_ends_after_its_duration(tmp_path):
     browser = tmp_path / "browser"
     browser.write_text(f'#!/bin/sh\necho "$1" > {tmp_path}/opened\n')
     browser.chmod(0o755)
-    with demo(tmp_path, "--duration", "6", BROWSER=str(browser)):
+    with demo(tmp_path, "--duration", "1", BROWSER=str(browser)):
         opened = wait_for(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text())
     assert opened in said(tmp_path)
 
