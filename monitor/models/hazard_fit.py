@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -148,7 +149,8 @@ def _descend(
             return value, gradient, hessian
         return math.inf, np.zeros(len(point)), np.eye(len(point))
 
-    with np.errstate(all="ignore"):
+    point = guess  # SciPy raises if a runaway overflows its own steps; the check below then refuses the fit
+    with np.errstate(all="ignore"), suppress(ValueError):
         point = minimize(  # type: ignore[call-overload]  # the stubs want a flat Hessian
             lambda x: at(*x)[0],
             guess,
@@ -157,6 +159,7 @@ def _descend(
             method="trust-exact",
             tol=1e-7,
         ).x
+    with np.errstate(all="ignore"):
         _, gradient, hessian = at(*point)
 
     # On a slope that only flattens out the gradient vanishes too, but Newton's next step does not.
