@@ -8,7 +8,7 @@ wear:
   life_spread: 1.5
   # A rig has no wheels, track or sun, so a smaller departure means something.
   trend_ratio: 1.5
-  trend_rise_k: 4
+  trend_rise_k: 3
 silence: null
 limits:
   # The rail limits mean nothing on a rig. The trend alarms need no limits.

@@ -24,6 +24,7 @@ from monitor.wear.prior import (
 
 # How firmly beliefs are held, as standard deviations of logarithms.
 _LIFE_DOUBT = 1.0
+_USUAL_SPREAD = 1.0  # like bearings under one load have about 0.85, and loads differ too
 _SPREAD_DOUBT = 0.35
 _LEVEL_DOUBT = 0.4
 _DRIFT_DOUBT = 3.0
@@ -32,7 +33,6 @@ _STEEPEST = 20.0
 _CLASS_SHARE = 0.4  # classes differ by this share of what single bearings do, or of the doubts above
 
 _BOUND_SHAPE = 1.5  # the customary Weibull slope for rolling bearings
-_USUAL_SPREAD = 0.85  # of ln(life), at that slope
 _BOUND_CONFIDENCE = 0.9
 
 

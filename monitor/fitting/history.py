@@ -24,7 +24,7 @@ _MOST_SPELLS = 200
 class Ending(Struct, frozen=True):
     """How one signal stood when the life ended."""
 
-    level: float
+    level: float  # the highest, since a rig's last readings may come after it has stopped
     drift_per_h: float | None  # since the first onset, if it was degrading
     alarmed: bool
     diffusion: float
@@ -103,8 +103,8 @@ def _ending(track: Track | None, alarm: Latch) -> Ending | None:
     if track is None or not track.threshold:  # it never had a normal
         return None
     return Ending(
-        track.level,
-        track.level / max(track.clock_h - track.decline_h, 1e-6) if track.degrading else None,
+        track.peak,
+        track.peak / max(track.clock_h - track.decline_h, 1e-6) if track.degrading else None,
         alarm.grade > 0,
         math.sqrt(track.diffusion_var),
         track.false_onsets,

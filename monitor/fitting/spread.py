@@ -51,7 +51,7 @@ def fit_spread(
     # The belief and the data may each have a peak of their own.
     starts = believed, np.array([np.median(logs), believed[1]])
     tries = [
-        minimize(cost, start, jac=True, method="L-BFGS-B", bounds=[(-60, 60), _LOG_SPREADS], tol=1e-12)
+        minimize(cost, start, jac=True, method="TNC", bounds=[(-60, 60), _LOG_SPREADS], tol=1e-12)
         for start in starts
     ]
     point = min(tries, key=lambda result: float(result.fun)).x

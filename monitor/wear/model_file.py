@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from monitor.errors import InputError
+from monitor.inputs.charsets import to_utf8
 
 FORMAT = "bearing-monitor model"
 VERSION = 1
@@ -19,7 +20,11 @@ Effect = Annotated[float, Meta(ge=-50, le=50)]
 Count = Annotated[int, Meta(ge=0, le=10**12)]
 
 
-class Spread(Struct, frozen=True):
+class _Part(Struct, frozen=True, forbid_unknown_fields=True):
+    """A misspelt key must not pass for a value that could not be estimated. So a new key is a new version."""
+
+
+class Spread(_Part, frozen=True):
     """A log-logistic quantity. The spread and both standard errors are on the scale of its logarithm."""
 
     median: Size
@@ -29,7 +34,7 @@ class Spread(Struct, frozen=True):
     observed: Count = 0  # values that were seen in full, not censored
 
 
-class Hazard(Struct, frozen=True):
+class Hazard(_Part, frozen=True):
     """Weibull proportional hazards on ln(RMS / normal) and ln(kurtosis / normal)."""
 
     shape: Annotated[float, Meta(ge=0.01, le=100)]
@@ -39,7 +44,7 @@ class Hazard(Struct, frozen=True):
     errors: tuple[Error, Error, Error, Error] = (0.0, 0.0, 0.0, 0.0)  # of ln shape, ln scale and the effects
 
 
-class Signal(Struct, frozen=True):
+class Signal(_Part, frozen=True):
     """How vibration (in ln RMS) or temperature (in K) leaves its normal as bearings fail."""
 
     failure_level: Spread | None = None
@@ -49,7 +54,7 @@ class Signal(Struct, frozen=True):
     false_onsets: Count = 0  # went back to normal
 
 
-class Bound(Struct, frozen=True):
+class Bound(_Part, frozen=True):
     """What lives without a failure prove, if their Weibull shape is as assumed."""
 
     confidence: float
@@ -59,7 +64,7 @@ class Bound(Struct, frozen=True):
     reliability: float  # at that age, at least
 
 
-class Group(Struct, frozen=True):
+class Group(_Part, frozen=True):
     """A class, or the whole fleet."""
 
     lives: Count = 0
@@ -73,7 +78,7 @@ class Group(Struct, frozen=True):
     zero_failure: Bound | None = None
 
 
-class Source(Struct, frozen=True):
+class Source(_Part, frozen=True):
     """What a model was fitted on."""
 
     files: dict[str, str] = {}  # name and SHA-256
@@ -83,7 +88,7 @@ class Source(Struct, frozen=True):
     release: str = ""
 
 
-class FleetModel(Struct, frozen=True):
+class FleetModel(_Part, frozen=True):
     format: str = FORMAT
     version: int = VERSION
     fitted_on: Source | None = None
@@ -98,7 +103,7 @@ class _Heading(Struct):
 
 def load_model(path: Path) -> FleetModel:
     try:
-        text = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+        text = to_utf8(path.read_bytes(), str(path), "it is not a model file, or a damaged one")
     except OSError as error:
         raise InputError(f"{path}: cannot read the model: {error.strerror}") from error
     try:

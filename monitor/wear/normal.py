@@ -11,6 +11,8 @@ from msgspec import Struct
 Six = tuple[float, float, float, float, float, float]
 
 _CLIP_SCATTERS = 3.0
+# In scatters: the most that one residual adds to the scatter. A cold start says little about the upper side.
+_STRAY_ABOVE, _STRAY_BELOW = 2.5, 1.5
 _CREEP_SAMPLES = 100.0
 _FADING = 2.0  # scatter is weighted by age, so that the unrest of run-in fades
 
@@ -42,7 +44,11 @@ class Residuals(Struct, array_like=True, gc=False):
         self.samples += worth
         # The model's own doubt is not scatter. Nor is a slow creep, or a fault would raise its own limit.
         self.creep += worth * (residual - self.creep) / min(self.samples / 4 + 10, _CREEP_SAMPLES)
-        unexplained = (residual - self.creep) ** 2 * noise_var / (noise_var + doubt_var)
+        stray = residual - self.creep
+        most = (_STRAY_ABOVE if stray > 0 else _STRAY_BELOW) ** 2 * max(
+            self.variance, self.least_variance / 4
+        )
+        unexplained = min(stray * stray * noise_var / (noise_var + doubt_var), most)
         self.variance += _FADING * worth * (unexplained - self.variance) / (self.samples + 2 * _FADING)
         return residual, doubt_var + noise_var / worth
 

@@ -13,8 +13,10 @@ from monitor.wear.state import Course
 
 Floats = NDArray[np.float64]
 
-_PACE_ERROR = 1.0  # how far ln(drift) so far misses ln(drift) to come
+_PACE_ERROR = 1.1  # how far ln(drift) so far misses ln(drift) to come
 _MOST_SHRINKAGE = 2.0  # in ln(drift): a fault far faster than the fleet's is believed
+_MOST_UNFITTED = 1.0  # the same, toward a guess from the age
+_STEEPNESS = 2.0  # of the odds of a decline, for each threshold that the level gains
 _DECLINE_SHARE = 0.4  # of its age: how long a bearing takes to fail, until a fit knows better
 _GAP_ODDS = np.log([[1 / 0.86], [2.0], [1 / 0.14]])  # the median, and a standard deviation either side
 _MEDIAN_SEARCH = np.linspace(-1.0, 5.0, 13)
@@ -44,7 +46,8 @@ def passage(courses: Sequence[Course], declines: Sequence[Decline], age_h: Float
     log_pace = np.log(np.maximum(pace, 1e-30))
     trust = fleet_spread**2 / (fleet_spread**2 + _PACE_ERROR**2)
     pull = (1 - trust) * (np.log(np.where(fleet_drift > 0, fleet_drift, unfitted)) - log_pace)
-    log_drift = log_pace + np.minimum(np.maximum(pull, -_MOST_SHRINKAGE), _MOST_SHRINKAGE)
+    most = np.where(fleet_drift > 0, _MOST_SHRINKAGE, _MOST_UNFITTED)
+    log_drift = log_pace + np.minimum(np.maximum(pull, -most), most)
 
     # First passage is inverse Gaussian, whose logarithm has about this variance.
     wander = np.log1p(np.minimum(diffusion**2 / (gap * np.exp(log_drift)), 1.0))
@@ -52,7 +55,8 @@ def passage(courses: Sequence[Course], declines: Sequence[Decline], age_h: Float
     return Passage(
         reliability=expit(shape * np.log(failure / np.maximum(peak, 1e-9 * failure))),
         alone_p50_h=_median_passage(gap, drift, drift_var, diffusion),
-        weight=(pace > 0) * expit(np.log(onset_odds) + level / np.maximum(threshold, 1e-9) - 1),
+        weight=(pace > 0)
+        * expit(np.log(onset_odds) + _STEEPNESS * (level / np.maximum(threshold, 1e-9) - 1)),
         log_time=np.log(gap) - log_drift - wander / 2,
         log_spread=np.sqrt(variance),
     )

@@ -13,7 +13,7 @@ from monitor.wear.model_file import Hazard
 from monitor.wear.prior import Prior
 from monitor.wear.step import Step
 from monitor.wear.track import Track, follow_track, pace, start_track
-from monitor.wear.vibration import RUN_IN_STEPS, Shaking, follow_vibration
+from monitor.wear.vibration import Shaking, follow_vibration, is_known
 
 _OLDEST_H = 1e9
 _USAGE_DAYS = 60.0  # how far back usage is averaged
@@ -135,20 +135,22 @@ def _advance_vibration(wear: Wear, step: Step, prior: Prior) -> None:
     departure = follow_vibration(wear.shaking, step.vibration, prior.trend_ratio, suspect=track.score > 0)
     if departure is None:
         return
-    follow_track(track, departure, wear.clock_h)
-    if wear.shaking.steps >= RUN_IN_STEPS:
-        follow_latch(wear.vibration_alarm, departure)
-        if track.level > -departure.threshold / 4:  # it has stopped getting quieter
-            wear.run_in = False
+    if known := is_known(wear.shaking, wear.clock_h):
+        follow_latch(wear.vibration_alarm, departure, wear.clock_h)
+    follow_track(track, departure, wear.clock_h, alarmed=wear.vibration_alarm.grade > 0)
+    if known and track.level > -departure.threshold / 4:  # it has stopped getting quieter
+        wear.run_in = False
 
 
 def _advance_temperature(wear: Wear, step: Step, prior: Prior) -> None:
     track = wear.temperature = wear.temperature or start_track(wear.clock_h, prior.temperature, prior.life_h)
-    departure = follow_heat(wear.heat, step, wear.clock_h, prior.trend_rise_k, suspect=track.degrading)
+    # Heat comes last in a decline, and may creep in slowly enough to be taken for normal.
+    suspect = track.degrading or (wear.vibration_alarm.grade > 0 and track.threshold > 0)
+    departure = follow_heat(wear.heat, step, wear.clock_h, prior.trend_rise_k, suspect)
     if departure is None:
         return
-    follow_track(track, departure, wear.clock_h)
-    follow_latch(wear.temperature_alarm, departure)
+    follow_latch(wear.temperature_alarm, departure, wear.clock_h)
+    follow_track(track, departure, wear.clock_h, alarmed=wear.temperature_alarm.grade > 0)
     wear.run_in = False
 
 

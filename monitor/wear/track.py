@@ -10,7 +10,8 @@ from monitor.wear.prior import Decline
 _ONSET_SCORE = 3.0  # a step scores 1 at most, so no spike is an onset
 _FULL_SCORE = 12.0
 _JUMP = 4.0  # standard deviations
-_TUNING = 0.05
+_TUNING = 0.05  # how fast noise and diffusion are learned, at first and after an onset
+_TUNING_STEPS = 500  # it then slows, to a tenth
 _TRAIL_SHARE = 0.2  # of the time since the onset
 _KNEE = 5.0  # a climb this much steeper than the one so far is a new onset
 _INSTANT_H = 1e-6
@@ -26,7 +27,8 @@ class Track(Struct, array_like=True, gc=False):
     drift_var: float = 0.0
     noise_var: float = 0.0
     diffusion_var: float = 0.0
-    surprise: float = 0.0  # the last innovation, in standard deviations
+    surprise: float = 0.0  # the late innovations, in standard deviations
+    tuned_steps: int = 0
     # The change-point detector: a cumulative sum of the steps above the threshold, less those below.
     threshold: float = 0.0
     score: float = 0.0
@@ -53,10 +55,11 @@ def start_track(clock_h: float, decline: Decline, life_h: float) -> Track:
     )
 
 
-def follow_track(track: Track, departure: Departure, clock_h: float) -> None:
+def follow_track(track: Track, departure: Departure, clock_h: float, alarmed: bool = False) -> None:
+    """An alarm that stands is proof of a decline, and may come sooner than the detector's own."""
     hours, track.clock_h = clock_h - track.clock_h, clock_h
     _filter(track, departure, hours)
-    _detect(track, departure)
+    _detect(track, departure, alarmed)
     if track.degrading:
         track.peak = max(track.peak, track.level)
         _find_knee(track, hours)
@@ -86,22 +89,36 @@ def _filter(track: Track, departure: Departure, hours: float) -> None:
     track.cross_var *= noise_var / total
     track.level_var = level_gain * noise_var
 
-    # A well-tuned filter's surprises have unit variance and do not follow one another. Too much
-    # variance calls for more noise; surprises in a row call for more diffusion.
     surprise = min(max(surprise, -2.5), 2.5)
     if hours > _INSTANT_H:
-        noise_var = track.noise_var * math.exp(_TUNING * (surprise * surprise - 1))
-        track.noise_var = min(max(noise_var, (departure.limit / 100) ** 2), departure.limit**2)
-        wander = track.diffusion_var * hours * math.exp(2 * _TUNING * surprise * track.surprise)
-        track.diffusion_var = min(max(wander, track.noise_var * 1e-4), departure.limit**2) / hours
-    track.surprise = surprise
+        _tune(track, surprise, hours, departure.limit)
+    track.surprise = (1 - level_gain) * track.surprise + math.sqrt(level_gain * (2 - level_gain)) * surprise
 
 
-def _detect(track: Track, departure: Departure) -> None:
+def _tune(track: Track, surprise: float, hours: float, limit: float) -> None:
+    """A well-tuned filter's surprises have unit variance, and do not follow one another.
+
+    Too much variance calls for more noise; surprises in a row call for more diffusion.
+    """
+    track.tuned_steps += 1
+    tuning = _TUNING / min(1 + track.tuned_steps / _TUNING_STEPS, 10.0)
+    noise_var = track.noise_var * math.exp(tuning * (surprise * surprise - 1))
+    track.noise_var = min(max(noise_var, (limit / 100) ** 2), limit**2)
+    wander = track.diffusion_var * hours * math.exp(2 * tuning * surprise * track.surprise)
+    track.diffusion_var = min(max(wander, track.noise_var * 1e-4), limit**2) / hours
+    # Diffusion bounds how well a drift can be known. A filter that began with too little is too sure.
+    watched_h = max(track.clock_h - (track.onset_h if track.degrading else 0.0), hours)
+    sureness = track.tuned_steps / (track.tuned_steps + _TUNING_STEPS / 5)
+    track.drift_var = max(track.drift_var, sureness * track.diffusion_var / watched_h)
+
+
+def _detect(track: Track, departure: Departure, alarmed: bool) -> None:
     threshold = track.threshold = departure.threshold
     above = departure.value - threshold
     sure = math.copysign(max(abs(above) - departure.doubt, 0.0), above)
     track.score = min(max(track.score + min(max(2 * sure / threshold, -1.0), 1.0), 0.0), _FULL_SCORE)
+    if alarmed and above > 0:
+        track.score = max(track.score, _ONSET_SCORE)
     if track.score == 0:
         if track.degrading:
             track.degrading, track.drift = False, 0.0
@@ -134,4 +151,4 @@ def _restart(track: Track) -> None:
     track.drift = pace(track)
     track.drift_var, track.cross_var = track.drift**2, 0.0
     track.trail = track.calm_level = track.level
-    track.calm_h = track.clock_h
+    track.calm_h, track.tuned_steps = track.clock_h, 0

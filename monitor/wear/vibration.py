@@ -7,7 +7,8 @@ from msgspec import Struct
 from monitor.wear.normal import Departure, Line, Residuals, despike
 from monitor.wear.step import Vibration
 
-RUN_IN_STEPS = 30  # no warning comes sooner
+_RUN_IN_STEPS = 30
+_SLOW_RUN_IN_STEPS, _RUN_IN_H = 10, 0.5
 _FEWEST_STEPS = 5  # before a channel has a normal at all
 _YOUNG_STEPS = 200  # up to here the limit is a third higher; the allowance then fades
 _NOISE = 0.1  # the least scatter that learning assumes
@@ -29,9 +30,7 @@ class Channel(Struct, array_like=True, gc=False):
     usual_speed: float = 0.0  # mean and variance of ln speed, from the first
     speed_variance: float = 0.0
     usual_kurtosis: float | None = None  # its logarithm
-    settling: float = (
-        0.0  # the late mean about the normal; running in lowers the normal, and nothing lifts it
-    )
+    settling: float = 0.0  # the late mean about the normal; it counts only while it lowers the normal
     recent: list[float] = []
     recent_kurtosis: list[float] = []
     departure: float = 0.0
@@ -64,6 +63,15 @@ def follow_vibration(
     return _pool(shaking, least_ratio)
 
 
+def is_known(shaking: Shaking, clock_h: float) -> bool:
+    """Whether the normal can carry a warning. Steps that lie far apart tell more, if they have a speed."""
+    return shaking.steps >= _RUN_IN_STEPS or (
+        shaking.steps >= _SLOW_RUN_IN_STEPS
+        and clock_h >= _RUN_IN_H
+        and all(channel.first_log_rpm is not None for channel in shaking.channels.values())
+    )
+
+
 def worst_channel(shaking: Shaking) -> tuple[str, Channel]:
     known = [(name, channel) for name, channel in shaking.channels.items() if channel.normal]
     return max(known, key=lambda item: (item[1].missed < _STALE_STEPS, item[1].departure))
@@ -84,7 +92,7 @@ def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> No
 
     samples = channel.normal.residuals.samples + 1
     # Without a speed, a rise in the first steps is more likely the duty than a fault.
-    learning = not suspect or samples <= (_FEWEST_STEPS if vibration.speed_rpm else RUN_IN_STEPS)
+    learning = not suspect or samples <= (_FEWEST_STEPS if vibration.speed_rpm else _RUN_IN_STEPS)
     worth = 1 / (1 + (doubt / _NOISE) ** 2) if learning else 0.0
     settled = min(channel.settling, 0.0)
     residual, doubt_var = channel.normal.compare(speed, log_rms - settled, worth)
@@ -92,7 +100,7 @@ def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> No
     channel.doubt = math.sqrt(doubt_var + doubt * doubt)
     if learning:
         lately = min(max(residual + settled - channel.settling, -_SETTLING_CLIP), _SETTLING_CLIP)
-        channel.settling += worth * lately / (_SETTLING_SHARE * samples + RUN_IN_STEPS)
+        channel.settling += worth * lately / (_SETTLING_SHARE * samples + _RUN_IN_STEPS)
         if vibration.speed_rpm:
             share, offset = 1 / min(samples, _USUAL_STEPS), speed - channel.usual_speed
             channel.usual_speed += share * offset
