@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import ArrayLike, NDArray
 
 from monitor.events import Finding, Kind, Severity
 from monitor.fitting.history import Floats
+from monitor.times import HOUR
 
 QUANTILES = np.array([0.1, 0.5, 0.9])
 PERCENTS = np.arange(5, 100)  # of life: the moments at which predictions are judged
@@ -35,6 +37,13 @@ class AlarmScores(NamedTuple):
     warned_since: float | None  # the start of the alarm that stood at the end
 
 
+def latest(times: ArrayLike, start: float, end: float, parts: ArrayLike, whole: int = 1) -> NDArray[np.intp]:
+    """The index of the last of `times` at so many `parts` of a life, or -1 if there is none yet."""
+    start_h, end_h = start / HOUR, end / HOUR
+    moments_h = start_h + (end_h - start_h) * np.asarray(parts) / whole
+    return np.searchsorted(np.asarray(times) / HOUR, moments_h, side="right") - 1
+
+
 def score_life(predicted_h: Floats, truth_h: Floats) -> tuple[float, float, float]:
     """Pinball loss of ln(remaining life), the same over the last tenth of life, and coverage."""
     said = np.clip(predicted_h, SHORTEST_H, LONGEST_H)
@@ -52,8 +61,7 @@ def score_alarms(findings: Iterable[Finding], start: float, end: float) -> Alarm
             rules[finding.rule] = _RANKS.get(finding.severity, 0) if finding.severity else 0
             highest[finding.time] = max(rules.values())
     times, ranks = np.array(list(highest)), np.array(list(highest.values()))
-    moments = start + (end - start) * np.append(np.arange(100) / 400, 0.995)
-    standing = ranks[np.searchsorted(times, moments, side="right") - 1] > 0
+    standing = ranks[latest(times, start, end, np.append(np.arange(100) / 400, 0.995))] > 0
     return AlarmScores(
         warned=bool(standing[-1]),
         quiet=float(1 - standing[:-1].mean()),

@@ -12,6 +12,7 @@ from monitor.backtest.scores import (
     SHORTEST_H,
     AlarmScores,
     Scores,
+    latest,
     score_alarms,
     score_life,
 )
@@ -82,15 +83,16 @@ def judge(
     history, life = tested.history, tested.history.life
     assert life.end is not None
     moments = life.start + (life.end - life.start) * PERCENTS / 100
+    span = life.start, life.end, PERCENTS, 100
 
     health = sorted(health, key=lambda point: point.time)
     said = [(one.health.rul_p10_h, one.health.rul_p50_h, one.health.rul_p90_h) for one in health]
     table = np.nan_to_num(np.array([(None, None, None), *said], dtype=float), nan=LONGEST_H)
-    predicted_h = {MONITOR: table[np.searchsorted([one.time for one in health], moments, side="right")]}
+    predicted_h = {MONITOR: table[latest([one.time for one in health], *span) + 1]}
     if others:
-        latest = np.searchsorted(tested.times, moments, side="right") - 1
-        for name, rows in predict_baselines(others, tested, np.maximum(latest, 0)).items():
-            predicted_h[name] = np.where(latest[:, None] < 0, LONGEST_H, rows)
+        at = latest(tested.times, *span)
+        for name, rows in predict_baselines(others, tested, np.maximum(at, 0)).items():
+            predicted_h[name] = np.where(at[:, None] < 0, LONGEST_H, rows)
 
     times, left_h = np.append(tested.times, life.end), history.end_h - np.append(tested.ages_h, history.end_h)
     alarms = score_alarms(findings, life.start, life.end)
