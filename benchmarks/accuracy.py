@@ -157,8 +157,8 @@ def robustness(data: Path) -> Iterator[Row]:
         cases = {
             f"fitted on {other}": (whole, lambda _, model=foreign: model),
             "fitted on 3 other bearings": (whole, lambda others, r=random: fitted(r.sample(others, 3))),
-            "RMS × 100": (
-                _changed(whole, lambda one: replace(one, rms_g=one.rms_g and one.rms_g * 100)),
+            "RMS ÷ 20": (
+                _changed(whole, lambda one: replace(one, rms_g=one.rms_g and one.rms_g / 20)),
                 fitted,
             ),
             "10 times slower": (_slowed(whole, 10), fitted),

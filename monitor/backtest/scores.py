@@ -41,7 +41,7 @@ def latest(times: ArrayLike, start: float, end: float, parts: ArrayLike, whole: 
     """The index of the last of `times` at so many `parts` of a life, or -1 if there is none yet."""
     start_h, end_h = start / HOUR, end / HOUR
     moments_h = start_h + (end_h - start_h) * np.asarray(parts) / whole
-    return np.searchsorted(np.asarray(times) / HOUR, moments_h, side="right") - 1
+    return np.asarray(np.searchsorted(np.asarray(times) / HOUR, moments_h, side="right") - 1)
 
 
 def score_life(predicted_h: Floats, truth_h: Floats) -> tuple[float, float, float]:

@@ -31,7 +31,7 @@ def fit(
     from monitor.settings import load_settings
     from monitor.times import iso
     from monitor.wear import save_model
-    from monitor.wear.model_file import Source
+    from monitor.wear.model_file import File, Source
 
     check_output(out, readings, lives, *config or ())
     settings = load_settings(config)
@@ -40,7 +40,8 @@ def fit(
     histories = study_lives(rows, listed, settings, history_of, notes)
     model = fit_fleet(list(progress(histories, "Following lives", len(listed))), settings)
     source = Source(
-        files={path.name: _digest(path) for path in (readings, lives)},
+        readings=File(readings.name, _digest(readings)),
+        lives=File(lives.name, _digest(lives)),
         first_reading=iso(rows[0].time or 0.0),
         last_reading=iso(rows[-1].time or 0.0),
         step_s=settings.wear.step,
@@ -55,8 +56,8 @@ def fit(
         print_report(report)
 
 
-def _digest(path: Path) -> str:
+def _digest(path: Path) -> str | None:
     if not path.is_file():  # a folder, or a pipe that has been read
-        return ""
+        return None
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -60,7 +60,8 @@ def fit_fleet(histories: Sequence[History], settings: Settings) -> FleetModel:
 def _about(fleet: Spread) -> Spread:
     """What the fleet's estimate says of one class."""
     doubt = math.hypot(_CLASS_SHARE * fleet.spread, fleet.median_error)
-    return Spread(fleet.median, fleet.spread, doubt, _CLASS_SHARE * _SPREAD_DOUBT)
+    spread_doubt = math.hypot(_CLASS_SHARE * _SPREAD_DOUBT, fleet.spread_error)
+    return Spread(fleet.median, fleet.spread, doubt, spread_doubt)
 
 
 def _fit_group(histories: Sequence[History], belief: Spread, fleet: Group | None) -> Group:
@@ -97,7 +98,9 @@ def _fit_hazard(histories: Sequence[History], life: Spread, fleet: Hazard | None
             fit = fit_hazards(*spells, prior=prior)
             shape, scale_h, (rms, kurtosis) = fit.model.shape, fit.model.scale, fit.model.coefficients
             if max(shape, 1 / shape, abs(rms), abs(kurtosis)) < _STEEPEST and 1e-30 < scale_h < 1e30:
-                return Hazard(shape, scale_h, rms, kurtosis, tuple(fit.standard_errors.tolist()))
+                # A class is no surer than the fleet that it leans on, whose errors a default lacks.
+                least = belief.shape_error, belief.scale_error, belief.rms_error, belief.kurtosis_error
+                return Hazard(shape, scale_h, rms, kurtosis, *map(max, fit.standard_errors.tolist(), least))
     return fleet
 
 

@@ -43,15 +43,16 @@ def fit_report(model: FleetModel, written_to: str, notes: Sequence[str]) -> Repo
 def _table(name: str, group: Group) -> Table:
     rows = list(_spread_rows("life", "h", group.life_h))
     if hazard := group.hazard:
-        shape, scale, rms, kurtosis = hazard.errors
         rows += [
-            ["hazard shape", *_factor(hazard.shape, shape), group.failures],
-            ["hazard scale, h", *_factor(hazard.scale_h, scale), group.failures],
+            ["hazard shape", *_factor(hazard.shape, hazard.shape_error), group.failures],
+            ["hazard scale, h", *_factor(hazard.scale_h, hazard.scale_error), group.failures],
         ]
         if group.vibration.diffusion:
+            rms = _term(hazard.rms_effect, hazard.rms_error)
+            kurtosis = _term(hazard.kurtosis_effect, hazard.kurtosis_error)
             rows += [
-                ["hazard effect of ln RMS", *_term(hazard.rms_effect, rms), group.failures],
-                ["hazard effect of ln kurtosis", *_term(hazard.kurtosis_effect, kurtosis), group.failures],
+                ["hazard effect of ln RMS", *rms, group.failures],
+                ["hazard effect of ln kurtosis", *kurtosis, group.failures],
             ]
     rows += _signal_rows("vibration", "ln RMS", group.vibration)
     rows += _signal_rows("temperature", "K", group.temperature)

@@ -92,7 +92,7 @@ def _fuse(sound: Floats, declines: Floats, sound_quantiles: Floats) -> tuple[Flo
     def risk(log_hours: Floats) -> Floats:
         by_age = _sound_risk(sound, np.exp(log_hours))
         by_signal = by_age + weight * (expit((log_hours - centre) / scale) - by_age)
-        worst: Floats = np.where(weight > 0, by_signal, 0.0).max(axis=0)
+        worst: Floats = np.maximum(by_signal.max(axis=0), by_age)  # a slow decline is no good news
         return worst
 
     # A mixture's quantile lies between those of its parts.

@@ -9,7 +9,7 @@ from operator import mul, sub
 
 from msgspec import Struct
 
-from monitor.wear.normal import Departure, Line, Plane, Residuals, despike
+from monitor.wear.normal import Departure, Line, Plane, Residuals, clip, despike
 from monitor.wear.step import Step
 
 # History is counted in samples: readings closer together than this tell much the same story.
@@ -52,19 +52,27 @@ def follow_heat(
     if heat.by_duty is None:
         heat.first_h = heat.last_h = clock_h
         heat.by_duty = _duty_normal(temperature_c)
-    worth = min((clock_h - heat.last_h) / _SAMPLE_H, 1.0)
-    if worth < 1e-9:  # at a standstill
+    hours = clock_h - heat.last_h
+    if hours < 1e-9:  # at a standstill
         return None
+    sample_ends = clock_h // _SAMPLE_H > heat.last_h // _SAMPLE_H
     heat.last_h = clock_h
-    if suspect:
-        worth = 0.0
+    if step.ambient_c is not None:
+        heat.ambient_c, heat.ambient_h = _bounded(step.ambient_c), clock_h
+        if heat.first_ambient_c is None:
+            heat.first_ambient_c = heat.ambient_c
+    worth = 0.0 if suspect else clip(hours / _SAMPLE_H, 0.0, 1.0)
 
-    # Later views are better ones, once they have some history.
-    views = [(heat.by_duty.residuals, _by_duty(heat, heat.by_duty, step, temperature_c, worth))]
-    rise_k = temperature_c - heat.ambient_c
-    if step.above_mate_k is not None:
-        heat.by_mate = heat.by_mate or _peer_normal()
-        views.append((heat.by_mate.residuals, _by_peer(heat.by_mate, step.above_mate_k, rise_k, worth)))
+    # Later views are better ones, once they have some history. Those in reserve learn once a sample.
+    views, rise_k = [], temperature_c - heat.ambient_c
+    side = None if step.above_side_k is None else heat.by_side
+    reserve = side is not None and side.residuals.samples >= _YOUNG_SAMPLES
+    if sample_ends or not reserve:
+        share = 1.0 if reserve and not suspect else worth
+        views.append((heat.by_duty.residuals, _by_duty(heat, heat.by_duty, step, temperature_c, share)))
+        if step.above_mate_k is not None:
+            heat.by_mate = heat.by_mate or _peer_normal()
+            views.append((heat.by_mate.residuals, _by_peer(heat.by_mate, step.above_mate_k, rise_k, share)))
     if step.above_side_k is not None:
         heat.by_side = heat.by_side or _peer_normal()
         views.append((heat.by_side.residuals, _by_peer(heat.by_side, step.above_side_k, rise_k, worth)))
@@ -89,16 +97,12 @@ def _by_duty(
 ) -> tuple[float, float]:
     """The residual, and the variance of the normal."""
     residuals, blind_k = normal.residuals, 0.0
-    if step.ambient_c is not None:
-        heat.ambient_c, heat.ambient_h = _bounded(step.ambient_c), heat.last_h
-        if heat.first_ambient_c is None:
-            heat.first_ambient_c = heat.ambient_c
-    elif heat.first_ambient_c is None:
+    if heat.first_ambient_c is None:
         normal.covariance[0][0] += worth * max(residuals.variance, _NOISE_K**2) / _SEASON_SAMPLES**2
     elif (missing_h := heat.last_h - heat.ambient_h) > _SAMPLE_H:
         blind_k = min(missing_h, _BLIND_K)  # weather moves by about a kelvin an hour
 
-    if lagged := [min(abs(rpm), 1e5) / 1000 for rpm in step.lagged_rpm]:
+    if lagged := [clip(abs(rpm), 0.0, 1e5) / 1000 for rpm in step.lagged_rpm]:
         share = worth and worth / min(residuals.samples + worth, _USUAL_SAMPLES)
         pairs = zip(heat.usual_lagged or lagged, lagged, strict=True)
         heat.usual_lagged = [usual + share * (now - usual) for usual, now in pairs]
@@ -131,10 +135,10 @@ def _by_peer(normal: Line, above_k: float, rise_k: float, worth: float) -> tuple
 def _limit(residuals: Residuals, least_rise_k: float) -> float:
     """Much scatter means a cause that is not measured, such as load, and its range takes days to show."""
     scatter_k, samples = math.sqrt(residuals.variance), residuals.samples
-    unseen = min(max(scatter_k - _QUIET_K, 0.0), 1.0) * _USUAL_SAMPLES / (samples + _USUAL_SAMPLES)
+    unseen = clip(scatter_k - _QUIET_K, 0.0, 1.0) * _USUAL_SAMPLES / (samples + _USUAL_SAMPLES)
     youth = math.sqrt(_YOUNG_SAMPLES / samples) if samples < _YOUNG_SAMPLES else 1.0
     return max(least_rise_k, _SCATTERS * scatter_k * (1 + unseen)) * youth
 
 
 def _bounded(degrees: float) -> float:
-    return degrees if abs(degrees) < _HOTTEST_C else math.copysign(_HOTTEST_C, degrees)
+    return clip(degrees, -_HOTTEST_C, _HOTTEST_C)

@@ -45,7 +45,8 @@ def follow_latch(latch: Latch, departure: Departure, clock_h: float) -> None:
         latch.below += 1
         calm_h = min(latch.high_h - latch.raised_h, _LONGEST_FALL_H)
         if latch.below >= _FALL_STEPS and clock_h - latch.high_h >= calm_h:
-            latch.grade, latch.below, latch.limit = latch.grade - 1, 0, limits[0]
+            latch.grade = 1 if departure.value >= _FALL_SHARE * limits[0] else 0
+            latch.below, latch.limit = 0, limits[0]
 
 
 def _is_no_spike(latch: Latch) -> bool:

@@ -41,7 +41,10 @@ class Hazard(_Part, frozen=True):
     scale_h: Size
     rms_effect: Effect
     kurtosis_effect: Effect
-    errors: tuple[Error, Error, Error, Error] = (0.0, 0.0, 0.0, 0.0)  # of ln shape, ln scale and the effects
+    shape_error: Error = 0.0  # standard errors; these two are of the logarithm
+    scale_error: Error = 0.0
+    rms_error: Error = 0.0
+    kurtosis_error: Error = 0.0
 
 
 class Signal(_Part, frozen=True):
@@ -78,10 +81,16 @@ class Group(_Part, frozen=True):
     zero_failure: Bound | None = None
 
 
+class File(_Part, frozen=True):
+    name: str = ""
+    sha256: str | None = None  # a folder or a pipe has none
+
+
 class Source(_Part, frozen=True):
     """What a model was fitted on."""
 
-    files: dict[str, str] = {}  # name and SHA-256
+    readings: File = File()
+    lives: File = File()
     first_reading: str = ""
     last_reading: str = ""
     step_s: float = 0.0

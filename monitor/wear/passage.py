@@ -13,7 +13,7 @@ from monitor.wear.state import Course
 
 Floats = NDArray[np.float64]
 
-_PACE_ERROR = 1.1  # how far ln(drift) so far misses ln(drift) to come
+_PACE_ERROR = 1.0  # how far ln(drift) so far misses ln(drift) to come
 _MOST_SHRINKAGE = 2.0  # in ln(drift): a fault far faster than the fleet's is believed
 _MOST_UNFITTED = 1.0  # the same, toward a guess from the age
 _STEEPNESS = 2.0  # of the odds of a decline, for each threshold that the level gains

@@ -10,6 +10,7 @@ from monitor.times import DAY
 from monitor.wear.heat import Heat, follow_heat
 from monitor.wear.latch import Latch, follow_latch
 from monitor.wear.model_file import Hazard
+from monitor.wear.normal import clip
 from monitor.wear.prior import Prior
 from monitor.wear.step import Step
 from monitor.wear.track import Track, follow_track, pace, start_track
@@ -104,7 +105,7 @@ def advance(wear: Wear, step: Step, prior: Prior) -> Evidence:
 
 def follow(wear: Wear, step: Step, prior: Prior) -> float:
     """The part of a step that a fit needs too: normals, tracks and alarms. Returns the hours run."""
-    run_h = min(max(step.run_h, 0.0), _OLDEST_H)
+    run_h = clip(step.run_h, 0.0, _OLDEST_H)
     wear.clock_h += run_h
     if step.vibration:
         _advance_vibration(wear, step, prior)
@@ -115,8 +116,8 @@ def follow(wear: Wear, step: Step, prior: Prior) -> float:
 
 def covariates(wear: Wear) -> tuple[float, float]:
     """For RMS and for kurtosis, ln of the ratio to the normal, or 0 below it."""
-    rms = min(max(wear.vibration.level, 0.0), _MOST_RMS) if wear.vibration else 0.0
-    return rms, min(max(wear.shaking.kurtosis, 0.0), _MOST_KURTOSIS)
+    rms = clip(wear.vibration.level, 0.0, _MOST_RMS) if wear.vibration else 0.0
+    return rms, clip(wear.shaking.kurtosis, 0.0, _MOST_KURTOSIS)
 
 
 def log_risk(hazard: Hazard, rms_excess: float, kurtosis_excess: float) -> float:
@@ -161,7 +162,7 @@ def _count_usage(usage: Usage, step: Step, run_h: float) -> None:
     usage.run_h = usage.run_h * kept + (0.0 if usage.time is None else min(run_h, 24 * days))
     usage.time = step.time
     if step.distance_km is not None:
-        usage.distance_km = usage.distance_km * kept + min(max(step.distance_km, 0.0), 1e12)
+        usage.distance_km = usage.distance_km * kept + clip(step.distance_km, 0.0, 1e12)
         usage.measured_h = usage.measured_h * kept + run_h
 
 

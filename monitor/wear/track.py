@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from monitor.wear.normal import Departure
+from monitor.wear.normal import Departure, clip
 from monitor.wear.prior import Decline
 
 _ONSET_SCORE = 3.0  # a step scores 1 at most, so no spike is an onset
@@ -85,11 +85,11 @@ def _filter(track: Track, departure: Departure, hours: float) -> None:
     level_gain, drift_gain = track.level_var / total, track.cross_var / total
     track.level += level_gain * error
     track.drift += drift_gain * error
-    track.drift_var = max(track.drift_var - drift_gain * track.cross_var, 0.0)
+    track.drift_var = clip(track.drift_var - drift_gain * track.cross_var, 0.0)
     track.cross_var *= noise_var / total
     track.level_var = level_gain * noise_var
 
-    surprise = min(max(surprise, -2.5), 2.5)
+    surprise = clip(surprise, -2.5, 2.5)
     if hours > _INSTANT_H:
         _tune(track, surprise, hours, departure.limit)
     track.surprise = (1 - level_gain) * track.surprise + math.sqrt(level_gain * (2 - level_gain)) * surprise
@@ -101,22 +101,22 @@ def _tune(track: Track, surprise: float, hours: float, limit: float) -> None:
     Too much variance calls for more noise; surprises in a row call for more diffusion.
     """
     track.tuned_steps += 1
-    tuning = _TUNING / min(1 + track.tuned_steps / _TUNING_STEPS, 10.0)
+    tuning = _TUNING / clip(1 + track.tuned_steps / _TUNING_STEPS, 1.0, 10.0)
     noise_var = track.noise_var * math.exp(tuning * (surprise * surprise - 1))
-    track.noise_var = min(max(noise_var, (limit / 100) ** 2), limit**2)
+    track.noise_var = clip(noise_var, (limit / 100) ** 2, limit**2)
     wander = track.diffusion_var * hours * math.exp(2 * tuning * surprise * track.surprise)
-    track.diffusion_var = min(max(wander, track.noise_var * 1e-4), limit**2) / hours
+    track.diffusion_var = clip(wander, track.noise_var * 1e-4, limit**2) / hours
     # Diffusion bounds how well a drift can be known. A filter that began with too little is too sure.
-    watched_h = max(track.clock_h - (track.onset_h if track.degrading else 0.0), hours)
+    watched_h = clip(track.clock_h - (track.onset_h if track.degrading else 0.0), hours)
     sureness = track.tuned_steps / (track.tuned_steps + _TUNING_STEPS / 5)
-    track.drift_var = max(track.drift_var, sureness * track.diffusion_var / watched_h)
+    track.drift_var = clip(track.drift_var, sureness * track.diffusion_var / watched_h)
 
 
 def _detect(track: Track, departure: Departure, alarmed: bool) -> None:
     threshold = track.threshold = departure.threshold
     above = departure.value - threshold
-    sure = math.copysign(max(abs(above) - departure.doubt, 0.0), above)
-    track.score = min(max(track.score + min(max(2 * sure / threshold, -1.0), 1.0), 0.0), _FULL_SCORE)
+    sure = math.copysign(clip(abs(above) - departure.doubt, 0.0), above)
+    track.score = clip(track.score + clip(2 * sure / threshold, -1.0, 1.0), 0.0, _FULL_SCORE)
     if alarmed and above > 0:
         track.score = max(track.score, _ONSET_SCORE)
     if track.score == 0:
@@ -132,11 +132,8 @@ def _detect(track: Track, departure: Departure, alarmed: bool) -> None:
 
 def _find_knee(track: Track, hours: float) -> None:
     """Damage grows in stages, and a slow one says little about the fast one that follows."""
-    track.trail += (
-        (track.level - track.trail)
-        * hours
-        / (_TRAIL_SHARE * (track.clock_h - track.onset_h) + hours + _INSTANT_H)
-    )
+    lag_h = _TRAIL_SHARE * (track.clock_h - track.onset_h) + _INSTANT_H
+    track.trail += (track.level - track.trail) * hours / (lag_h + hours)
     if track.level - track.trail < track.threshold / 2:
         track.calm_h, track.calm_level = track.clock_h, track.level
         return

@@ -5,6 +5,7 @@ import math
 from msgspec import Struct
 
 from monitor.events import Severity
+from monitor.wear.normal import clip
 from monitor.wear.state import Wear
 from monitor.wear.vibration import worst_channel
 
@@ -48,4 +49,4 @@ def trends(wear: Wear) -> dict[str, Trend]:
 
 
 def _ratio(departure: float) -> float:
-    return math.exp(min(max(departure, -50.0), 50.0))
+    return math.exp(clip(departure, -50.0, 50.0))

@@ -4,13 +4,14 @@ import math
 
 from msgspec import Struct
 
-from monitor.wear.normal import Departure, Line, Residuals, despike
+from monitor.wear.normal import Departure, Line, Residuals, clip, despike
 from monitor.wear.step import Vibration
 
 _RUN_IN_STEPS = 30
 _SLOW_RUN_IN_STEPS, _RUN_IN_H = 10, 0.5
 _FEWEST_STEPS = 5  # before a channel has a normal at all
-_YOUNG_STEPS = 200  # up to here the limit is a third higher; the allowance then fades
+_YOUNG_STEPS = 200  # running in is restless, so up to here the limit is higher; the allowance then fades
+_YOUNG_RATIO = 1.5
 _NOISE = 0.1  # the least scatter that learning assumes
 _SCATTERS = 4.0
 _ONSET_SHARE = 0.4  # of the limit
@@ -99,7 +100,7 @@ def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> No
     channel.departure = despike(channel.recent, residual)
     channel.doubt = math.sqrt(doubt_var + doubt * doubt)
     if learning:
-        lately = min(max(residual + settled - channel.settling, -_SETTLING_CLIP), _SETTLING_CLIP)
+        lately = clip(residual + settled - channel.settling, -_SETTLING_CLIP, _SETTLING_CLIP)
         channel.settling += worth * lately / (_SETTLING_SHARE * samples + _RUN_IN_STEPS)
         if vibration.speed_rpm:
             share, offset = 1 / min(samples, _USUAL_STEPS), speed - channel.usual_speed
@@ -139,7 +140,7 @@ def _pool(shaking: Shaking, least_ratio: float) -> Departure | None:
     # The lowest, because damage rings on every channel and a loose cable on one.
     shaking.kurtosis += (min(kurtoses, default=0.0) - shaking.kurtosis) / _KURTOSIS_STEPS
     departures, latest, doubts, scatters = zip(*rows, strict=True)
-    youth = math.log(4 / 3) * min(_YOUNG_STEPS / shaking.steps, 1.0)
+    youth = math.log(_YOUNG_RATIO) * min(_YOUNG_STEPS / shaking.steps, 1.0)
     limit = max(math.log(least_ratio) + youth, _SCATTERS * sum(scatters) / len(rows))
     doubt = sum(doubts) / len(rows)
     return Departure(_together(departures), _together(latest), doubt, _ONSET_SHARE * limit, limit)

@@ -76,6 +76,7 @@ def test_a_small_class_is_drawn_to_the_fleet_and_a_large_one_is_not():
     model = fit_fleet([aged(end, True, 0.0, name) for name, ends in groups.items() for end in ends], RAIL)
     medians = {name: group.life_h.median for name, group in model.classes.items()}
     assert model.fleet.life_h.median < medians["small"] < 1200
+    assert model.classes["small"].hazard.shape_error >= model.fleet.hazard.shape_error
     assert medians["large"] == pytest.approx(2000, rel=0.15)
 
 

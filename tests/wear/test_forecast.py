@@ -48,7 +48,7 @@ def test_a_sound_bearing_follows_the_life_distribution_given_its_age(age_h):
 
 
 def test_a_declining_bearing_follows_the_mixture_of_both_stories():
-    evidence = Life(shaking(ramp(300, 60, 0.5)), age_h=50_000.0).evidence[-1]
+    evidence = Life(shaking(ramp(300, 60, 0.62)), age_h=50_000.0).evidence[-1]
     seen = passage([evidence.vibration], [PRIOR.vibration], np.array([evidence.age_h]))
     (weight,), law = seen.weight, log_logistic(PRIOR.life_h, PRIOR.life_spread)
     assert 0.2 < weight < 0.9
@@ -58,6 +58,14 @@ def test_a_declining_bearing_follows_the_mixture_of_both_stories():
     by_age = 1 - law.sf(evidence.age_h + hours) / law.sf(evidence.age_h)
     expected = [0.1, 0.5, 0.9, 1 - health.mission_reliability]
     assert weight * decline.cdf(hours) + (1 - weight) * by_age == pytest.approx(expected, abs=0.005)
+
+
+def test_a_slow_decline_never_lengthens_the_forecast():
+    prior = replace(PRIOR, life_h=50.0)
+    evidence = Life(shaking(ramp(300, 3000, 0.8)), prior).evidence[-1]
+    declining, sound = forecast([evidence, replace(evidence, vibration=None)])
+    assert declining.stage == "degrading"
+    assert np.all(np.array(quantiles(declining)) <= np.array(quantiles(sound)) * 1.001)
 
 
 def test_the_wiener_component_agrees_with_simulated_paths():

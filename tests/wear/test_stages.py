@@ -63,6 +63,15 @@ def test_a_short_lull_does_not_clear_an_alarm_however_often_it_is_read():
     assert len(Life(heating(minutes, step_h=1 / 60)).severities()) == 1
 
 
+def test_a_critical_alarm_clears_in_one_move_once_the_cause_is_gone():
+    life = Life(heating(np.concatenate([np.zeros(400), np.full(20, 40.0), np.zeros(80)])))
+    assert [severity for _, severity in life.severities()] == ["warning", "critical", None]
+
+
+def test_a_slow_sensor_can_warn_after_ten_steps():
+    assert Life(shaking([0.0] * 10 + [1.8] * 3, step_h=24.0)).severities() == [(12, "warning")]
+
+
 def test_the_message_gives_the_level_and_the_normal():
     departures = np.where(np.arange(420) < 400, 0.0, 1.0)
     said = Life(shaking(np.log(3) * departures, noise=0.0)).trends[-1]["vibration_trend"].message
@@ -105,6 +114,13 @@ def test_heat_that_the_peers_share_is_not_wear_and_a_box_alone_is():
     assert Life([replace(step, above_side_k=1.0) for step in steps]).severities() == []
     alone = [replace(step, above_side_k=1.0 + k) for step, k in zip(steps, extra_k.tolist(), strict=True)]
     assert Life(alone).severities()[0][1] == "warning"
+
+
+def test_a_bearing_that_loses_its_peers_is_still_watched():
+    steps = heating(np.repeat([0.0, 14.0], [900, 30]), rpm=duty(930))
+    life = Life([replace(step, above_side_k=1.0) for step in steps[:600]] + steps[600:])
+    ((at, severity),) = life.severities()
+    assert (900 <= at < 910, severity) == (True, "warning")
 
 
 @pytest.mark.parametrize("course, limit", [(shaking, np.log(2)), (heating, 8.0)])
