@@ -53,8 +53,13 @@ class Alarm(Struct, frozen=True, gc=False):
         return self.phase not in (Phase.NORMAL, Phase.COOLED)
 
     @property
-    def is_hot_box(self) -> bool:
-        return self.severity is Severity.CRITICAL and self.rule in HEAT_RULES
+    def heat(self) -> int:
+        """How surely it says that the box is hot now. Each step up is news, even among criticals."""
+        if not (self.stands and self.severity is Severity.CRITICAL and self.rule in HEAT_RULES):
+            return 0
+        if self.past and self.phase is not Phase.RAISED:
+            return 0  # the crew has dealt with history, so live heat is news again
+        return {"temperature_trend": 1, "temperature": 3}.get(self.rule, 2)
 
     @property
     def event(self) -> AlarmEvent:
@@ -90,7 +95,9 @@ def after_finding(alarm: Alarm | None, finding: Finding, now: float) -> Alarm | 
     if severity is None:
         trigger = Trigger.CLEAR if alarm.owed_since is None else Trigger.COOL
         return replace(_found(alarm, trigger, finding), severity=alarm.peak)
-    if severity is alarm.severity:
+    # An acknowledgement of a past critical does not cover a live one.
+    outdated = alarm.past and not finding.past and severity is Severity.CRITICAL and alarm.owed_since is None
+    if severity is alarm.severity and not outdated:
         return _refreshed(alarm, finding)
     return _raised(alarm, finding, severity, now)
 

@@ -4,7 +4,7 @@ Rules have alarms, but people look after bearings. So each route remembers what 
 bearing, and is told again only when:
 
 - the highest severity rises. A sensor alarm does not count against a condition alarm;
-- the bearing has its first critical on temperature, whatever else stands;
+- the bearing has its first critical on heat, or a surer one than it had, whatever else stands;
 - a shelf ends, and nothing worse stands;
 - what it was told of has cleared;
 - a critical has stood unacknowledged for the route's `remind`.
@@ -31,7 +31,7 @@ class Heard(Struct, omit_defaults=True):
     """What one route knows of one bearing. Stored by field name: a new field needs a default."""
 
     ranks: dict[Kind, int] = {}  # the severity that it believes stands
-    hot_box: bool = False
+    heat: int = 0  # likewise, the `Alarm.heat`
     rule: str = ""  # of the latest page
     at: float = 0.0
     reminders: int = 0
@@ -93,7 +93,7 @@ class _View(Struct):
         if self.route.escalate_after is None:
             if news := [a for a in self.alarms if self._is_news(a, unshelved and a.rule in changed)]:
                 # A condition alarm is told even beside a worse sensor alarm.
-                yield self._page(news[0], now)
+                yield self._page(max(news, key=lambda alarm: alarm.heat), now)
                 if rest := [alarm for alarm in news if self._is_news(alarm, unshelved=False)]:
                     yield self._page(rest[0], now)
         elif now >= self.escalation_due():
@@ -117,7 +117,7 @@ class _View(Struct):
     def _clears(self, changed: Collection[str]) -> Iterator[Notice]:
         """Follow the severity down in silence, so that the next rise is news, and tell of the end."""
         heard = self.heard
-        heard.hot_box &= any(alarm.stands and alarm.is_hot_box for alarm in self.alarms)
+        heard.heat = min(heard.heat, max((alarm.heat for alarm in self.alarms), default=0))
         # No route is told "cleared" while a warning stands; an advisory may stand for months.
         floor = min(rank(self.route.severity), rank(Severity.WARNING))
         for kind in list(heard.ranks):
@@ -136,7 +136,7 @@ class _View(Struct):
     def _is_news(self, alarm: Alarm, unshelved: bool) -> bool:
         if alarm.phase is not Phase.RAISED or rank(alarm.severity) < rank(self.route.severity):
             return False
-        if alarm.is_hot_box and not self.heard.hot_box:
+        if alarm.heat > self.heard.heat:
             return True
         ranks = self.heard.ranks
         known = ranks.get(alarm.kind, 0) if alarm.kind is Kind.CONDITION else max(ranks.values(), default=0)
@@ -147,7 +147,7 @@ class _View(Struct):
         heard.rule, heard.at, heard.reminders = alarm.rule, now, 0
         if alarm.stands:
             heard.ranks[alarm.kind] = max(heard.ranks.get(alarm.kind, 0), rank(alarm.severity))
-            heard.hot_box |= alarm.is_hot_box
+            heard.heat = max(heard.heat, alarm.heat)
         return notice_of(alarm.event, self.everything)
 
     def _escalate(self, now: float) -> Notice:

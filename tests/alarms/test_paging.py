@@ -9,12 +9,12 @@ from tests.alarms.shift import BOX, OTHER, START, finding, route
 def test_the_crew_hears_of_each_rise_and_of_the_clear(shift):
     assert shift.finds(rise="warning", axle_mate="warning") == ["raised warning axle_mate"]
     assert shift.finds(peers="warning") == []
-    assert shift.finds(temperature="critical", rise="critical") == ["raised critical rise"]
+    assert shift.finds(temperature="critical", rise="critical") == ["raised critical temperature"]
     assert shift.finds(axle_mate="critical") == []
     assert shift.finds(temperature=None, rise="warning", axle_mate=None) == []
     assert shift.finds(peers=None) == []
     assert shift.finds(rise=None) == ["cleared critical rise"]
-    assert [notice.also for notice in shift.notices] == [("rise",), ("temperature",), ()]
+    assert [notice.also for notice in shift.notices] == [("rise",), ("rise",), ()]
     assert len({notice.id for notice in shift.notices}) == 3
     assert shift.notices[-1].needs_ack
 
@@ -39,6 +39,21 @@ def test_a_first_critical_on_temperature_always_pages(shift, rule, crew):
     crew(shift)
     assert shift.finds(**{rule: "critical"}) == [f"raised critical {rule}"]
     assert shift.notices[-1].is_urgent
+
+
+@pytest.mark.parametrize("crew", [lambda s: None, lambda s: s.acknowledge(), lambda s: s.shelve(600)])
+def test_a_surer_sign_of_heat_pages_again(shift, crew):
+    for rule in "temperature_trend", "axle_mate", "temperature":
+        assert shift.finds(**{rule: "critical"}) == [f"raised critical {rule}"]
+        crew(shift)
+    assert shift.finds(rise="critical") == []
+
+
+def test_acknowledging_a_past_critical_does_not_cover_a_live_one(shift):
+    shift.finds(temperature="critical", past=True)
+    shift.acknowledge()
+    assert shift.finds(temperature="critical", message="hot now") == ["raised critical temperature"]
+    assert shift.wait(15) == ["reminder critical temperature"]
 
 
 def test_a_sensor_alarm_masks_no_condition(shift):
