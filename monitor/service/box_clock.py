@@ -1,14 +1,34 @@
 """The time of arrival, for a box whose own clock may have stood still while the power was off."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from math import inf
 from statistics import median
 from time import monotonic
+
+from msgspec import Struct
 
 from monitor.engine.clocks import AHEAD_S
 from monitor.readings import Reading
 from monitor.times import MINUTE
 
 _REMEMBERED_S = 15 * MINUTE
+_READINGS_TO_VOTE = 3
+_READINGS_TO_OVERRULE = 100
+
+
+class _Witness(Struct):
+    """What one train's readings say of our clock. Its own times are `monotonic`."""
+
+    lead_s: float = 0.0  # its time, less `monotonic`
+    heard: float = 0.0
+    agreed: float = -inf
+    ahead: int = 0  # readings in a row
+
+    def is_ahead(self, steady: float) -> bool:
+        """One sensor with a wrong clock does not speak for a train whose others agree with us."""
+        contradicted = steady - self.agreed < _REMEMBERED_S
+        return self.ahead >= (_READINGS_TO_OVERRULE if contradicted else _READINGS_TO_VOTE)
 
 
 class BoxClock:
@@ -17,9 +37,7 @@ class BoxClock:
     def __init__(self, wall: Callable[[], float]) -> None:
         self.behind_s = 0.0
         self._wall = wall
-        self._leads: dict[
-            str, tuple[float, float]
-        ] = {}  # by train: its time less `monotonic`, and when heard
+        self._witnesses: dict[str, _Witness] = defaultdict(_Witness)
         self._voted_at = 0.0
 
     def now(self) -> float:
@@ -27,23 +45,28 @@ class BoxClock:
 
     def arrival(self, readings: list[Reading]) -> float:
         wall, steady = self._wall(), monotonic()
-        stamped = readings[-1]
-        surprising = stamped.time is not None and stamped.time > wall + self.behind_s + AHEAD_S
-        for reading in readings if surprising and len(self._leads) < 2 else (stamped,):
-            if reading.time:
-                self._leads[reading.train] = reading.time - steady, steady
-        if (surprising or self.behind_s) and (steady - self._voted_at > 1 or len(self._leads) < 16):
+        in_doubt = self.behind_s or (readings[-1].time or 0.0) > wall + AHEAD_S
+        for reading in readings if in_doubt else readings[-1:]:
+            if reading.time and reading.time > wall - AHEAD_S:
+                witness = self._witnesses[reading.train]
+                witness.heard = steady
+                if reading.time > wall + AHEAD_S:
+                    witness.lead_s, witness.ahead = reading.time - steady, witness.ahead + 1
+                else:
+                    witness.agreed, witness.ahead = steady, 0
+        if steady - self._voted_at > 1 or (in_doubt and len(self._witnesses) < 16):
             self._vote(wall, steady)
         return wall + self.behind_s
 
     def _vote(self, wall: float, steady: float) -> None:
-        self._voted_at = steady
-        self._leads = {name: lead for name, lead in self._leads.items() if steady - lead[1] < _REMEMBERED_S}
-        ahead = [lead + steady - wall for lead, _ in self._leads.values()]
-        middle = median(ahead) if ahead else 0.0
-        agreeing = [lead for lead in ahead if abs(lead - middle) < AHEAD_S / 2]
-        if len(agreeing) >= 2 and 2 * len(agreeing) > len(ahead) and middle > AHEAD_S:
+        self._voted_at, witnesses = steady, self._witnesses
+        for name in [name for name, one in witnesses.items() if steady - one.heard > _REMEMBERED_S]:
+            del witnesses[name]
+        leads = [one.lead_s + steady - wall for one in witnesses.values() if one.is_ahead(steady)]
+        middle = median(leads) if leads else 0.0
+        agreeing = sum(abs(lead - middle) < AHEAD_S / 2 for lead in leads)
+        if agreeing >= 2 and 2 * agreeing > len(witnesses) and middle > AHEAD_S:
             if abs(middle - self.behind_s) > MINUTE:
                 self.behind_s = middle
-        elif max(ahead, default=0.0) < self.behind_s - AHEAD_S:
+        elif witnesses and (2 * len(leads) <= len(witnesses) or middle <= AHEAD_S):
             self.behind_s = 0.0

@@ -4,7 +4,7 @@ import os
 import signal
 import socket
 import time
-from itertools import product
+from itertools import product, zip_longest
 
 import paho.mqtt.client as mqtt
 import pytest
@@ -171,12 +171,24 @@ def test_names_stay_text_in_series_topics_and_logs(tmp_path, broker, influx):
 
 
 @pytest.mark.parametrize(
-    ("leads_s", "behind_s"), [([7200] * 3, 7200), ([7200, 0, 0], 0), ([7200], 0), ([-7200] * 3, 0)]
+    ("trains", "behind_s"),
+    [
+        ([[7200] * 3] * 3, 7200),
+        ([[7200] * 3, [0], [0]], 0),
+        ([[7200] * 3], 0),
+        ([[-7200] * 3] * 3, 0),
+        ([[3e8]] * 2, 0),
+        ([[0, 3e8, 3e8, 3e8]] * 2, 0),
+        ([[3e8, 3e8, 3e8, 0]] * 2, 0),
+        ([[0] + [7200] * 100] * 2, 7200),
+    ],
 )
-def test_the_box_takes_its_time_from_the_trains_only_when_most_are_ahead_together(leads_s, behind_s):
+def test_the_box_takes_its_time_from_the_trains_only_when_most_are_ahead_together(trains, behind_s):
     clock = BoxClock(lambda: 1.8e9)
-    for number, lead_s in enumerate(leads_s):
-        clock.arrival([Reading(f"T{number}", "a", 1.8e9 + lead_s, 30.0)])
+    for leads_s in zip_longest(*trains):
+        for number, lead_s in enumerate(leads_s):
+            if lead_s is not None:
+                clock.arrival([Reading(f"T{number}", "a", 1.8e9 + lead_s, 30.0)])
     assert clock.now() == pytest.approx(1.8e9 + behind_s, abs=5)
 
 
