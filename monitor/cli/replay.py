@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,7 @@ def replay(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Run recorded readings through the engine, and write the health and alarms that the daemon would."""
+    from monitor.engine.batch import by_moment, run_readings
     from monitor.inputs.files import read_lives, read_readings
     from monitor.settings import load_settings
 
@@ -39,13 +41,12 @@ def replay(
 
         rows = read_readings(readings, table_options)
         with Publisher(settings.mqtt) as publisher:
-            for reading in _with_progress(rows, "Publishing"):
-                for topic, payload in encode(reading):
+            for _, together in by_moment(_with_progress(rows, "Publishing")):
+                for topic, payload in chain.from_iterable(map(encode, together)):
                     publisher.publish(topic, payload)
         print(f"Published {len(rows):,} readings.")
         return
 
-    from monitor.engine.batch import run_readings
     from monitor.outputs.replay_files import write_replay
     from monitor.wear import FleetModel, load_model
 

@@ -46,22 +46,28 @@ def steps_of(readings: Iterable[Reading], settings: Settings, lives: Sequence[Li
     return gathered
 
 
+def by_moment(readings: Iterable[Reading]) -> Iterator[tuple[float, list[Reading]]]:
+    """A train's context comes first, since it counts for every reading of its time."""
+    for time, group in groupby(readings, key=attrgetter("time")):
+        yield time, sorted(group, key=lambda reading: bool(reading.position))
+
+
 def _run(fleet: Fleet, readings: Iterable[Reading], lives: Sequence[Life]) -> Iterator[Output]:
     starts = _starts(lives)
-    count = 0
-    for time, group in groupby(readings, key=attrgetter("time")):
+    count, before = 0, 0.0
+    for time, together in by_moment(readings):
         fleet.settle(time)
+        fleet.wait(before, time - before)
+        before = time
         while starts and starts[-1][:2] <= (time, False):
             _start(fleet, starts.pop()[2])
-        together = list(group)
-        # The train's context counts for every reading of its time, wherever its row stands.
-        together.sort(key=lambda reading: bool(reading.position))
         fleet.take(together, time)
         count += len(together)
         if count >= _READINGS_PER_OUTPUT:
             count = 0
             yield fleet.drain()
     fleet.settle(inf)
+    fleet.wait(before, inf)
     yield fleet.drain()
 
 

@@ -14,6 +14,7 @@ _LATEST = 4.1e9
 _WRONG_TIMES_TO_GIVE_UP = 3
 _RIGHT_TIMES_TO_CLEAR = 10  # at most
 AHEAD_S = 5 * MINUTE
+_COARSEST_STAMP_S = MINUTE
 _TICK_S = 1e-5  # sets apart readings that have no time and arrive together
 
 
@@ -27,8 +28,7 @@ def time_of(
         _judge_clock(out, bearing, time, arrival, right)
         if not right:
             # A clock that stays wrong is as good as none, unless the train is known to be far behind.
-            current = not train.time or arrival - train.time < BACKLOG_S
-            if bearing.wrong_times < _WRONG_TIMES_TO_GIVE_UP or not current:
+            if bearing.wrong_times < _WRONG_TIMES_TO_GIVE_UP or _is_far_behind(train, arrival):
                 return _stand_in(bearing, reading, arrival), False
             time = None
     _step_back_if_ahead(train, time or arrival, arrival)
@@ -49,9 +49,14 @@ def _stand_in(bearing: Bearing, reading: Reading, arrival: float) -> float:
 def time_of_context(train: Train, reading: Reading, arrival: float) -> float:
     time = arrival if reading.time is None else reading.time
     if reading.time is not None and not believable(time, arrival, train, None):
-        time = arrival if arrival - train.time < BACKLOG_S else train.time or arrival
+        time = train.time if _is_far_behind(train, arrival) else arrival
     _step_back_if_ahead(train, time, arrival)
     return time
+
+
+def _is_far_behind(train: Train, arrival: float) -> bool:
+    """Whether old readings are being played to us, as opposed to a train that was switched off."""
+    return arrival - train.time >= BACKLOG_S and abs(arrival - train.arrival) < 10 * MINUTE
 
 
 def believable(time: float, arrival: float, train: Train, bearing: Bearing | None) -> bool:
@@ -70,9 +75,13 @@ def believable(time: float, arrival: float, train: Train, bearing: Bearing | Non
 def _frozen(bearing: Bearing, reading: Reading, time: float, arrival: float) -> bool:
     """New temperatures under an old time. Taken at their word, they would all pass for history."""
     sensor = bearing.live.thermometer
-    if time == sensor.time and reading.temperature_c not in (None, sensor.value) and arrival - time > AHEAD_S:
-        bearing.frozen_at = time
-    return time == bearing.frozen_at and reading.temperature_c != sensor.value
+    if reading.temperature_c == sensor.value:
+        return False
+    if bearing.frozen and time == bearing.frozen[0]:
+        return arrival - bearing.frozen[1] > _COARSEST_STAMP_S and arrival - time > AHEAD_S
+    if time == sensor.time and reading.temperature_c is not None:
+        bearing.frozen = time, arrival
+    return False
 
 
 def _judge_clock(out: Output, bearing: Bearing, time: float, arrival: float, right: bool) -> None:
@@ -93,7 +102,7 @@ def _step_back_if_ahead(train: Train, time: float, arrival: float) -> None:
         return
     shift_s = train.time - time + _TICK_S
     train.time = train.watched = time
-    train.live_round, train.context = Round(), Context()
+    train.round, train.context, train.rows = Round(), Context(), {}
     for bearing in train.bearings.values():
         track = bearing.live
         if track.time:

@@ -100,16 +100,19 @@ class Context(Struct, omit_defaults=True, gc=False):
     def ambient_at(self, time: float) -> float | None:
         return self.ambient.at(time, _AMBIENT_HOLDS_S)
 
-    def speed_at(self, time: float, wheel_diameter_m: float) -> tuple[float | None, float | None]:
+    def speed_at(
+        self, time: float, wheel_diameter_m: float, parked_s: float = DAY
+    ) -> tuple[float | None, float | None]:
         """In rpm and km/h. A standstill holds for longer, since a parked train has no more to say."""
-        kmh = self.kmh.at(time, HOUR, DAY)
-        rpm = self.rpm.at(time, HOUR, DAY)
+        kmh = self.kmh.at(time, HOUR, parked_s)
+        rpm = self.rpm.at(time, HOUR, parked_s)
         if kmh is not None and (rpm is None or self.kmh.times[-1] > self.rpm.times[-1]):
             rpm = kmh * 1000 / 60 / (pi * wheel_diameter_m)
         return rpm, kmh
 
     def stands_still(self, time: float) -> bool:
-        return self.speed_at(time, 1.0)[0] == 0
+        """Not for ever, in case it is the speedometer that has stopped."""
+        return self.speed_at(time, 1.0, parked_s=4 * DAY)[0] == 0
 
 
 def possible_ambient(ambient_c: float) -> bool:

@@ -6,7 +6,7 @@ from math import inf
 from monitor.engine import clocks, learning, limits, peers, silence, timeline
 from monitor.engine.clocks import AHEAD_S
 from monitor.engine.measurements import take_context, take_temperature, take_vibration
-from monitor.engine.output import PAST_S, Output, StepTaken, Visit
+from monitor.engine.output import PAST_S, SETTLE_S, Output, StepTaken, Visit
 from monitor.engine.profile import Profiles, assignment
 from monitor.engine.state import Bearing, Train, new_bearing
 from monitor.engine.verdicts import VIBRATION_RULES, pronounce, restate
@@ -16,7 +16,6 @@ from monitor.settings.schema import Settings
 from monitor.times import HOUR
 from monitor.wear import FleetModel, forecast
 
-SETTLE_S = 2.0  # how long a complete step waits for other channels of its time
 _FORECASTS_AT_ONCE = 256
 
 
@@ -28,7 +27,7 @@ class Fleet:
         self._learns = learns
         # What waits for `settle`, oldest first, with the arrival of its last reading.
         self._unsettled: dict[int, tuple[Bearing, float]] = {}
-        self._first_rounds: dict[str, float] = {}
+        self._waiting: dict[str, Train] = {}  # for a second look
         self.reconfigure(settings, model)
 
     def reconfigure(self, settings: Settings, model: FleetModel) -> None:
@@ -41,9 +40,11 @@ class Fleet:
     def restore(self, train: Train) -> None:
         self.trains[train.name] = train
         self.bearing_count += len(train.bearings)
+        if train.wait_s is not None:
+            self._waiting[train.name] = train
         for bearing in train.bearings.values():
             self.classify(bearing)
-            if bearing.live.ripe or bearing.backlog:
+            if bearing.live.ripe or bearing.backlog or bearing.rewind:
                 self._unsettled[bearing.life] = bearing, bearing.live.arrival
 
     def bearings(self) -> Iterator[Bearing]:
@@ -105,10 +106,12 @@ class Fleet:
             visit = Visit(out, train, bearing, profiles[bearing.bearing_class], track, time, arrival)
             if temperature_c is not None:
                 take_temperature(visit, profiles, reading, temperature_c, timely)
+                if train.wait_s is not None:
+                    self._waiting[train.name] = train
             if shakes and self._has_channel(bearing, reading.channel):
                 visit.track = track
                 take_vibration(visit, reading, timely)
-            if track.ripe or bearing.backlog:
+            if track.ripe or bearing.backlog or (bearing.rewind and bearing.rewind.stale_from):
                 if time == track.counted:
                     track.arrival = arrival
                 self._unsettled.pop(bearing.life, None)
@@ -128,24 +131,31 @@ class Fleet:
             waited.append(bearing)
         for bearing in waited:
             self.settle_bearing(bearing)
-        for name, arrival in list(self._first_rounds.items()):
-            if abs(now - arrival) >= SETTLE_S:
-                del self._first_rounds[name]
-                if not self.trains[name].live_round.roster:
-                    peers.close_round(self.out, self.trains[name], self.profiles, False, arrival)
         return len(waited)
 
     def settle_bearing(self, bearing: Bearing) -> None:
         self._unsettled.pop(bearing.life, None)
         if self.find(bearing.train, bearing.position) is bearing:
             visit = self._visit(bearing, bearing.live.time, bearing.live.arrival)
-            if bearing.backlog:
-                timeline.settle_backlog(visit)
+            timeline.settle_backlog(visit)
             if bearing.live.ripe:
                 learning.close_step(visit, undoable=self._learns)
 
+    def wait(self, now: float, waited_s: float) -> None:
+        """Time has passed during which readings could have come. Judge the trains that waited for some."""
+        for name, train in list(self._waiting.items()):
+            if train.wait_s is not None and train.wait_s > waited_s:
+                train.wait_s -= waited_s
+                continue
+            del self._waiting[name]
+            train.wait_s = None
+            peers.look(self.out, train, self.profiles, now)
+            if train.seems_silent:
+                silence.watch_sensors(self.out, train, self.profiles, now - train.time > PAST_S, settled=True)
+
     def listen(self, now: float, listened_s: float) -> None:
-        """Time has passed during which any train could have been heard."""
+        """The same, for a daemon, which also expects to hear from every train that runs."""
+        self.wait(now, listened_s)
         for train in self.trains.values():
             if not self.settings.trains or train.name in self.settings.trains:
                 silence.watch_train(self.out, train, self.settings.silence, now, listened_s)
@@ -197,8 +207,6 @@ class Fleet:
         age_h = assignment(self.settings, reading.train, reading.position).age / HOUR
         bearing = new_bearing(reading.train, reading.position, start, age_h)
         self.install(bearing)
-        if not train.live_round.roster:
-            self._first_rounds[train.name] = arrival
         return bearing
 
     def _has_room(self, count: int, reading: Reading) -> bool:
@@ -218,6 +226,9 @@ class Fleet:
         return False
 
     def _train_reaches(self, train: Train, time: float, arrival: float) -> None:
-        train.time = max(time, train.time)
+        if time > train.time:
+            train.time, train.arrival = time, arrival
         if train.time - train.watched >= silence.WATCH_S:
             silence.watch_sensors(self.out, train, self.profiles, past=arrival - time > PAST_S)
+            if train.seems_silent:
+                self._waiting[train.name] = train

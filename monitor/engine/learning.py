@@ -1,15 +1,17 @@
 """Feeding steps to a bearing's models, in time order even when they do not come in it."""
 
-from bisect import insort
+from bisect import bisect_left, insort
 
 from monitor.engine import steps
 from monitor.engine.output import StepTaken, Visit
 from monitor.engine.state import Bearing, Rewind, Undo, pack_wear, unpack_wear
 from monitor.engine.verdicts import say
-from monitor.wear import Step, Wear, advance, trends
+from monitor.times import HOUR
+from monitor.wear import Step, Vibration, Wear, advance, trends
 
 # A rewind costs memory for every bearing of a train that was away, so it is not kept for long.
 REWIND_H = 4.0
+_LONGEST_REWIND_H = 48.0
 _MOST_REWIND_STEPS = 20_000
 _TREND_RULES = ("vibration_trend", "temperature_trend")
 
@@ -53,6 +55,18 @@ def expect_backlog(bearing: Bearing, since: float) -> None:
         rewind.kept_h = 0.0
 
 
+def wait_for_sensors(visit: Visit) -> None:
+    """While old readings come from one sensor alone, those of the others may follow."""
+    bearing, track = visit.bearing, visit.track
+    behind = track.counted - visit.profile.settings.wear.max_gap
+    if any(0 < sensor.time < behind for sensor in (track.thermometer, *track.channels.values())):
+        rewind = bearing.rewind
+        if rewind is None or (rewind.run_h > _LONGEST_REWIND_H and rewind.stale_from is None):
+            bearing.rewind = Rewind(track.counted - track.draft.run_s, bearing.wear)
+        else:
+            rewind.kept_h = 0.0
+
+
 def give_up_on_backlog(bearing: Bearing) -> None:
     rewind = bearing.rewind
     if rewind is None or rewind.stale_from is not None:
@@ -73,6 +87,38 @@ def slot_in(bearing: Bearing, step: Step) -> None:
     draft.run_s += step.run_h * 3600
     if step.distance_km is not None:
         draft.distance_km = (draft.distance_km or 0.0) + step.distance_km
+
+
+def amend_heat(visit: Visit, temperature_c: float, ambient_c: float | None) -> bool:
+    """Give a late sample to the finished step of its time, if that lacks one. False if there is no step."""
+    step = _step_at(visit)
+    if step and step.temperature_c is None:
+        step.temperature_c, step.ambient_c = temperature_c, ambient_c
+        _amend(visit.bearing, step)
+    return step is not None
+
+
+def amend_vibration(visit: Visit, channel: str, vibration: Vibration) -> bool:
+    step = _step_at(visit)
+    if step and channel not in step.vibration:
+        step.vibration = dict(sorted((step.vibration | {channel: vibration}).items()))
+        _amend(visit.bearing, step)
+    return step is not None
+
+
+def _step_at(visit: Visit) -> Step | None:
+    rewind, time = visit.bearing.rewind, visit.time
+    if rewind is None or visit.track.counted - time <= visit.profile.settings.wear.step:
+        return None  # so recent a sample serves the step in progress as well
+    at = bisect_left(rewind.steps, time, key=steps.time_of)
+    step = steps.unpack(rewind.steps[at]) if at < len(rewind.steps) else None
+    return step if step and step.time - time <= step.run_h * HOUR else None
+
+
+def _amend(bearing: Bearing, step: Step) -> None:
+    if rewind := bearing.rewind:
+        rewind.steps[bisect_left(rewind.steps, step.time, key=steps.time_of)] = steps.pack(step)
+        rewind.stale_from = min(step.time, rewind.stale_from or step.time)
 
 
 def catch_up(visit: Visit) -> None:

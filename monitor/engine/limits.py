@@ -11,7 +11,7 @@ from monitor.events import Severity
 from monitor.settings.schema import Limit
 
 _SEVERITIES = (None, Severity.WARNING, Severity.CRITICAL)
-_EPISODES_KEPT = 32
+_EPISODES_KEPT = 256
 
 
 class Rule(Struct, frozen=True):
@@ -55,42 +55,54 @@ def grade(limit: Limit, value: float, level: int, falling: bool = False) -> int:
     return 0
 
 
-def check(visit: Visit, rule: str, value: float, channel: str = "", advisory: bool = False) -> None:
+def check(
+    visit: Visit, rule: str, value: float, channel: str = "", advisory: bool = False, slack_s: float = 0.0
+) -> None:
+    """`slack_s` is how far off the visit's time may be."""
     bearing = visit.bearing
     limit: Limit = getattr(visit.profile.settings.limits, rule)
     source = LATE + channel if visit.late else channel
-    own = held(bearing, rule, source)
-    level = 0 if own is None else 2 if own.severity is Severity.CRITICAL else 1
+    level, key = level_of(visit, rule, channel), f"{source}/{rule}"
     graded = grade(limit, value, level, RULES[rule].falling)
-    if graded and visit.late and _already_told(visit, rule, graded):
+    if graded and visit.late and _already_told(visit, rule, graded, slack_s):
+        bearing.streaks.pop(key, None)
         return
-    confirmed = _confirm(bearing.streaks, f"{source}/{rule}", graded, level, limit.readings)
+    confirmed = _confirm(bearing.streaks, key, visit.time, graded, level, limit.readings)
+    if confirmed > level and visit.late and _already_told(visit, rule, confirmed, slack_s):
+        return
     if confirmed and not RULES[rule].falling:
         _remember(visit, rule, confirmed, continues=confirmed == level)
-    if confirmed or own:
+    if confirmed or level:
         severity = Severity.ADVISORY if confirmed and advisory else _SEVERITIES[confirmed]
         message = _message(RULES[rule], limit, value, confirmed, channel, advisory)
         pronounce(visit.out, bearing, visit.time, rule, severity, message, source, visit.past)
 
 
-def _confirm(streaks: dict[str, list[int]], key: str, graded: int, level: int, readings: int) -> int:
-    """The level moves only as far as `readings` in a row agree."""
-    streak = streaks.pop(key, [])
+def level_of(visit: Visit, rule: str, channel: str = "") -> int:
+    own = held(visit.bearing, rule, LATE + channel if visit.late else channel)
+    return 0 if own is None else 2 if own.severity is Severity.CRITICAL else 1
+
+
+def _confirm(
+    streaks: dict[str, dict[float, int]], key: str, time: float, graded: int, level: int, readings: int
+) -> int:
+    """The level moves only as far as `readings` in a row agree. One that is sent again counts once."""
+    streak = streaks.pop(key, {})
     if graded == level:
         return level
-    if streak and (streak[-1] > level) != (graded > level):
-        streak = []
-    streak.append(graded)
+    if any((other > level) != (graded > level) for other in streak.values()):
+        streak = {}
+    streak[time] = graded
     if len(streak) >= readings:
-        return min(streak) if graded > level else max(streak)
+        return min(streak.values()) if graded > level else max(streak.values())
     streaks[key] = streak
     return level
 
 
-def _already_told(visit: Visit, rule: str, level: int) -> bool:
+def _already_told(visit: Visit, rule: str, level: int, slack_s: float) -> bool:
     return any(
-        episode.rule == rule and episode.level >= level and episode.start <= visit.time <= episode.end
-        for episode in visit.bearing.episodes
+        one.rule == rule and one.level >= level and one.start - slack_s <= visit.time <= one.end + slack_s
+        for one in visit.bearing.episodes
     )
 
 

@@ -1,6 +1,8 @@
 """The path of one temperature or vibration window: store it, vet it, check the limits, sample it."""
 
-from monitor.engine import limits, peers, sensors, steps, timeline
+from msgspec.structs import replace
+
+from monitor.engine import learning, limits, peers, sensors, steps, timeline
 from monitor.engine.context import possible_ambient
 from monitor.engine.output import Output, Visit
 from monitor.engine.profile import Profiles
@@ -9,26 +11,37 @@ from monitor.engine.state import Backlog, Sensor, Train
 from monitor.engine.verdicts import pronounce
 from monitor.events import Severity, TemperaturePoint, VibrationPoint
 from monitor.readings import Reading
-from monitor.times import MINUTE
+from monitor.times import HOUR, MINUTE
+from monitor.wear import Vibration
 
 _RATE_WINDOW_S = 3 * MINUTE
 # A cold box warms quickly when the train sets off. A fast rise counts once the box stands out.
 _RATE_ABOVE_PEERS_K = 8.0
 _RATE_ABOVE_AMBIENT_K = 30.0
 _RATE_ABOVE_C = 60.0
+_FROST_C, _AMBIENT_FALL_K = -30.0, 30.0  # no weather falls so far, to below this, within an hour
+_AS_FAST = 0.9
 
 
 def take_context(out: Output, train: Train, reading: Reading, time: float) -> None:
-    train.context.note(reading, time, len(train.bearings))
     ambient_c = reading.ambient_c
-    if ambient_c is None or time < train.time:
-        return
-    if not possible_ambient(ambient_c):
-        fault = f"the ambient thermometer reads an impossible {ambient_c:.6g} °C. Check it and its cable."
-        pronounce(out, train, time, "ambient_sensor", Severity.WARNING, fault, reading.position)
-    elif train.verdicts:
-        well = "the ambient thermometer reads normally again."
-        pronounce(out, train, time, "ambient_sensor", None, well, reading.position)
+    if ambient_c is not None and time >= train.time:
+        if not possible_ambient(ambient_c) or _ambient_has_dropped_out(train, ambient_c, time):
+            fault = f"the ambient thermometer reads an impossible {ambient_c:.6g} °C. Check it and its cable."
+            pronounce(out, train, time, "ambient_sensor", Severity.WARNING, fault, reading.position)
+            reading = replace(reading, ambient_c=None)
+        elif train.verdicts:
+            well = "the ambient thermometer reads normally again."
+            pronounce(out, train, time, "ambient_sensor", None, well, reading.position)
+    train.context.note(reading, time, len(train.bearings))
+
+
+def _ambient_has_dropped_out(train: Train, ambient_c: float, time: float) -> bool:
+    """Many sensors fail to the bottom of their range, which would make every box seem hot."""
+    known = train.context.ambient
+    if ambient_c > _FROST_C or not known.values or known.values[-1] - ambient_c <= _AMBIENT_FALL_K:
+        return False
+    return time - known.times[-1] < HOUR or "ambient_sensor" in train.verdicts
 
 
 def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: float, timely: bool) -> None:
@@ -47,11 +60,10 @@ def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: 
         sampled = time >= sensor.sample_due or visit.track.ripe
         if sampled:
             timeline.move_on(visit, reading.age_h)
-    elif backlog := _turn_to_backlog(visit):
+    else:
+        backlog = _turn_to_backlog(visit)
         sensor = backlog.track.thermometer
         sampled = timeline.fill(visit, backlog, sensor.time)
-    else:
-        return
 
     trust = sensors.vet_temperature(visit, sensor, value)
     if trust != Trust.NONE:
@@ -63,22 +75,30 @@ def take_temperature(visit: Visit, profiles: Profiles, reading: Reading, value: 
         if sampled:
             sensor.sample_due = time + profile.sample_s
             _check_rate(visit, value, rise_k)
-            if trust == Trust.FULL and visit.track.rpm != 0:
-                steps.sample_heat(visit.track, value, ambient_c)
+            if trust == Trust.FULL:
+                _sample_heat(visit, value, ambient_c)
         if timely:
             sensor.believed = value
-            peers.hear(visit, profiles, value)
+            if time >= (bearing.fitted or 0.0):
+                peers.hear(visit, profiles, value, sampled)
     if timely:
         sensor.time, sensor.value = time, value
         if time > visit.track.time:
             visit.track.time = time
 
 
+def _sample_heat(visit: Visit, value: float, ambient_c: float | None) -> None:
+    if visit.time < visit.track.counted and learning.amend_heat(visit, value, ambient_c):
+        return
+    if visit.track.rpm != 0:
+        steps.sample_heat(visit.track, value, ambient_c)
+
+
 def _check_rise(visit: Visit, rise_k: float) -> None:
     """Sun and braking can keep a warning from being raised, but never a critical."""
     critical_k = visit.profile.settings.limits.rise.critical
     is_explained = rise_k - visit.track.shared_k < visit.profile.calm_rise_k <= rise_k < (critical_k or 0.0)
-    if not is_explained or "rise" in visit.bearing.verdicts:
+    if "rise" in visit.bearing.verdicts or not (is_explained or sensors.is_stuck(visit.track.thermometer)):
         limits.check(visit, "rise", rise_k)
 
 
@@ -118,11 +138,10 @@ def take_vibration(visit: Visit, reading: Reading, timely: bool) -> None:
     elif time > sensor.time and (time >= visit.track.time or timeline.gap_at(bearing, time) is None):
         sampled = True
         timeline.move_on(visit, reading.age_h)
-    elif backlog := _turn_to_backlog(visit):
+    else:
+        backlog = _turn_to_backlog(visit)
         sensor = _channel(visit, channel)
         sampled = timeline.fill(visit, backlog, sensor.time)
-    else:
-        return
 
     rpm = visit.track.rpm
     if time != visit.track.counted:
@@ -132,15 +151,30 @@ def take_vibration(visit: Visit, reading: Reading, timely: bool) -> None:
     if trust != Trust.NONE and (rpm != 0 or (rms_g or 0.0) >= profile.calm_rms_g):
         uneasy = bearing.verdicts or bearing.streaks
         if rms_g is not None and (rms_g >= profile.calm_rms_g or uneasy):
-            limits.check(visit, "rms", rms_g, channel)
+            _check_vibration(visit, sensor, "rms", rms_g, channel, rpm)
         if kurtosis is not None and not reading.clipped and (kurtosis >= profile.calm_kurtosis or uneasy):
-            limits.check(visit, "kurtosis", kurtosis, channel)
+            _check_vibration(visit, sensor, "kurtosis", kurtosis, channel, rpm)
         if sampled and trust == Trust.FULL and rms_g is not None and rpm != 0:
-            steps.sample_vibration(visit.track, channel, rms_g, kurtosis, rpm)
+            is_late = time < visit.track.counted
+            if not (is_late and learning.amend_vibration(visit, channel, Vibration(rms_g, kurtosis, rpm))):
+                steps.sample_vibration(visit.track, channel, rms_g, kurtosis, rpm)
     if timely:
         sensor.time, sensor.value = time, rms_g
         if time > visit.track.time:
             visit.track.time = time
+
+
+def _check_vibration(
+    visit: Visit, sensor: Sensor, rule: str, value: float, channel: str, rpm: float | None
+) -> None:
+    """A bad bearing is quieter when slow, so an alarm eases only at about the speed that raised it."""
+    level = limits.level_of(visit, rule, channel)
+    is_slower = rpm is not None and rpm < _AS_FAST * sensor.alarm_rpm
+    if is_slower and limits.grade(getattr(visit.profile.settings.limits, rule), value, level) < level:
+        return
+    limits.check(visit, rule, value, channel)
+    if limits.level_of(visit, rule, channel) > level:
+        sensor.alarm_rpm = rpm or 0.0
 
 
 def _channel(visit: Visit, name: str) -> Sensor:
@@ -150,10 +184,7 @@ def _channel(visit: Visit, name: str) -> Sensor:
     return sensor
 
 
-def _turn_to_backlog(visit: Visit) -> Backlog | None:
-    """None for a reading of the bearing that was here before."""
-    if visit.time < (visit.bearing.fitted or 0.0):
-        return None
+def _turn_to_backlog(visit: Visit) -> Backlog:
     backlog = timeline.backlog_of(visit.bearing, visit.arrival)
     visit.track = backlog.track
     return backlog

@@ -10,6 +10,7 @@ from monitor.wear import Evidence, Step
 
 # Generous, because a slow sensor clock must not make a burning box sound like history.
 PAST_S = 15 * MINUTE
+SETTLE_S = 2.0  # how long a step or a round waits for more readings of its time
 
 
 class StepTaken(Struct, gc=False):

@@ -22,6 +22,7 @@ _FASTEST_K_PER_S = 1.0
 _TOP_RMS_G = 1000.0
 _DEAD_RMS_G = 1e-6
 _STRIKES = 3
+_STUCK_REPEATS = 30
 
 
 class Trust:
@@ -41,8 +42,12 @@ def vet_temperature(visit: Visit, sensor: Sensor, value: float) -> str:
     )
     if not _COLDEST_C < value < _BURNING_C:
         was_warm = before is not None and before >= _WARM_C
-        if value < 0 or value > _HOTTEST_C or (jumped and not was_warm):
+        # An open circuit stands still, and a fire climbs.
+        climbs = sensor.value is not None and _BURNING_C <= sensor.value <= value - 1
+        if value < 0 or value > _HOTTEST_C or (jumped and not was_warm and not climbs):
             return _impossible_temperature(visit, sensor, value)
+    elif value <= 0 and _is_hot(visit) and (jumped or held(visit.bearing, "temperature_sensor")):
+        return _impossible_temperature(visit, sensor, value)  # a burnt sensor must not clear the alarm
     if jumped:
         # Only falls count against the sensor, since nobody knows how fast a seizing bearing can heat.
         if before is not None and value < before and _strike(visit, sensor) >= _STRIKES:
@@ -55,10 +60,18 @@ def vet_temperature(visit: Visit, sensor: Sensor, value: float) -> str:
     return _follow_up(visit, sensor, value, "temperature_sensor", "the thermometer", "")
 
 
+def is_stuck(sensor: Sensor) -> bool:
+    return sensor.strikes > 0 and sensor.repeats >= _STUCK_REPEATS
+
+
+def _is_hot(visit: Visit) -> bool:
+    return not HEAT_RULES.isdisjoint(visit.bearing.verdicts)
+
+
 def _impossible_temperature(visit: Visit, sensor: Sensor, value: float) -> str:
     _strike(visit, sensor)
     fault = f"the thermometer reads an impossible {value:.6g} °C, as with an open or shorted circuit."
-    if HEAT_RULES.isdisjoint(visit.bearing.verdicts):
+    if not _is_hot(visit):
         _report(visit, "temperature_sensor", Severity.WARNING, fault)
         return Trust.NONE
     fault += " The box was hot, and may have burnt the sensor: stop and inspect it."
@@ -122,7 +135,7 @@ def _stuck(visit: Visit, sensor: Sensor, value: float) -> bool:
     if visit.track.rpm != 0 and 0 < elapsed_s <= visit.profile.settings.wear.max_gap:
         sensor.repeats += 1
         sensor.repeats_s += elapsed_s
-    if sensor.repeats < 30:
+    if sensor.repeats < _STUCK_REPEATS:
         return False
     unlike_itself = sensor.changes >= 20 and sensor.repeats > 4 * sensor.most_repeats
     return sensor.repeats_s >= (HOUR if unlike_itself else 12 * HOUR)

@@ -4,7 +4,7 @@ A sensor is silent by the running time of its own train, so a parked train never
 by the time that we have listened for it, so our own outages and clock jumps do not count.
 """
 
-from monitor.engine.output import Output
+from monitor.engine.output import SETTLE_S, Output
 from monitor.engine.profile import Profiles
 from monitor.engine.state import Bearing, Sensor, Train
 from monitor.engine.verdicts import held, pronounce
@@ -16,14 +16,16 @@ _MISSED_READINGS = 3
 _ADVICE = "Check the sensors' power and link; until then, inspect by hand."
 
 
-def watch_sensors(out: Output, train: Train, profiles: Profiles, past: bool) -> None:
-    """Called as the train's own time advances."""
+def watch_sensors(out: Output, train: Train, profiles: Profiles, past: bool, settled: bool = False) -> None:
+    """Called as the train's own time advances, and again once `settled` if it seemed silent."""
     elapsed_s = train.time - train.watched if train.watched else 0.0
     standing = train.context.stands_still(train.watched) or train.context.stands_still(train.time)
     away = elapsed_s > max(profiles[None].settings.wear.max_gap, 2 * train.interval_s)
-    train.watched = train.time
-    if not away:
-        train.interval_s = max(elapsed_s, 0.9 * train.interval_s)
+    train.watched, train.seems_silent = train.time, False
+    if elapsed_s:
+        # One long interval is an absence. Two in a row are the train's habit.
+        train.interval_s = max(min(elapsed_s, train.away_s) if away else elapsed_s, 0.9 * train.interval_s)
+        train.away_s = elapsed_s if away else 0.0
     run_s = 0.0 if standing or away else elapsed_s
 
     overdue = []
@@ -36,7 +38,11 @@ def watch_sensors(out: Output, train: Train, profiles: Profiles, past: bool) -> 
 
     # Those that are halfway overdue count too, since the sensors of a dead gateway do not fall due at once.
     if len(overdue) > max(2, len(train.bearings) // 2):
-        if any(silent for *_, silent in overdue):
+        if not any(silent for *_, silent in overdue) or held(train, "silence", "sensors"):
+            return
+        if not settled:
+            train.seems_silent, train.wait_s = True, train.wait_s or SETTLE_S
+        else:
             message = f"sensors on {len(overdue)} of {len(train.bearings)} axle boxes are silent. {_ADVICE}"
             pronounce(out, train, train.time, "silence", Severity.WARNING, message, "sensors", past)
         return
@@ -70,7 +76,7 @@ def _is_quiet(sensor: Sensor, run_s: float, silence_s: float) -> bool:
         return True
     if sensor.watched:
         usual_s = sensor.usual_quiet_s
-        took_s = sensor.quiet_s + run_s
+        took_s = min(sensor.time - sensor.watched, DAY)
         # An outage stretches what is usual only a little.
         sensor.usual_quiet_s = (
             took_s if usual_s is None else max(0.95 * usual_s, min(took_s, usual_s + silence_s / 3))

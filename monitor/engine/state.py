@@ -20,6 +20,7 @@ class Sensor(Struct, omit_defaults=True, gc=False):
     value: float | None = None
     sample_due: float = 0.0
     stood_in: float = 0.0  # the time given to its latest reading that had none of use
+    alarm_rpm: float = 0.0  # the speed at which its vibration alarm was raised
     # Faults
     believed: float | None = None  # the last value that was possible
     changes: int = 0
@@ -121,7 +122,7 @@ class Bearing(Struct, omit_defaults=True, gc=False):
     bearing_class: str | None = None
     live: Track = field(default_factory=Track)
     wrong_times: int = 0
-    frozen_at: float = 0.0  # the time that a stopped clock keeps sending
+    frozen: tuple[float, float] | None = None  # a time that keeps coming, and when it first came again
     # Models
     health: Health | None = None
     health_time: float = 0.0
@@ -133,7 +134,7 @@ class Bearing(Struct, omit_defaults=True, gc=False):
     rewind: Rewind | None = None
     # Rules
     verdicts: dict[str, dict[str, Verdict]] = {}  # by rule, then by source
-    streaks: dict[str, list[int]] = {}
+    streaks: dict[str, dict[float, int]] = {}  # levels by time, of readings that await confirmation
     episodes: list[Episode] = []
     above_peers_k: float | None = None
 
@@ -145,12 +146,21 @@ class Bearing(Struct, omit_defaults=True, gc=False):
 class Round(Struct, omit_defaults=True, gc=False):
     """One temperature from every axle box of a train, gathered for comparison."""
 
+    newest: float = 0.0  # of the train's temperatures
     due: float = 0.0
     opened: float = 0.0
+    expected: float = 0.0  # when the last of the boxes should report
     heard: dict[str, tuple[float, float]] = {}  # time, temperature
     awaited: set[str] = set()
     roster: list[str] = []  # who was heard in the round before
     suspect_c: dict[str, float] = {}  # by side: a reading above this opens a round at once
+
+
+class Row(Struct, array_like=True, gc=False):
+    """The highest temperature of each box within a few minutes, a byte for each."""
+
+    begun: float  # by arrival
+    cells: bytearray
 
 
 class Train(Struct, omit_defaults=True):
@@ -158,11 +168,19 @@ class Train(Struct, omit_defaults=True):
     bearings: dict[str, Bearing] = {}
     context: Context = field(default_factory=Context)
     time: float = 0.0  # of its newest reading
-    live_round: Round = field(default_factory=Round)
-    late_round: Round = field(default_factory=Round)
+    arrival: float = 0.0  # of the same
     verdicts: dict[str, dict[str, Verdict]] = {}
+    wait_s: float | None = None  # until a second look, should no more readings settle the matter
+    # Peers
+    round: Round = field(default_factory=Round)
+    columns: dict[str, int] = {}  # each position's place in a row
+    rows: dict[int, Row] = {}
+    rows_to_compare: set[int] = set()
+    # Silence
     watched: float = 0.0
     interval_s: float = 0.0
+    seems_silent: bool = False  # unless the other boxes' readings are only a moment behind
+    away_s: float = 0.0  # the latest interval, if that was too long to be one
     unheard_s: float = 0.0  # how long we have listened in vain
 
 

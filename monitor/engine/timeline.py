@@ -4,7 +4,7 @@ Counting each stretch of time once is what makes a reading count once, with no r
 """
 
 from monitor.engine import learning, steps
-from monitor.engine.output import Visit
+from monitor.engine.output import PAST_S, Visit
 from monitor.engine.state import Backlog, Bearing
 from monitor.engine.verdicts import LATE, say
 from monitor.times import HOUR, MINUTE
@@ -28,6 +28,8 @@ def move_on(visit: Visit, stated_age_h: float | None) -> None:
     bearing.undo = None
     if bearing.backlog is not None and abs(visit.arrival - bearing.backlog.heard) > _BACKLOG_OVER_S:
         end_backlog(visit)
+    if visit.arrival - time > PAST_S and track.channels:
+        learning.wait_for_sensors(visit)
     if bearing.rewind is not None:
         learning.give_up_on_backlog(bearing)
 

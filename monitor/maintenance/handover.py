@@ -34,7 +34,8 @@ def successor(old: Bearing, at: float, wear: Wear | None = None, life: int | Non
     if wear:
         bearing.wear = pack_wear(wear)
     bearing.fitted, bearing.stated_class = at, old.stated_class
-    bearing.wrong_times, bearing.frozen_at = old.wrong_times, old.frozen_at
+    bearing.wrong_times, bearing.frozen = old.wrong_times, old.frozen
+    bearing.episodes = list(old.episodes)  # or its readings, sent again, would be news
     bearing.live = Track(
         time=old.live.time,
         arrival=old.live.arrival,
@@ -62,13 +63,6 @@ def pass_verdicts(giver: Bearing, taker: Bearing) -> None:
     taker.verdicts, taker.streaks, taker.damaged_part = giver.verdicts, giver.streaks, giver.damaged_part
     if giver.backlog:  # its end is what clears the verdicts of late readings
         taker.backlog = Backlog(heard=giver.backlog.heard)
-
-
-def leave_rounds(fleet: Fleet, old: Bearing) -> None:
-    """A temperature that waits to be compared with its peers must not be held against the next bearing."""
-    train = fleet.trains[old.train]
-    for round_ in train.live_round, train.late_round:
-        round_.heard.pop(old.position, None)
 
 
 def relearn(steps: Sequence[PastStep], age_h: float, prior: Prior) -> Wear:

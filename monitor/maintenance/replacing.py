@@ -6,8 +6,9 @@ from functools import partial
 from msgspec import Struct
 
 from monitor.alarms.alarm import Bearing as Place
+from monitor.engine import peers
 from monitor.engine.clocks import AHEAD_S
-from monitor.engine.peers import place_of
+from monitor.engine.excess import place_of
 from monitor.engine.state import Bearing, unpack_wear
 from monitor.engine.verdicts import restate
 from monitor.errors import InputError
@@ -254,7 +255,7 @@ def _install(
     fleet = depot.fleet
     taken_over: set[tuple[int, float]] = set()
     for place, departure in departures.items():
-        handover.leave_rounds(fleet, departure.bearing)
+        peers.forget(fleet.trains[departure.bearing.train], departure.bearing.position)
         if (bearing := arrivals.get(place)) is None:
             _vacate(depot, departure.stay, now)
             continue

@@ -14,6 +14,7 @@ POSITIONS = [f"{car}-{axle}{side}" for car in (1, 2, 3, 4) for axle in (1, 2, 3,
 class Bench:
     def __init__(self, settings=None):
         self.fleet = Fleet(settings or Settings(), FleetModel())
+        self.now = 0.0
         self.findings, self.health, self.temperatures, self.steps, self.rejections = [], [], [], [], []
 
     def take(self, readings, arrival=None):
@@ -21,11 +22,14 @@ class Bench:
         for reading in readings:
             now = reading.time if arrival is None else arrival
             self.fleet.settle(now)
+            self.fleet.wait(self.now, max(now - self.now, 0.0))
+            self.now = now
             self.fleet.take([reading], now)
         return self.drain()
 
     def settle(self):
         self.fleet.settle(float("inf"))
+        self.fleet.wait(self.now, float("inf"))
         return self.drain()
 
     def drain(self):

@@ -101,3 +101,25 @@ def test_past_the_capacity_the_refusal_is_named_and_the_rest_go_on():
         True
     ] * 2
     assert len(bench.temperatures) == 1
+
+
+def test_a_vibration_alarm_eases_only_at_the_speed_that_raised_it():
+    def trip(top_g, start):
+        speeds = [100] * 20 + [70, 50, 40, 30, 20, 10, 0, 0, 10, 20, 30, 40, 50, 70]
+        return [
+            Reading("T", "a", start + 10 * i, speed_kmh=float(kmh), rms_g=top_g * (kmh + i % 3 + 1) / 100)
+            for i, kmh in enumerate(speeds)
+        ]
+
+    bench = Bench().take([reading for number in range(5) for reading in trip(7, T0 + 340 * number)])
+    assert bench.levels("rms") == ["warning"]
+    assert bench.take(trip(2, T0 + 1700)).levels("rms") == ["warning", None]
+
+
+def test_a_reading_that_is_sent_again_adds_nothing_to_an_alarm():
+    assert Bench().take(shake([1, 1.1]) + shake([12], start=T0 + 120) * 5).told() == []
+    history = shake([1, 6, 12, 12.1, 12.2, 12.3, 12.4, 6.1, 6.2, 6.3, 1.1, 1.2, 1.3] * 20)
+    bench = Bench().take(history)
+    told = bench.told("rms")
+    assert len(told) == 80
+    assert bench.take(history, history[-1].time).told("rms") == told

@@ -1,7 +1,10 @@
 import pytest
+from msgspec import msgpack
 from msgspec.structs import replace
 
-from tests.engine.bench import Bench, train_rounds
+from monitor.engine.state import Train
+from monitor.readings import Reading
+from tests.engine.bench import T0, Bench, heat, train_rounds
 
 PEER_RULES = ("peers", "axle_mate", "rise_rate")
 
@@ -110,3 +113,84 @@ def test_the_alarm_clears_when_the_box_cools():
 def test_other_names_have_no_peers():
     readings = train_rounds(step_up(30, "gear"), positions=["gearbox", "fan", "pump", "motor"])
     assert Bench().take(readings).told("peers", "axle_mate") == []
+
+
+HOT = {("2-3L", "peers", "critical"), ("2-3L", "axle_mate", "critical")}
+
+
+def raised(bench):
+    return {told for told in bench.settle().told("peers", "axle_mate") if told[2]}
+
+
+def test_a_pair_is_compared_even_if_the_mate_has_just_been_heard():
+    sent = [("1-1R", 30.0, 0), ("1-1L", 30.0, 0.001), ("1-1R", 30.1, 3), ("1-1L", 70.0, 3.001)]
+    bench = Bench()
+    for position, value, second in sent:
+        bench.take([Reading("T", position, None, value)], T0 + second)
+    bench.fleet.wait(T0 + 6, 3)
+    assert bench.drain().told() == [("1-1L", "axle_mate", "critical")]
+
+
+def test_a_hot_box_does_not_wait_for_neighbours_that_report_seldom():
+    bench = Bench().take(train_rounds(step_up(0), rounds=7, every_s=600))
+    assert set(bench.take(heat([68] * 9, 10, T0 + 3610, "2-3L")).told("peers", "axle_mate")) == HOT
+
+
+def test_a_last_round_that_lacks_a_box_is_judged_even_after_a_restart():
+    before, after = Bench().take(train_rounds(step_up(38, "2-3L"), rounds=11, seed=1)[:-1]), Bench()
+    assert before.told() == []
+    after.fleet.restore(msgpack.decode(msgpack.encode(before.fleet.trains["T"]), type=Train))
+    assert raised(after) == HOT
+
+
+def in_arrays(readings, minutes):
+    bench = Bench()
+    for at in range(0, len(readings), 32 * minutes):
+        some = readings[at : at + 32 * minutes]
+        bench.take(sorted(some, key=lambda reading: reading.position), arrival=some[-1].time + 30)
+    return bench
+
+
+@pytest.mark.parametrize("minutes", [2, 3, 5, 10, 30, 60])
+def test_boxes_that_send_arrays_are_compared(minutes):
+    assert raised(in_arrays(train_rounds(step_up(38, "2-3L", at=60), 60 + minutes), minutes)) == HOT
+
+    def sun_and_braking(number, position):
+        return min(number / 2, 23) * (position.endswith("L") + position.startswith(("2-1", "2-2")))
+
+    assert in_arrays(train_rounds(sun_and_braking, 120), minutes).settle().told() == []
+
+
+@pytest.mark.parametrize("gap_min", [45, 400])
+@pytest.mark.parametrize("order", [lambda r: r.time, lambda r: r.position], ids=["by time", "by box"])
+def test_a_box_that_stood_out_in_a_backlog_is_told_once_as_past(order, gap_min):
+    readings = train_rounds(lambda n, position: 38 * (35 <= n < 55 and position == "2-3L"), 35 + gap_min)
+    backlog, now = sorted(readings[32 * 30 : -32 * 5], key=order), readings[-1].time
+    bench = Bench().take(readings[: 32 * 30] + readings[-32 * 5 :]).take(backlog, now).settle()
+    bench.take(backlog, now + 5).settle()
+    assert [(f.position, f.severity, f.past) for f in bench.findings if f.rule == "peers"] == [
+        ("2-3L", "critical", True),
+        ("2-3L", None, True),
+    ]
+
+
+@pytest.mark.parametrize("slow_s", [5, 90, 660, 1200, 5400])
+def test_a_hot_box_with_a_slow_clock_is_compared(slow_s):
+    bench = Bench()
+    for reading in train_rounds(step_up(38, "2-3L", at=100), 110):
+        bench.take(
+            [replace(reading, time=reading.time - slow_s * (reading.position == "2-3L"))], reading.time
+        )
+    assert raised(bench) == HOT
+
+
+def test_braking_is_known_with_one_of_the_bogies_thermometers_dead():
+    readings = [r for r in train_rounds(step_up(25, "2-1", "2-2")) if r.position != "2-2R"]
+    assert Bench().take(readings).settle().told(*PEER_RULES) == []
+
+
+def test_a_stuck_thermometer_is_no_hot_box_when_the_train_cools():
+    readings = train_rounds(lambda number, position: 25 - min(max(number - 120, 0) / 2, 45), 240)
+    stuck = [r.position == "2-3L" and r.time > T0 + 1800 for r in readings]
+    readings = [replace(r, temperature_c=55.0) if is_ else r for r, is_ in zip(readings, stuck, strict=True)]
+    assert Bench().take(readings).settle().told() == [("2-3L", "temperature_sensor", "warning")]

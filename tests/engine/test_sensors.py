@@ -113,3 +113,43 @@ def test_a_train_that_drops_out_is_one_alarm_unless_it_had_parked(speed_kmh, exp
         bench.fleet.listen(T0 + 60 * minute, 60.0)
     bench.take(context([200], speed_kmh))
     assert bench.told() == [("all", "silence", severity) for severity in expected]
+
+
+@pytest.mark.parametrize("dead_c", [0, -40, -50])
+def test_a_burnt_sensor_that_falls_to_the_bottom_of_its_range_clears_nothing(dead_c):
+    bench = Bench().take(heat([90, 110, *[dead_c] * 100], every_s=10))
+    assert bench.levels("temperature") == ["warning", "critical"]
+    assert bench.levels("temperature_sensor") == ["critical"]
+
+
+def test_a_burning_box_is_believed_once_it_climbs_but_an_open_circuit_is_not():
+    assert Bench().take(heat([30, 850, 850, 255, 260])).levels("temperature") == ["critical"]
+    assert Bench().take(heat([30, *[327.67] * 50])).levels("temperature") == []
+
+
+def test_an_ambient_thermometer_that_drops_to_its_floor_is_no_hot_box():
+    readings = heat(noisy(35, 10), ambient_c=15.0) + heat(noisy(35, 200), start=T0 + 600, ambient_c=-40.0)
+    assert Bench().take(readings).told() == [("all", "ambient_sensor", "warning")]
+
+
+def test_slow_vibration_is_not_silent_after_a_weekend():
+    readings = []
+    for minute in range(0, 10 * 1440, 20):
+        time, runs = T0 + 60 * minute, 6 <= minute / 60 % 24 < 22 and minute // 1440 % 7 < 5
+        readings += heat(noisy(30, 1, minute), start=time, speed_kmh=100.0 * runs)
+        readings += shake(noisy(1, 1, minute, 0.01), start=time) if minute % 240 == 0 else []
+    assert Bench().take(readings).levels("silence") == []
+
+
+def test_a_train_that_always_reports_seldom_is_soon_known_for_it():
+    bench = Bench()
+    for number, reading in enumerate(heat(noisy(30, 20), every_s=5400)):
+        bench.take([reading]).fleet.listen(reading.time + 5400, 5400)
+        if number == 3:
+            bench.drain().findings.clear()
+    assert bench.drain().told() == []
+
+
+def test_a_gateway_that_speaks_through_a_parked_weekend_raises_nothing():
+    parked = [Reading("T", "", T0 + 600 * i, ambient_c=10.0) for i in range(1, 6 * 60)]
+    assert Bench().take(heat([30], speed_kmh=0.0) + parked).settle().told() == []

@@ -134,6 +134,22 @@ def test_an_awkward_backlog_still_gives_the_right_age(sent_h, order, slack_h):
     assert age_h(bench) == pytest.approx(age_h(Bench().take(readings)), abs=slack_h)
 
 
+@pytest.mark.parametrize("sent_h", [34, 34.5], ids=["before the live readings", "after them"])
+@pytest.mark.parametrize("first", ["temperature_c", "rms_g"])
+def test_a_backlog_sent_topic_by_topic_gives_nearly_the_same_models(first, sent_h):
+    def by_topic(late):
+        return sorted(late, key=lambda r: (bool(r.position), getattr(r, first) is None))
+
+    readings = wearing_run(35)
+    want = Bench().take(readings).settle().bearing().health
+    bench = with_backlog(readings, (10, 34), sent_h, by_topic)
+    got = bench.bearing().health
+    assert (got.stage, got.age_h) == (want.stage, pytest.approx(want.age_h, abs=0.5))
+    assert got.rul_p50_h == pytest.approx(want.rul_p50_h, rel=0.15)
+    latest = {step.time: step for step in bench.steps}.values()
+    assert sum(bool(step.vibration and step.temperature_c) for step in latest) > 0.85 * len(latest)
+
+
 def test_an_overheat_in_a_backlog_is_told_once_as_past():
     backlog = heat([*noisy(70, 20), 85, 105, 106, 85, *noisy(70, 20)], every_s=600, start=T0 + 600)
     now = T0 + 10 * HOUR
@@ -171,6 +187,20 @@ def test_a_clock_that_stays_wrong_is_replaced_by_arrival(stamp):
         bench.take([Reading("T", "a", stamp(minute), float(value))], arrival=T0 + 60 * minute)
     assert age_h(bench) == pytest.approx(2, abs=0.2)
     assert [(f.severity, f.past) for f in bench.findings if f.rule == "temperature"] == [("critical", False)]
+
+
+def test_a_train_that_wakes_in_1970_after_a_week_is_watched_again():
+    bench = Bench().take(heat([30]))
+    for minute, value in enumerate(noisy(30, 121)):
+        bench.take([Reading("T", "a", 60.0 * minute, value)], arrival=T0 + 170 * HOUR + 60 * minute)
+    assert age_h(bench) == pytest.approx(2, abs=0.2)
+
+
+def test_old_readings_stamped_to_the_minute_are_no_stopped_clock():
+    readings = [replace(r, time=r.time - (r.time - T0) % 60) for r in heat(noisy(30, 90), every_s=20)]
+    bench = Bench().take(readings, arrival=T0 + 3 * HOUR)
+    assert bench.told() == []
+    assert [point.time for point in bench.temperatures] == [reading.time for reading in readings]
 
 
 @pytest.mark.parametrize("timed", [True, False])

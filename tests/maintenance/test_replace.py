@@ -6,6 +6,7 @@ from msgspec import msgpack
 
 from monitor.errors import InputError
 from monitor.fitting import history_of, study_lives
+from monitor.readings import Reading
 from monitor.times import HOUR, iso
 from tests.maintenance.yard import POSITIONS, hour
 
@@ -34,6 +35,15 @@ def test_a_new_bearing_that_runs_hot_alarms_at_its_first_reading(yard):
     yard.run(1 / 6, hot=["T1 1-1L"])
     alarm = yard.depot.desk.book.on("T1", "1-1L")[0]
     assert (alarm.rule, alarm.severity, alarm.phase) == ("temperature", "critical", "raised")
+
+
+def test_a_new_sensor_with_a_slow_clock_is_checked_but_old_news_is_not_repeated(yard):
+    yard.run(2, hot=["T1 1-1L"])
+    yard.replace("T1 1-1L", outcome="failed")
+    yard.replace("T2 1-1L", outcome="removed")
+    yard.depot.take([Reading(train, "1-1L", yard.now - 3000, 105.0) for train in ("T1", "T2")], yard.now)
+    yard.commit()
+    assert yard.work_list() == {"T2 1-1L"}
 
 
 def test_the_mate_of_a_failed_bearing_has_not_failed(yard):

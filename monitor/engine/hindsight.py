@@ -1,0 +1,73 @@
+"""Comparing boxes whose readings did not come together: arrays, backlogs and slow clocks.
+
+A train keeps a coarse table of its recent temperatures. When readings that were out of step have
+stopped coming, the rows that they changed are compared.
+"""
+
+from monitor.engine import timeline
+from monitor.engine.excess import excesses, judge, stands_out
+from monitor.engine.output import Output, Visit
+from monitor.engine.profile import Profiles
+from monitor.engine.state import Row, Train
+from monitor.times import HOUR, MINUTE
+
+ROW_S = 5 * MINUTE
+_KEPT_S = 2 * HOUR  # after its first reading has arrived
+_MOST_ROWS = round(timeline.BACKLOG_S / ROW_S) + 64
+_ZERO_C = -50  # a cell holds whole degrees above this, or 0 for no reading
+_NEAREST_ROWS = (-2, 2, -1, 1, 0)  # the later wins
+
+
+def note(visit: Visit, value: float, to_compare: bool) -> None:
+    train, number = visit.train, int(visit.time // ROW_S)
+    column = train.columns.setdefault(visit.bearing.position, len(train.columns))
+    cells = (train.rows.get(number) or _add_row(train, number, visit.arrival)).cells
+    if column >= len(cells):
+        cells += bytes(len(train.columns) - len(cells))
+    cell = round(value) - _ZERO_C
+    if cells[column] < cell:
+        cells[column] = min(cell, 255)
+        if to_compare:
+            train.rows_to_compare.add(number)
+
+
+def _add_row(train: Train, number: int, arrival: float) -> Row:
+    for old, row in list(train.rows.items()):
+        if len(train.rows) < _MOST_ROWS and abs(arrival - row.begun) < _KEPT_S:
+            break
+        del train.rows[old]
+    row = train.rows[number] = Row(arrival, bytearray())
+    return row
+
+
+def forget(train: Train, position: str) -> None:
+    if (column := train.columns.get(position)) is not None:
+        for row in train.rows.values():
+            if column < len(row.cells):
+                row.cells[column] = 0
+
+
+def look_back(out: Output, train: Train, profiles: Profiles, now: float) -> None:
+    numbers, train.rows_to_compare = sorted(train.rows_to_compare), set()
+    bearings = {name: train.bearings[name] for name in train.columns if name in train.bearings}
+    reporting = sum("silence" not in bearing.verdicts for bearing in bearings.values())
+    for number in numbers:
+        if (number + 2) * ROW_S > train.round.newest:
+            break  # the present is for the rounds
+        boxes: dict[str, float] = {}
+        for offset in _NEAREST_ROWS:
+            own = _boxes_in(train, number + offset)
+            boxes |= own
+        if 2 * len(boxes) <= reporting:
+            continue
+        for name, excess in excesses(boxes).items():
+            if name in own and (bearing := bearings.get(name)):
+                profile = profiles[bearing.bearing_class]
+                if stands_out(excess, profile.calm_peers_k) or (bearing.backlog and bearing.verdicts):
+                    track, time = timeline.backlog_of(bearing, now).track, (number + 0.5) * ROW_S
+                    judge(Visit(out, train, bearing, profile, track, time, now), excess, slack_s=ROW_S)
+
+
+def _boxes_in(train: Train, number: int) -> dict[str, float]:
+    cells = train.rows[number].cells if number in train.rows else b""
+    return {name: cell + _ZERO_C for name, cell in zip(train.columns, cells, strict=False) if cell}
