@@ -18,7 +18,7 @@ from monitor.wear.track import Track
 
 Floats = NDArray[np.float64]
 
-_MOST_SPELLS = 200
+_MOST_SPELLS = 64
 
 
 class Ending(Struct, frozen=True):

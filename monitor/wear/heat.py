@@ -137,7 +137,7 @@ def _limit(residuals: Residuals, least_rise_k: float) -> float:
     scatter_k, samples = math.sqrt(residuals.variance), residuals.samples
     unseen = clip(scatter_k - _QUIET_K, 0.0, 1.0) * _USUAL_SAMPLES / (samples + _USUAL_SAMPLES)
     youth = math.sqrt(_YOUNG_SAMPLES / samples) if samples < _YOUNG_SAMPLES else 1.0
-    return max(least_rise_k, _SCATTERS * scatter_k * (1 + unseen)) * youth
+    return clip(_SCATTERS * scatter_k * (1 + unseen), least_rise_k) * youth
 
 
 def _bounded(degrees: float) -> float:

@@ -111,9 +111,10 @@ def _times(rows: list[list[float]], column: Six) -> list[float]:
 def despike(recent: list[float], value: float) -> float:
     """The median of this value and the two before it, which `recent` keeps. At first, the lowest."""
     recent.append(value)
-    middle = sorted(recent)[(len(recent) - 1) // 2]
-    del recent[:-2]
-    return middle
+    if len(recent) < 3:
+        return min(recent)
+    first, second = recent.pop(0), recent[0]
+    return clip(value, first, second) if first < second else clip(value, second, first)
 
 
 def clip(value: float, low: float, high: float = math.inf) -> float:

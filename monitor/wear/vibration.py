@@ -95,7 +95,7 @@ def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> No
     # Without a speed, a rise in the first steps is more likely the duty than a fault.
     learning = not suspect or samples <= (_FEWEST_STEPS if vibration.speed_rpm else _RUN_IN_STEPS)
     worth = 1 / (1 + (doubt / _NOISE) ** 2) if learning else 0.0
-    settled = min(channel.settling, 0.0)
+    settled = clip(channel.settling, -math.inf, 0.0)
     residual, doubt_var = channel.normal.compare(speed, log_rms - settled, worth)
     channel.departure = despike(channel.recent, residual)
     channel.doubt = math.sqrt(doubt_var + doubt * doubt)
@@ -103,16 +103,18 @@ def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> No
         lately = clip(residual + settled - channel.settling, -_SETTLING_CLIP, _SETTLING_CLIP)
         channel.settling += worth * lately / (_SETTLING_SHARE * samples + _RUN_IN_STEPS)
         if vibration.speed_rpm:
-            share, offset = 1 / min(samples, _USUAL_STEPS), speed - channel.usual_speed
+            share, offset = 1 / clip(samples, 1.0, _USUAL_STEPS), speed - channel.usual_speed
             channel.usual_speed += share * offset
             channel.speed_variance = (1 - share) * (channel.speed_variance + share * offset * offset)
 
     channel.kurtosis_departure = None
     if vibration.kurtosis is not None:
-        kurtosis = despike(channel.recent_kurtosis, math.log(max(vibration.kurtosis, 1.0)))
+        kurtosis = despike(channel.recent_kurtosis, math.log(clip(vibration.kurtosis, 1.0)))
         usual = kurtosis if channel.usual_kurtosis is None else channel.usual_kurtosis
         channel.kurtosis_departure = kurtosis - usual
-        channel.usual_kurtosis = usual + learning * min(kurtosis - usual, _KURTOSIS_CLIP) / samples
+        channel.usual_kurtosis = (
+            usual + learning * clip(kurtosis - usual, -math.inf, _KURTOSIS_CLIP) / samples
+        )
 
 
 def _speed(channel: Channel, speed_rpm: float | None) -> tuple[float, float]:
@@ -127,24 +129,24 @@ def _speed(channel: Channel, speed_rpm: float | None) -> tuple[float, float]:
 
 
 def _pool(shaking: Shaking, least_ratio: float) -> Departure | None:
-    rows, kurtoses = [], []
+    count, value, latest, doubt, scatter = 0, 0.0, 0.0, 0.0, 0.0
+    top, top_latest, kurtosis = -math.inf, -math.inf, math.inf
     for channel in shaking.channels.values():
         normal = channel.normal
         if normal and normal.residuals.samples >= _FEWEST_STEPS and channel.missed < _STALE_STEPS:
-            scatter = math.sqrt(normal.residuals.variance)
-            rows.append((channel.departure, channel.recent[-1], channel.doubt, scatter))
-            if channel.kurtosis_departure is not None:
-                kurtoses.append(channel.kurtosis_departure)
-    if not rows:
+            count += 1
+            value, top = value + channel.departure, clip(channel.departure, top)
+            latest, top_latest = latest + channel.recent[-1], clip(channel.recent[-1], top_latest)
+            doubt += channel.doubt
+            scatter += math.sqrt(normal.residuals.variance)
+            # The lowest, because damage rings on every channel and a loose cable on one.
+            if channel.kurtosis_departure is not None and channel.kurtosis_departure < kurtosis:
+                kurtosis = channel.kurtosis_departure
+    if not count:
         return None
-    # The lowest, because damage rings on every channel and a loose cable on one.
-    shaking.kurtosis += (min(kurtoses, default=0.0) - shaking.kurtosis) / _KURTOSIS_STEPS
-    departures, latest, doubts, scatters = zip(*rows, strict=True)
-    youth = math.log(_YOUNG_RATIO) * min(_YOUNG_STEPS / shaking.steps, 1.0)
-    limit = max(math.log(least_ratio) + youth, _SCATTERS * sum(scatters) / len(rows))
-    doubt = sum(doubts) / len(rows)
-    return Departure(_together(departures), _together(latest), doubt, _ONSET_SHARE * limit, limit)
-
-
-def _together(departures: tuple[float, ...]) -> float:
-    return max(sum(departures) / len(departures), max(departures) - _ONE_CHANNEL)
+    shaking.kurtosis += ((kurtosis if kurtosis < math.inf else 0.0) - shaking.kurtosis) / _KURTOSIS_STEPS
+    youth = math.log(_YOUNG_RATIO) * clip(_YOUNG_STEPS / shaking.steps, 0.0, 1.0)
+    limit = clip(_SCATTERS * scatter / count, math.log(least_ratio) + youth)
+    # The mean of the channels, unless one stands far above it.
+    value, latest = clip(value / count, top - _ONE_CHANNEL), clip(latest / count, top_latest - _ONE_CHANNEL)
+    return Departure(value, latest, doubt / count, _ONSET_SHARE * limit, limit)
