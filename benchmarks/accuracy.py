@@ -231,10 +231,11 @@ def _counted(findings: Iterable[Finding]) -> str:
 _SLOW = {"temperature_every_s": 5 * MINUTE}
 HEALTHY = {
     "the simulator's defaults": Scenario(seed=1, duration_s=60 * DAY, trains=1),
-    "frost, off when parked": Scenario(
+    "many trains": Scenario(seed=5, duration_s=7 * DAY, trains=24, cars=2, **_SLOW),
+    "frost, sensors off when parked": Scenario(
         seed=2, duration_s=20 * DAY, powered_when_parked=False, mean_ambient_c=-5.0, **_SLOW
     ),
-    "heat wave, many new bearings": Scenario(
+    "heat wave, 28 °C on average": Scenario(
         seed=3, duration_s=7 * DAY, trains=10, cars=2, mean_ambient_c=28.0, **_SLOW
     ),
     "one car, half a year": Scenario(seed=4, duration_s=180 * DAY, trains=1, cars=1, **_SLOW),
