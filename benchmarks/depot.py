@@ -63,11 +63,7 @@ def depot(minutes):
             count = sender.send(history(fleet, round(time.time()) - 300))
             wait_for(lambda: has_finished(daemon, count), 900, 1)
             process = psutil.Process(daemon.process.pid)
-            began, began_cpu_s, began_bytes = (
-                time.monotonic(),
-                cpu_s(process),
-                process.io_counters().write_bytes,
-            )
+            began, began_cpu_s, began_io = time.monotonic(), cpu_s(process), process.io_counters()
             memory_mb, readings, ticks = [], 0, round(minutes * 60 * TICKS_PER_S)
             for tick in range(ticks):
                 time.sleep(max(began + tick / TICKS_PER_S - time.monotonic(), 0))
@@ -78,7 +74,8 @@ def depot(minutes):
                     sender.send([traffic.temperature(box, round(time.time(), 3), 120.0)])
                     memory_mb.append(process.memory_info().rss / 1e6)
             cores = (cpu_s(process) - began_cpu_s) / (time.monotonic() - began)
-            written = (process.io_counters().write_bytes - began_bytes) / readings
+            written = (process.io_counters().write_chars - began_io.write_chars) / readings
+            dirtied = (process.io_counters().write_bytes - began_io.write_bytes) / readings
             wait_for(lambda: sent.keys() <= arrived.keys())
             daemon.kill()
             killed_s = _timed(daemon.start)
@@ -102,7 +99,7 @@ def depot(minutes):
     yield (
         "Written to disk, under that load",
         f"{written:.0f} B per reading",
-        f"{written * 86_400_000 / 1e9:.0f} GB a day",
+        f"{written * 86_400_000 / 1e9:.0f} GB a day; {dirtied:.0f} B of page cache dirtied",
     )
     yield (
         "Start-up to ready",

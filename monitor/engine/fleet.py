@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from math import inf
 
+from msgspec.structs import replace
+
 from monitor.engine import clocks, learning, limits, peers, silence, timeline
 from monitor.engine.clocks import AHEAD_S
 from monitor.engine.measurements import take_context, take_temperature, take_vibration
@@ -187,7 +189,7 @@ class Fleet:
             )
             limits.check(visit, "rul", rul_h, advisory=not health.calibrated)
         if time >= bearing.health_time:
-            bearing.health, bearing.health_time = health, time
+            bearing.health, bearing.health_time = replace(health, components=()), time
 
     def _visit(self, bearing: Bearing, time: float, arrival: float) -> Visit:
         profile = self.profiles[bearing.bearing_class]
