@@ -48,17 +48,28 @@ def _top(
     """Alarms, reliability and remaining life for axle bearings."""
 
 
+def _summary(command: object) -> str:
+    """Left to itself, Typer cuts it off at the edge of the terminal."""
+    return (command.__doc__ or "").partition("\n")[0]
+
+
 def _app(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(
-        callback=_top, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+        callback=_top,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # Rich boxes and wraps an error, and shows a switch as if it took a value
     )
     for name in [word for word in arguments[:1] if word in COMMANDS] or COMMANDS:
         module, attribute = COMMANDS[name].split(":")
         command = getattr(import_module(f"monitor.cli.{module}"), attribute)
         if isinstance(command, typer.Typer):
+            for one in command.registered_commands:
+                one.short_help = _summary(one.callback)
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, short_help=_summary(command))(command)
     return app
 
 
@@ -72,3 +83,5 @@ def main() -> None:
     except (InputError, OperationError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:  # while a command's module loads; Typer does the same from then on
+        sys.exit(130)

@@ -36,6 +36,7 @@ def diagnose(
     from monitor.diagnosis.plot import save_plot
     from monitor.diagnosis.verdict import examine
     from monitor.inputs.waveform_files import read_waveform
+    from monitor.reports.page import require_plots
 
     for flag, value in (("rpm", rpm), ("roller-mm", roller_mm), ("pitch-mm", pitch_mm), ("rate-hz", rate_hz)):
         if value is not None and not 0 < value < math.inf:
@@ -44,6 +45,8 @@ def diagnose(
         raise InputError(f"--contact-deg must be from 0 to 90, not {contact_deg:g}")
     if roller_mm >= pitch_mm:
         raise InputError(f"--roller-mm ({roller_mm:g}) must be less than --pitch-mm ({pitch_mm:g})")
+    if plot:
+        require_plots()
 
     samples, stated_hz = read_waveform(file, table_options, column)
     if rate_hz and stated_hz and abs(rate_hz - stated_hz) >= 1:

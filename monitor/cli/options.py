@@ -7,6 +7,8 @@ import typer
 
 ConfigFiles = Annotated[
     list[Path] | None,
-    typer.Option("--config", "-c", help="YAML settings. Repeat it; later files override earlier ones."),
+    typer.Option(
+        "--config", "-c", metavar="FILE", help="YAML settings. Repeat it; later files override earlier ones."
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]

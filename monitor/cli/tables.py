@@ -40,7 +40,7 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=getattr(DEFAULT_OPTIONS, name),
-            annotation=Annotated[kind, typer.Option(help=text, rich_help_panel="Reading files")],
+            annotation=Annotated[kind, typer.Option(help=text)],
         )
         for name, (kind, text) in _FLAGS.items()
     ]

@@ -41,9 +41,7 @@ def require_plots() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise InputError(
-            "a report needs matplotlib, from the plots extra: pip install 'bearing-monitor[plots]'"
-        ) from None
+        raise InputError("drawing needs the plots extra: pip install 'bearing-monitor[plots]'") from None
 
 
 def write_report(report: Report, path: Path) -> None:
