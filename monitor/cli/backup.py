@@ -10,8 +10,8 @@ from monitor.errors import InputError
 
 
 def backup(
-    destination: Annotated[
-        Path, typer.Argument(metavar="DEST", help="The file to write, or a folder for a dated file.")
+    name: Annotated[
+        str, typer.Argument(metavar="DEST", help="A folder for a dated file, or a file such as copy.db.")
     ],
     config: ConfigFiles = None,
 ) -> None:
@@ -26,6 +26,10 @@ def backup(
     from monitor.store.database import existing_state_file
 
     source = existing_state_file(load_settings(config).state_dir)
+    destination = Path(name)
+    # A stick that is not plugged in must not become a file on the box's own disk.
+    if not destination.exists() and (name.endswith("/") or not destination.suffix):
+        raise InputError(f"there is no folder {destination}; to name a file, give it an ending such as .db")
     if destination.is_dir():
         destination /= f"state-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
     if not destination.parent.is_dir():

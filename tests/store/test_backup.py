@@ -52,7 +52,9 @@ def test_a_backup_replaces_an_earlier_one_unless_the_state_is_damaged(db, tmp_pa
     [
         ("state/state.db-journal", "part of the daemon's state"),
         ("notes", "not an earlier backup"),
-        ("a/b", "no folder"),
+        ("a/b.db", "no folder a"),
+        ("usb", "no folder usb"),
+        ("backups.d/", "no folder backups.d"),
     ],
 )
 def test_a_backup_overwrites_nothing_else(db, tmp_path, destination, cause):
