@@ -16,7 +16,7 @@ from monitor.times import parse_duration
 
 SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
-_SIZE = re.compile(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i?)b?|b)?", re.IGNORECASE)
+_SIZE = re.compile(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i?)b?|b)", re.IGNORECASE)
 
 
 def bare(kind: Any) -> Any:
@@ -100,6 +100,6 @@ def _quantity(text: str, kind: Any) -> float:
 def _size(text: str) -> int:
     match = _SIZE.fullmatch(text)
     if not match or len(text) > 30:
-        raise InputError("expected a size, such as 500MB or 1GB")
+        raise InputError("expected a size with its unit, such as 500MB or 1GB")
     power = "kmgt".index(match[2].lower()) + 1 if match[2] else 0
     return round(float(match[1]) * (1 << 10 * power if match[3] else pow(1000, power)))

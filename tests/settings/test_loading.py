@@ -157,6 +157,8 @@ def test_yaml_saved_on_windows(load, encoding):
         ("wheel_diameter_m: 0,92", "with a point for decimals"),
         ("wheel_diameter_m: nan", "expected a number"),
         ("storage: {outbox_limit: lots}", "expected a size"),
+        ("storage: {outbox_limit: 500}", "expected a size with its unit"),
+        ("capacity: {payload: 16}", "expected a size with its unit"),
         ("log_level: warn", "did you mean 'warning'?"),
         ("geometry: {rollers: 9}", "geometry: 'roller_mm' is missing"),
         (
