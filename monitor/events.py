@@ -96,6 +96,10 @@ class Health(Struct, frozen=True, gc=False):
     components: tuple[Component, ...] = ()
 
 
+# The fields of `bearing_health`, and the columns of `health.csv`.
+HEALTH_FIELDS = tuple(name for name in Health.__struct_fields__ if name != "components")
+
+
 class TemperaturePoint(Struct, gc=False):
     train: str
     position: str

@@ -11,7 +11,7 @@ import asyncio
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -29,7 +29,10 @@ log = logging.getLogger(__name__)
 CAPACITY = 20_000  # notices: a raise and a clear for each of 10,000 bearings
 _URGENT_AT_ONCE = 8
 _GRACE_S = 1.0
-_FIRST_WAIT_S, _LONGEST_WAIT_S, _LONGEST_URGENT_WAIT_S, _LONGEST_ASKED_WAIT_S = 0.5, 30.0, 5.0, 120.0
+_FIRST_WAIT_S = 0.5
+_LONGEST_WAIT_S = 30.0
+_LONGEST_URGENT_WAIT_S = 5.0
+_LONGEST_ASKED_WAIT_S = 120.0  # by a receiver's Retry-After
 _REFUSALS = 3  # before a refused notice is dropped, or a failed group split
 _STRIKES = 8  # error replies, before the bearing's next notice may try to pass
 _OUTRUN = 20  # failures with other notices accepted in between, before one counts as refused
@@ -50,6 +53,9 @@ class _Line(Struct):
     tasks: list[asyncio.Task[None]] = []
     failures: int = 0
     retry_at: float = -math.inf
+
+    def is_ready(self, now: float) -> bool:
+        return not self.tasks and self.retry_at <= now
 
 
 class Courier:
@@ -90,8 +96,7 @@ class Courier:
         elif notice.is_urgent:
             self._urgent[notice.bearing] = False
         if self.backlog > CAPACITY:
-            lines = (line for bearing, line in self._lines.items() if bearing not in self._urgent)
-            self._lose(next(lines, line).waiting[0], "too many were waiting")
+            self._lose(next(self._ordinary_lines(), line).waiting[0], "too many were waiting")
 
     def dispatch(self) -> float:
         """Start what can go now. Returns when to ask again, if nothing wakes the owner before."""
@@ -108,33 +113,31 @@ class Courier:
         return self._paused_until if now < self._paused_until else self._next_turn(now)
 
     def _next_turn(self, now: float) -> float:
-        def is_ready(line: _Line) -> bool:
-            return not line.tasks and line.retry_at <= now
-
-        if line := next(
-            filter(is_ready, (self._lines[b] for b, tried in self._urgent.items() if tried)), None
-        ):
-            self._in_turn = self._start(self._hurry(line, []), [line])
-            return math.inf
+        for bearing, tried in self._urgent.items():
+            line = self._lines[bearing]
+            if tried and line.is_ready(now):
+                return self._take_turn(self._hurry(line, []), [line])
         room = self._gate.room(self.route, now)
         if not room:
             return self._gate.opens_at
-        ready = (
-            line for bearing, line in self._lines.items() if bearing not in self._urgent and is_ready(line)
-        )
         self._group = [w for w in self._group if not w.done and w.notice.bearing not in self._urgent]
         if not self._group:
-            lines = list(islice(ready, room))
+            lines = list(islice((line for line in self._ordinary_lines() if line.is_ready(now)), room))
             if not lines:
-                return min(
-                    (line.retry_at for line in self._lines.values() if not line.tasks), default=math.inf
-                )
+                idle = (line for line in self._lines.values() if not line.tasks)
+                return min((line.retry_at for line in idle), default=math.inf)
             group = [item for line in lines if not line.waiting[0].outrun for item in line.waiting][:room]
             if len(group) < 2:
-                self._in_turn = self._start(self._send_first(lines[0]), lines[:1])
-                return math.inf
+                return self._take_turn(self._send_first(lines[0]), lines[:1])
             self._group, self._group_failures = group, 0
-        self._in_turn = self._start(self._send_group(), [self._lines[w.notice.bearing] for w in self._group])
+        return self._take_turn(self._send_group(), [self._lines[w.notice.bearing] for w in self._group])
+
+    def _ordinary_lines(self) -> Iterator[_Line]:
+        return (line for bearing, line in self._lines.items() if bearing not in self._urgent)
+
+    def _take_turn(self, work: Coroutine[None, None, None], lines: list[_Line]) -> float:
+        """There is no time at which to ask again: the end of the work wakes the owner."""
+        self._in_turn = self._start(work, lines)
         return math.inf
 
     def _start(self, work: Coroutine[None, None, None], lines: list[_Line]) -> asyncio.Task[None]:

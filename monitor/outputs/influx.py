@@ -4,14 +4,13 @@ import asyncio
 import logging
 import random
 import sqlite3
-import threading
 import time
-from concurrent.futures import Future
 from contextlib import suppress
 
 from monitor.events import Severity
 from monitor.outputs.influx_api import InfluxApi
 from monitor.outputs.influx_http import Undelivered
+from monitor.outputs.threads import in_own_thread
 from monitor.settings.schema import InfluxDb
 from monitor.store.database import DiskFull
 from monitor.store.outbox import BATCH_POINTS, Outbox
@@ -98,7 +97,7 @@ class InfluxSender:
                 if not batch.spans:
                     await asyncio.sleep(0)
                     return None
-                refusals = await self._write_in_thread(batch.lines)
+                refusals = await in_own_thread("influxdb", lambda: self._api.write(batch.lines))
                 self._outbox.settle(batch, refusals)
             except Undelivered as failure:
                 return self._note_failure(failure)
@@ -113,20 +112,6 @@ class InfluxSender:
                 return self._note_failure(Undelivered(message, lasting=lasting))
             self._note_success(batch.points, refusals)
             return None
-
-    def _write_in_thread(self, lines: bytes) -> asyncio.Future[list[Refusal]]:
-        """Not in the loop's executor, which would hold up the exit for a server that has hung."""
-        outcome: Future[list[Refusal]] = Future()
-        outcome.set_running_or_notify_cancel()
-
-        def write() -> None:
-            try:
-                outcome.set_result(self._api.write(lines))
-            except Exception as error:
-                outcome.set_exception(error)
-
-        threading.Thread(target=write, name="influxdb", daemon=True).start()
-        return asyncio.wrap_future(outcome)
 
     def _note_failure(self, failure: Undelivered) -> Undelivered:
         if self._failure is None:

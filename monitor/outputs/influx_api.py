@@ -82,9 +82,8 @@ class InfluxApi:
                 raise self._undelivered(answer)
             return f"{version} at {self.url}; database {self.database!r} will be created by the first write"
         # 2.x and 3.x may object to the emptiness itself, once they have accepted the rest.
-        if not answer.stored and not (
-            answer.status == 400 and re.search("empty|requires points", answer.text)
-        ):
+        only_empty = answer.status == 400 and re.search("empty|requires points", answer.text)
+        if not answer.stored and not only_empty:
             raise self._undelivered(answer)
         if version.startswith("InfluxDB 1.") and (policy := self._query.get("rp")):
             found = self._influxql(f"SHOW RETENTION POLICIES ON {_identifier(self.database)}")
@@ -103,10 +102,7 @@ class InfluxApi:
                 raise
             self._request("GET", "/ping")  # raises if the server has simply gone
             return Answer(413, "the connection was closed on a large request", {})
-        if (
-            _lacks_database(answer)
-            and self._influxql(f"CREATE DATABASE {_identifier(self.database)}") is not None
-        ):
+        if _lacks_database(answer) and self._create_database():
             log.info("Created database %r in InfluxDB", self.database)
             return self._request("POST", self._path, self._query, body)
         return answer
@@ -117,6 +113,9 @@ class InfluxApi:
     def _faults_any_write(self, answer: Answer) -> bool:
         """A 400 that an empty write gets too is about the request, and no reason to set points aside."""
         return answer.status == 400 and self._request("POST", self._path, self._query).text == answer.text
+
+    def _create_database(self) -> bool:
+        return self._influxql(f"CREATE DATABASE {_identifier(self.database)}") is not None
 
     def _may_create_database(self) -> bool:
         return self._influxql("SHOW USERS") is not None  # both are for admins only
@@ -175,11 +174,10 @@ def _by_measurement(body: bytes) -> list[bytes]:
 def _seconds_until(retry_after: str) -> float:
     """The header holds seconds or a date. No more than an hour is believed."""
     try:
-        seconds = (
-            int(retry_after)
-            if retry_after.isdigit()
-            else parsedate_to_datetime(retry_after).timestamp() - time.time()
-        )
+        if retry_after.isdigit():
+            seconds: float = int(retry_after)
+        else:
+            seconds = parsedate_to_datetime(retry_after).timestamp() - time.time()
     except (ValueError, OverflowError):
         return 0.0
     return min(max(seconds, 0.0), HOUR)

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import msgspec
 
-from monitor.events import AlarmEvent, Component, Health, HealthPoint, TemperaturePoint, VibrationPoint
+from monitor.events import HEALTH_FIELDS, AlarmEvent, Component, HealthPoint, TemperaturePoint, VibrationPoint
 
 Value = float | bool | str | None
 
@@ -23,9 +23,9 @@ _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " ", "\0": " "})
 
 _FEATURES = ("rms_g", "kurtosis", "peak_g", "crest")
-_HEALTH = tuple(name for name in Health.__struct_fields__ if name != "components")
+_ALARM = ("id", "kind", "severity", "state", "message", "past", "by", "note")
 _COMPONENT = tuple(name for name in Component.__struct_fields__ if name != "model")
-_features, _health, _component = attrgetter(*_FEATURES), attrgetter(*_HEALTH), attrgetter(*_COMPONENT)
+_features, _health, _component = attrgetter(*_FEATURES), attrgetter(*HEALTH_FIELDS), attrgetter(*_COMPONENT)
 _encode_json = msgspec.json.Encoder(enc_hook=float).encode
 
 
@@ -40,25 +40,20 @@ class Lines:
 
     def temperature(self, points: Sequence[TemperaturePoint]) -> str:
         """The hot path, so it is spelled out, and its numbers are formatted in bulk."""
-        site, trains, positions = self._site, self._trains, self._positions
         temperatures = _numbers([point.temperature_c for point in points])
-        rises = _numbers([point.rise_k for point in points])
-        times_us = _numbers([round(point.time * 1e6) for point in points])
-        text = "".join(
-            [
-                f"bearing_temperature{positions[point.position]}{site}{trains[point.train]}"
-                f" temperature_c={temperature},rise_k={rise} {time_us}000\n"
-                if rise != "null"
-                else f"bearing_temperature{positions[point.position]}{site}{trains[point.train]}"
-                f" temperature_c={temperature} {time_us}000\n"
-                for point, temperature, rise, time_us in zip(
-                    points, temperatures, rises, times_us, strict=True
-                )
-            ]
-        )
         if "null" in temperatures:
             return self.temperature([point for point in points if math.isfinite(point.temperature_c)])
-        return text
+        rises = _numbers([point.rise_k for point in points])
+        times_us = _numbers([round(point.time * 1e6) for point in points])
+        site, trains, positions = self._site, self._trains, self._positions
+        lines = []
+        for point, temperature, rise, time_us in zip(points, temperatures, rises, times_us, strict=True):
+            rise_field = "" if rise == "null" else f",rise_k={rise}"
+            lines.append(
+                f"bearing_temperature{positions[point.position]}{site}{trains[point.train]}"
+                f" temperature_c={temperature}{rise_field} {time_us}000\n"
+            )
+        return "".join(lines)
 
     def vibration(self, points: Iterable[VibrationPoint]) -> str:
         lines = []
@@ -73,9 +68,8 @@ class Lines:
         lines = []
         for point in points:
             bearing, time_ns = self._bearing(point), _nanoseconds(point.time)
-            lines.append(
-                f"bearing_health{bearing} {_plain_fields(_HEALTH, _health(point.health))} {time_ns}\n"
-            )
+            fields = _plain_fields(HEALTH_FIELDS, _health(point.health))
+            lines.append(f"bearing_health{bearing} {fields} {time_ns}\n")
             for component in point.health.components:
                 if fields := _plain_fields(_COMPONENT, _component(component)):
                     lines.append(f"bearing_model,model={component.model}{bearing} {fields} {time_ns}\n")
@@ -85,8 +79,7 @@ class Lines:
         lines = []
         for event in events:
             series = f"bearing_alarm{self._bearing(event)}{self._rules[event.rule]}"
-            names = ("id", "kind", "severity", "state", "message", "past", "by", "note")
-            fields = _fields({name: getattr(event, name) for name in names})
+            fields = _fields({name: getattr(event, name) for name in _ALARM})
             time_ns = _nanoseconds(event.time)
             lines.append(f"{series} {fields} {time_ns + self._turn(series, time_ns, fields)}\n")
         return "".join(lines)

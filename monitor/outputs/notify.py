@@ -129,13 +129,12 @@ class Notifier:
             courier = post.courier
             if self._is_overdue(courier):
                 why = courier.last_error or "it was failing before the restart"
-                problems[f"notify_{name}"] = (
-                    Severity.WARNING,
-                    f"Route {name} is not getting its notices: {why}",
-                )
+                message = f"Route {name} is not getting its notices: {why}"
             elif courier.last_loss and self._clock() - courier.last_loss[0] < LOSS_ALARM_FOR:
-                why = courier.last_loss[1]
-                problems[f"notify_{name}"] = Severity.WARNING, f"Route {name} lost a notice: {why}"
+                message = f"Route {name} lost a notice: {courier.last_loss[1]}"
+            else:
+                continue
+            problems[f"notify_{name}"] = Severity.WARNING, message
         return problems
 
     def counters(self) -> dict[str, RouteCounters]:

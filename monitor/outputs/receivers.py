@@ -8,10 +8,7 @@ import logging
 import os
 import re
 import ssl
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol
 from urllib.parse import unquote
 
 import aiohttp
@@ -23,12 +20,11 @@ from monitor.alarms.routes import scheme
 from monitor.errors import InputError
 from monitor.events import Severity
 from monitor.outputs import wording
+from monitor.outputs.threads import in_own_thread
 from monitor.settings.notify import Route
 
 if TYPE_CHECKING:
     from apprise import Apprise
-
-T = TypeVar("T")
 
 # These blame the notice. Any other status blames the receiver or its settings, which someone can mend.
 _REFUSALS = {400, 409, 413, 415, 422}
@@ -82,15 +78,14 @@ class Webhook:
 
     async def send(self, notice: Notice) -> None:
         headers = {"Content-Type": "application/json", "User-Agent": "bearing-monitor"} | self._headers
+        body = json.encode(notice)
         try:
             # A new connection each time: alarms are rare, and an idle one may have died unnoticed.
             async with (
                 asyncio.timeout(self._timeout_s),
                 aiohttp.ClientSession(headers=headers) as session,
                 # A redirect would turn the POST into a GET, and look like success.
-                session.post(
-                    self._url, data=json.encode(notice), ssl=self._tls, allow_redirects=False
-                ) as reply,
+                session.post(self._url, data=body, ssl=self._tls, allow_redirects=False) as reply,
             ):
                 status, wait = reply.status, reply.headers.get("Retry-After", "")
         except TimeoutError:
@@ -115,7 +110,7 @@ class AppriseService:
         timeout_s = 3 * self._route.timeout
         try:
             async with asyncio.timeout(timeout_s):
-                await _in_own_thread(lambda: self._send(notice))
+                await in_own_thread("notify", lambda: self._send(notice))
         except TimeoutError:
             raise Undelivered(f"no answer in {timeout_s:g} s") from None
 
@@ -137,34 +132,18 @@ class AppriseService:
         tone = "success" if notice.state == "cleared" else tones[notice.severity]
         result = self._load().notify(wording.body(notice), wording.title(notice), tone, body_format="text")
         if not result:
-            said = " ".join(entry.message for entry in result.logs())
-            raise Undelivered(
-                self._without_secrets(said)[:200] or "the service did not accept it", answered=True
-            )
+            said = self._without_secrets(" ".join(entry.message for entry in result.logs()))
+            raise Undelivered(said[:200] or "the service did not accept it", answered=True)
 
     def _without_secrets(self, text: str) -> str:
         url = self._route.url.reveal().partition("://")[2]
         parts = {form for part in re.split(r"[/:@?&=,]", url) if part for form in (part, unquote(part))}
         for part in sorted(parts, key=len, reverse=True):
-            text = re.sub(
-                rf"(?<![^\W_]){re.escape(part)}(?![^\W_])" if len(part) < 6 else re.escape(part), "*", text
-            )
+            pattern = re.escape(part)
+            if len(part) < 6:  # only as a whole word, or it would blot out pieces of ordinary ones
+                pattern = rf"(?<![^\W_]){pattern}(?![^\W_])"
+            text = re.sub(pattern, "*", text)
         return " ".join(text.split())
-
-
-async def _in_own_thread(work: Callable[[], T]) -> T:
-    """Unlike a pool's thread, one that hangs holds up neither another route nor the exit."""
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        if outcome.set_running_or_notify_cancel():
-            try:
-                outcome.set_result(work())
-            except Exception as error:
-                outcome.set_exception(error)
-
-    threading.Thread(target=run, name="notify", daemon=True).start()
-    return await asyncio.wrap_future(outcome)
 
 
 def _cause(error: Exception) -> str:

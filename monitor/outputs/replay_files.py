@@ -9,11 +9,11 @@ from msgspec import Struct
 from monitor.alarms.book import AlarmBook
 from monitor.engine.output import Output
 from monitor.errors import InputError
-from monitor.events import Finding, Health
+from monitor.events import HEALTH_FIELDS, Finding
 from monitor.outputs.csv_files import CsvWriter
 
-HEALTH_FIELDS = tuple(name for name in Health.__struct_fields__ if name != "components")
 ALARM_COLUMNS = ("time", "train", "position", "rule", "kind", "severity", "state", "message")
+_health_cells, _alarm_cells = attrgetter(*HEALTH_FIELDS), attrgetter(*ALARM_COLUMNS)
 
 
 class Tally(Struct):
@@ -30,13 +30,10 @@ def write_replay(folder: Path, outputs: Iterable[Output]) -> Tally:
     tally = Tally()
     findings: list[Finding] = []
     with (folder / "health.csv").open("w", encoding="utf-8", newline="") as file:
-        writer, fields = (
-            CsvWriter(file, ("time", "train", "position", *HEALTH_FIELDS)),
-            attrgetter(*HEALTH_FIELDS),
-        )
+        writer = CsvWriter(file, ("time", "train", "position", *HEALTH_FIELDS))
         for output in outputs:
             for point in output.health:
-                writer.write((point.time, point.train, point.position, *fields(point.health)))
+                writer.write((point.time, point.train, point.position, *_health_cells(point.health)))
             tally.steps += len(output.health)
             tally.rejections |= dict.fromkeys(output.rejections)
             findings += output.findings
@@ -45,6 +42,6 @@ def write_replay(folder: Path, outputs: Iterable[Output]) -> Tally:
         writer, book = CsvWriter(file, ALARM_COLUMNS), AlarmBook()
         events = [event for finding in findings for event in book.report(finding, finding.time)]
         for event in sorted(events, key=attrgetter("time")):
-            writer.write(attrgetter(*ALARM_COLUMNS)(event))
+            writer.write(_alarm_cells(event))
         tally.alarms = len(events)
     return tally

@@ -23,13 +23,12 @@ def title(notice: Notice) -> str:
 def body(notice: Notice) -> str:
     if notice.notices:
         return _group(notice)
+    unanswered = (notice.reminder or notice.escalated) and not notice.needs_ack
     lines = [
         notice.message,
         f"Also {notice.severity}: {', '.join(notice.also)}" if notice.also else "",
         "It was critical, and stays on the work list until acknowledged." if notice.needs_ack else "",
-        "Nobody has acknowledged it."
-        if (notice.reminder or notice.escalated) and not notice.needs_ack
-        else "",
+        "Nobody has acknowledged it." if unanswered else "",
         f"By {notice.by}" if notice.by else "",
         f"Train {notice.train}, position {notice.position}, at {notice.time}",
         f"Alarm {notice.id}",
