@@ -4,6 +4,7 @@ A bearing that has moved is a life at each position: censored at the first, and 
 """
 
 import io
+import math
 from collections.abc import Iterator
 from sqlite3 import Connection
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -96,10 +97,16 @@ def _parts_at(connection: Connection, place: Place, bearing: Bearing | None) -> 
 
 
 def _running(bearing: Bearing) -> Stay:
-    end, age_h = max(bearing.start, bearing.live.time), bearing.age_h
-    place = bearing.train, bearing.position
     return Stay(
-        bearing.life, *place, bearing.start, end, float("inf"), age_h, "running", bearing.bearing_class
+        bearing.life,
+        bearing.train,
+        bearing.position,
+        start=bearing.start,
+        end=max(bearing.start, bearing.live.time),
+        last_step=math.inf,
+        age_h=bearing.age_h,
+        outcome="running",
+        bearing_class=bearing.bearing_class,
     )
 
 
@@ -148,17 +155,11 @@ def _thinned(steps: list[PastStep], most: int) -> list[PastStep]:
 
 
 def _write_steps(writer: CsvWriter, part: _Part) -> None:
+    life = part.life
     for past in part.steps:
         step = past.step
         kmh = step.distance_km / step.run_h if step.distance_km is not None and step.run_h else None
-        common = (
-            step.time,
-            part.life.train,
-            part.life.position,
-            part.bearing_class,
-            round(past.age_h, 6),
-            _short(kmh),
-        )
+        common = step.time, life.train, life.position, part.bearing_class, round(past.age_h, 6), _short(kmh)
         if step.temperature_c is not None:
             heat = _short(step.speed_rpm), _short(step.temperature_c), _short(step.ambient_c)
             writer.write((*common, *heat, None, None, None))

@@ -78,11 +78,9 @@ def _change(
     known = depot.fleet.find(row.train, row.position)
     bearing = known or new_bearing(row.train, row.position, now)
     fitted = None if row.fitted is None else moment(row.fitted, "fitted")
-    age_h = (
-        row.mileage_km / order.mean_speed_kmh
-        if row.age_h is None and row.mileage_km is not None
-        else row.age_h
-    )
+    age_h = row.age_h
+    if age_h is None and row.mileage_km is not None:
+        age_h = row.mileage_km / order.mean_speed_kmh
     said = Said(bearing.life, row.bearing_class, row.serial, fitted, age_h)
     if replaced and _is_outdated(depot, bearing, said, last):
         return _Change("outdated", bearing, said)
@@ -97,13 +95,15 @@ def _change(
         older_h = max(bearing.start - fitted, 0.0) / DAY * order.hours_per_day - bearing.start_age_h
     else:
         older_h = 0.0
+    if not known:
+        return _Change("added", bearing, said, older_h)
     differs = (
         abs(older_h) > 1e-6
         or row.serial not in (None, bearing.serial)
         or row.bearing_class not in (None, bearing.stated_class)
         or (fitted is not None and not replaced and min(fitted, bearing.start) != bearing.fitted)
     )
-    return _Change("added" if not known else "updated" if differs else "unchanged", bearing, said, older_h)
+    return _Change("updated" if differs else "unchanged", bearing, said, older_h)
 
 
 def _is_outdated(depot: Depot, bearing: Bearing, said: Said, last: Said | None) -> bool:
@@ -112,14 +112,12 @@ def _is_outdated(depot: Depot, bearing: Bearing, said: Said, last: Said | None) 
         return False
     connection = depot.database.connection
     stays = lives.stays_at(connection, (bearing.train, bearing.position))
+    if last is not None and last.life != bearing.life and structs.replace(last, life=said.life) == said:
+        return True  # this very row was applied to an earlier bearing
+    if said.serial is not None and any(s.serial == said.serial and s.life != bearing.life for s in stays):
+        return True
     came_new = not lives.stays_of_life(connection, bearing.life)
-    return (
-        (last is not None and last.life != bearing.life and structs.replace(last, life=said.life) == said)
-        or (
-            said.serial is not None and any(s.serial == said.serial and s.life != bearing.life for s in stays)
-        )
-        or (said.fitted is not None and came_new and said.fitted < stays[-1].end - DAY)
-    )
+    return came_new and said.fitted is not None and said.fitted < stays[-1].end - DAY
 
 
 def _check(bearing: Bearing, said: Said, order: FleetList, now: float) -> None:

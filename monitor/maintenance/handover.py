@@ -19,7 +19,7 @@ from monitor.wear import Prior, Step, Wear, advance
 _SENSOR_RULES = ("temperature_sensor", "vibration_sensor", "silence", "clock")
 
 
-def finish_step(fleet: Fleet, bearing: Bearing, now: float) -> None:
+def finish_step(fleet: Fleet, bearing: Bearing) -> None:
     """A bearing's last minutes are the most telling, so they do not wait for a whole step."""
     if bearing.live.draft.run_s > 0:
         bearing.live.ripe = True

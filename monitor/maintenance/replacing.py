@@ -17,7 +17,7 @@ from monitor.maintenance import handover
 from monitor.maintenance.finding import find_bearing
 from monitor.maintenance.orders import NotFound, Overtaken, Replacement, moment, named
 from monitor.service.depot import Depot
-from monitor.store import lives
+from monitor.store import history, lives
 from monitor.store.history import PastStep
 from monitor.store.lives import Ending, Stay
 from monitor.times import MINUTE, iso
@@ -48,7 +48,7 @@ def replace(depot: Depot, order: Replacement, now: float, commit: Callable[[], N
     targets, moves = _route(order)
     olds = {place: find_bearing(depot.fleet, *place) for place in [*targets, *moves]}
     for old in olds.values():
-        handover.finish_step(depot.fleet, old, now)
+        handover.finish_step(depot.fleet, old)
     commit()
 
     _check_outcome(depot, order, olds[targets[0]], stays_on=targets[0] in moves)
@@ -130,7 +130,9 @@ def _check_outcome(depot: Depot, order: Replacement, old: Bearing, stays_on: boo
 
 def _check_serial(depot: Depot, order: Replacement, olds: Collection[Place]) -> None:
     serial = order.serial or order.spare
-    for other in depot.fleet.bearings() if serial else ():
+    if not serial:
+        return
+    for other in depot.fleet.bearings():
         if other.serial == serial and (order.spare or _place(other) not in olds):
             raise InputError(f"the bearing {serial!r} is at {named(*_place(other))}; move it from there")
 
@@ -175,6 +177,9 @@ def _depart(depot: Depot, old: Bearing, at: float, ending: Ending, order: Replac
     steps = lives.steps_of(depot.database.connection, old.life)
     own = [past for past in steps if past.step.time <= at]
     later = steps[len(own) :]
+    age_h = old.age_h
+    if later:
+        age_h = own[-1].age_h if own else old.start_age_h
     stay = Stay(
         old.life,
         old.train,
@@ -182,7 +187,7 @@ def _depart(depot: Depot, old: Bearing, at: float, ending: Ending, order: Replac
         start=old.start,
         end=at,
         last_step=own[-1].step.time if own else 0.0,
-        age_h=old.age_h if not later else own[-1].age_h if own else old.start_age_h,
+        age_h=age_h,
         outcome=ending,
         bearing_class=old.bearing_class,
         serial=old.serial,
@@ -266,7 +271,7 @@ def _install(
     for departure in departures.values():
         life = departure.bearing.life
         times = [past.step.time for past in departure.later if (life, past.step.time) not in taken_over]
-        depot.save_too([departure.stay.train], partial(lives.drop_steps, life=life, times=times))
+        depot.save_too([departure.stay.train], partial(history.drop, life=life, times=times))
     depot.save_too(write=partial(lives.add_stays, stays=[one.stay for one in departures.values()]))
 
 

@@ -6,6 +6,7 @@ from shlex import quote
 from typing import Any
 
 from monitor.maintenance.export_files import FILES, Exported
+from monitor.times import HOUR
 
 View = dict[str, Any]
 
@@ -22,7 +23,7 @@ def when(stamp: str | None) -> str:
 def status(state: View) -> list[str]:
     jobs = state["jobs"]
     facts = [
-        ("Site", f"{state['site']}, up {state['uptime_s'] / 3600:.1f} h"),
+        ("Site", f"{state['site']}, up {state['uptime_s'] / HOUR:.1f} h"),
         ("Broker", "connected" if state["connected"] else "NOT CONNECTED, so no readings arrive"),
         ("Fleet", f"{state['bearings']:,} bearings on {state['trains']:,} trains"),
         ("Readings", f"{state['readings']:,} since the start; the newest: {when(state['heard'])}"),
@@ -155,7 +156,11 @@ def _remaining(health: View | None) -> str:
 
 
 def _rounded(hours: float | None) -> str:
-    return "?" if hours is None else f"{float(f'{hours:.2g}'):,.{int(hours < 10)}f}"
+    """A forecast is good to two figures at best."""
+    if hours is None:
+        return "?"
+    rough = float(f"{hours:.2g}")
+    return f"{rough:.1f}" if hours < 10 else f"{rough:,.0f}"
 
 
 def _figure(value: float | None, layout: str, unit: str = "") -> str:

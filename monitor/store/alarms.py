@@ -32,9 +32,8 @@ class Retained(Struct, frozen=True):
 def load(connection: Connection) -> tuple[list[Alarm], dict[Bearing, dict[str, Heard]]]:
     alarms: list[Alarm] = []
     heard = {}
-    for train, position, kept, known in connection.execute(
-        "SELECT train, position, alarms, heard FROM alarms"
-    ):
+    rows = connection.execute("SELECT train, position, alarms, heard FROM alarms")
+    for train, position, kept, known in rows:
         alarms += json.decode(kept, type=list[Alarm])
         if routes := json.decode(known, type=dict[str, Heard]):
             heard[train, position] = routes
@@ -98,10 +97,8 @@ def unpublished(connection: Connection, after: int, limit: int) -> list[Retained
 
 
 def retained(connection: Connection) -> list[Retained]:
-    return [
-        Retained(*row)
-        for row in connection.execute("SELECT id, topic, payload FROM alarm_topics ORDER BY id")
-    ]
+    rows = connection.execute("SELECT id, topic, payload FROM alarm_topics ORDER BY id")
+    return [Retained(*row) for row in rows]
 
 
 def mark_published(connection: Connection, messages: Iterable[Retained]) -> None:

@@ -40,9 +40,8 @@ def set_overdue(connection: Connection, route: str, overdue: bool) -> None:
 
 
 def is_overdue(connection: Connection, route: str) -> bool:
-    return bool(
-        connection.execute("SELECT 1 FROM deliveries WHERE route = ? AND overdue", (route,)).fetchone()
-    )
+    rows = connection.execute("SELECT 1 FROM deliveries WHERE route = ? AND overdue", (route,))
+    return rows.fetchone() is not None
 
 
 def forget_orphans(connection: Connection, routes: Collection[str], now: float) -> None:

@@ -33,7 +33,8 @@ def add(connection: Connection, steps: Iterable[tuple[int, Step, Health]], most:
     rows = [(life, step.time, health.age_h, pack(step), _outlook(health)) for life, step, health in steps]
     connection.executemany("INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?, ?)", rows)
     # Chosen by checksum, which needs no counter and spreads the work over time.
-    for life in {row[0] for row in rows if crc32(row[3], row[0] % 2**32) % _STEPS_BETWEEN_COUNTS == 0}:
+    due = {life for life, _, _, step, _ in rows if crc32(step, life % 2**32) % _STEPS_BETWEEN_COUNTS == 0}
+    for life in due:
         _thin(connection, life, most)
 
 
@@ -42,15 +43,17 @@ def of_life(connection: Connection, life: int) -> list[PastStep]:
     return [PastStep(age_h, unpack(step), msgpack.decode(view, type=Outlook)) for age_h, step, view in rows]
 
 
+def drop(connection: Connection, life: int, times: Iterable[float]) -> None:
+    connection.executemany("DELETE FROM steps WHERE life = ? AND time = ?", [(life, time) for time in times])
+
+
 def _outlook(health: Health) -> bytes:
     quantiles = health.rul_p10_h, health.rul_p50_h, health.rul_p90_h
     return msgpack.encode(Outlook(health.mission_reliability, *quantiles, health.stage))
 
 
 def _thin(connection: Connection, life: int, most: int) -> None:
-    rows = connection.execute(
-        "SELECT time, age_h FROM steps WHERE life = ? ORDER BY time", (life,)
-    ).fetchall()
+    rows = list(connection.execute("SELECT time, age_h FROM steps WHERE life = ? ORDER BY time", (life,)))
     if len(rows) <= most:
         return
     older = rows[: -most // 2]
@@ -60,5 +63,5 @@ def _thin(connection: Connection, life: int, most: int) -> None:
         if age_h - kept_h > spacing_h:
             kept_h = age_h
         else:
-            dropped.append((life, time))
-    connection.executemany("DELETE FROM steps WHERE life = ? AND time = ?", dropped)
+            dropped.append(time)
+    drop(connection, life, dropped)

@@ -88,10 +88,6 @@ def steps_of(connection: Connection, life: int) -> list[PastStep]:
     return steps
 
 
-def drop_steps(connection: Connection, life: int, times: Iterable[float]) -> None:
-    connection.executemany("DELETE FROM steps WHERE life = ? AND time = ?", [(life, time) for time in times])
-
-
 def add_age_shifts(connection: Connection, shifts: Iterable[tuple[int, float, float]]) -> None:
     """Each is a life, the time of its last step, and the hours to add."""
     connection.executemany("INSERT INTO age_shifts VALUES (?, ?, ?)", shifts)

@@ -25,6 +25,7 @@ BATCH_POINTS = 5000
 _SHED_BYTES = 4_000_000  # the most that is shed beyond what is needed
 _ROWS_PER_TOTAL = 1000  # start-up has at most this many rows to add up
 _NEARLY_FULL, _ROOMY = 0.8, 0.7
+_PAST_ANY_ID = 2**62
 
 
 class Lane(StrEnum):
@@ -173,7 +174,9 @@ class Outbox:
                 break
         return start
 
-    def _take(self, batch: Batch, lane: Lane, points: int, start: int = 0, before: int = 2**62) -> None:
+    def _take(
+        self, batch: Batch, lane: Lane, points: int, start: int = 0, before: int = _PAST_ANY_ID
+    ) -> None:
         ids, texts = [], [batch.lines]
         for row_id, row_points, lines in self._db.connection.execute(
             f"SELECT id, points, lines FROM outbox_{lane} WHERE id >= ? AND id < ? ORDER BY id",
@@ -196,9 +199,8 @@ class Outbox:
         shed = False
         for lane in Lane.RAW, Lane.DERIVED:
             last_id = 0
-            for row_id, row_size in self._db.connection.execute(
-                f"SELECT id, size FROM outbox_{lane} ORDER BY id"
-            ):
+            query = f"SELECT id, size FROM outbox_{lane} ORDER BY id"
+            for row_id, row_size in self._db.connection.execute(query):
                 if size <= 0:
                     break
                 last_id = row_id
@@ -242,7 +244,7 @@ class Outbox:
             last_id, points, size, shed = self._db.connection.execute(
                 "SELECT last_id, points, size, shed FROM outbox_totals WHERE lane = ?", (lane.value,)
             ).fetchone()
-            more_points, more_size, newest_id = self._add_up(Span(lane, last_id + 1, 2**62))
+            more_points, more_size, newest_id = self._add_up(Span(lane, last_id + 1, _PAST_ANY_ID))
             self._totals[lane] = _Totals(newest_id or last_id, points + more_points, size + more_size, shed)
 
 

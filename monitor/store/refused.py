@@ -104,9 +104,8 @@ class RefusedPoints:
         self._forget_sums()
         excess = self._sums().size - LIMIT_BYTES
         last_id = dropped = 0
-        for row_id, points, size in execute(
-            "SELECT id, points, size FROM refused WHERE alarms = 0 ORDER BY id"
-        ):
+        query = "SELECT id, points, size FROM refused WHERE alarms = 0 ORDER BY id"
+        for row_id, points, size in execute(query):
             if excess <= 0:
                 break
             last_id, dropped, excess = row_id, dropped + points, excess - size
