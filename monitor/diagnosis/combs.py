@@ -39,9 +39,8 @@ class Comb(Struct, frozen=True):
         sides_hz = np.abs(np.add.outer(carriers_hz, [-spacing_hz, spacing_hz])).ravel()
         if score(self.spectrum.surprise(sides_hz)) < 3:
             return 0.0
-        return float(
-            self.spectrum.excess(sides_hz).mean() / (self.spectrum.excess(carriers_hz).mean() + 1e-30)
-        )
+        sides, carriers = self.spectrum.excess(sides_hz), self.spectrum.excess(carriers_hz)
+        return float(sides.mean() / (carriers.mean() + 1e-30))
 
     def is_among_denser_lines(self, divisor: int) -> bool:
         """Whether its lines are merely every `divisor`th of a slower source's, such as a wheel flat."""

@@ -58,7 +58,9 @@ def other_source(
     last = min(int(comb.frequency_hz / comb.spectrum.resolution_hz / 2), 2 * rollers + 8)
     if any(comb.is_among_denser_lines(divisor) for divisor in range(first, last + 1)):
         return "harmonics of something slower"
-    if any(check(comb, part, expected, shaft_hz) for check in (_has_foreign_sidebands, _has_stronger_rival)):
+    if _has_foreign_sidebands(comb, part, expected, shaft_hz):
+        return WRONG_SPEED
+    if _has_stronger_rival(comb, part, expected, shaft_hz):
         return WRONG_SPEED
     return None
 

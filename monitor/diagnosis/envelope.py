@@ -35,9 +35,8 @@ class EnvelopeSpectrum(Struct, frozen=True):
         return (len(self.depth) - 1) * self.step_hz
 
     def cells(self, frequencies_hz: ArrayLike) -> NDArray[np.intp]:
-        return np.minimum(
-            np.rint(np.divide(frequencies_hz, self.step_hz)).astype(np.intp), len(self.depth) - 1
-        )
+        nearest = np.rint(np.divide(frequencies_hz, self.step_hz)).astype(np.intp)
+        return np.minimum(nearest, len(self.depth) - 1)
 
     def excess(self, frequencies_hz: ArrayLike) -> Array:
         """The squared depth that is left when the noise floor is taken away."""

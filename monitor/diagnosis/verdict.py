@@ -65,14 +65,12 @@ def examine(
     """The diagnosis, and the envelope spectrum that shows it best."""
     shaft_hz = abs(rpm) / 60
     if not 0 < geometry.roller_mm < geometry.pitch_mm < math.inf:
-        return Diagnosis("none", "Not judged: the rollers must be smaller than the pitch diameter."), None
+        return _not_judged("the rollers must be smaller than the pitch diameter")
     if not 0 < shaft_hz < rate_hz < math.inf:
-        return Diagnosis(
-            "none", "Not judged: the shaft stands still, or the speed or rate is unusable."
-        ), None
+        return _not_judged("the shaft stands still, or the speed or rate is unusable")
     record = _usable(samples, int(min(MOST_SAMPLES, MOST_TURNS * rate_hz / shaft_hz)))
     if record is None:
-        return Diagnosis("none", "Not judged: the record is too short, or holds no vibration."), None
+        return _not_judged("the record is too short, or holds no vibration")
 
     # Impacts that hardly slip are themselves a set of tones, so a second look leaves the tones in.
     first = _look(record, rate_hz, shaft_hz, geometry, cut_tones=True)
@@ -95,7 +93,7 @@ def _look(
         spectra = [spectrum for spectrum in spectra if spectrum.band_hz[0] > 3 * expected["outer"]]
     combs = {part: _strongest_first(spectra, hz, harmonics[part]) for part, hz in expected.items()}
     if not any(combs.values()):
-        return Diagnosis("none", "Not judged: the record is too short or too coarse for this speed."), None
+        return _not_judged("the record is too short or too coarse for this speed")
 
     least_depth = _LEAST_DEPTH if cut_tones else _LEAST_DEPTH_WITH_TONES
     search = _Search(combs, expected, _true_shaft_hz(spectra, shaft_hz), geometry.rollers, least_depth)
@@ -103,6 +101,10 @@ def _look(
     diagnosis = _conclude([evidence for evidence, _ in weighed.values()], spectra[0].resolution_hz)
     shown = max(diagnosis.evidence, key=lambda one: (one.part == diagnosis.fault, one.score))
     return diagnosis, weighed[shown.part][1] or spectra[0]
+
+
+def _not_judged(why: str) -> tuple[Diagnosis, None]:
+    return Diagnosis("none", f"Not judged: {why}."), None
 
 
 def _usable(samples: ArrayLike, most: int) -> Array | None:
@@ -162,8 +164,8 @@ class _Search(Struct, frozen=True):
 
     def _outshone(self, part: Part, comb: Comb) -> str | None:
         """A strong defect has so many sidebands that some fall where another part's lines would."""
-        for rival, combs in self.combs.items():
-            for other in combs if rival not in (part, "cage") else ():
+        for rival in self.combs.keys() - {part, "cage"}:
+            for other in self.combs[rival]:
                 if other.spectrum is comb.spectrum and other.depth > 1.2 * comb.depth:
                     return "stronger lines share its band"
         return None
@@ -201,7 +203,8 @@ def _conclude(evidence: list[Evidence], resolution_hz: float) -> Diagnosis:
     found_hz = standing[0].found_hz or 0.0
     alike = [one for one in evidence if one is standing[0] or _also_claims(one, found_hz, resolution_hz)]
     if len(alike) > 1:
-        resolved = resolution_hz < evidence[-1].expected_hz / 2
+        cage_hz = next(one.expected_hz for one in evidence if one.part == "cage")
+        resolved = resolution_hz < cage_hz / 2  # so that a lack of sidebands means something
         fitting = [
             one
             for one in alike
@@ -218,11 +221,10 @@ def _conclude(evidence: list[Evidence], resolution_hz: float) -> Diagnosis:
         standing = fitting
 
     named = standing[0]
-    summary = (
-        f"Damaged {PART_NAMES[named.part]}: impacts at {named.found_hz:.1f} Hz, {named.harmonics} harmonics"
-    )
-    summary += f", {named.sidebands} sidebands." if named.sidebands else "."
-    return Diagnosis(named.part, summary, tuple(evidence))
+    signs = [f"impacts at {named.found_hz:.1f} Hz", f"{named.harmonics} harmonics"]
+    if named.sidebands:
+        signs.append(f"{named.sidebands} sidebands")
+    return Diagnosis(named.part, f"Damaged {PART_NAMES[named.part]}: {', '.join(signs)}.", tuple(evidence))
 
 
 def _also_claims(evidence: Evidence, found_hz: float, resolution_hz: float) -> bool:

@@ -133,9 +133,8 @@ def _diffusion_draws(fit: WienerFit, draws: int, random: np.random.Generator) ->
     if fit.diffusions_differ:
         # Then it is the number of units, not of increments, that limits what is known of their mean.
         error = diffusions.std(ddof=1) / diffusions.mean() / math.sqrt(count)
-        return floats(
-            diffusions.mean() * np.exp(np.clip(error * random.standard_t(count - 1, draws), -20, 20))
-        )
+        log_factors = np.clip(error * random.standard_t(count - 1, draws), -20, 20)
+        return floats(diffusions.mean() * np.exp(log_factors))
     increments = floats([len(unit.times) - 1 for unit in fit.units.values()])
     return floats(np.sqrt(increments @ diffusions**2 / random.chisquare(increments.sum() - count, draws)))
 

@@ -92,4 +92,5 @@ class WienerDegradation(Life):
         return gap / (abs(self.drift_mean) + math.sqrt(self.drift_var) + self.diffusion**2 / gap)
 
     def _typical_life(self) -> float:
-        return self._time_to_cross(abs(self.threshold - self.start_mean) + math.sqrt(self.start_var) or 1.0)
+        gap = abs(self.threshold - self.start_mean) + math.sqrt(self.start_var)
+        return self._time_to_cross(gap or 1.0)

@@ -56,9 +56,8 @@ class WienerFit:
             return False
         from scipy.stats import bartlett
 
-        return bool(
-            bartlett(*(unit.residuals * unit.diffusion for unit in self.units.values())).pvalue < 0.01
-        )
+        increments = [unit.residuals * unit.diffusion for unit in self.units.values()]
+        return bool(bartlett(*increments).pvalue < 0.01)
 
     def check_increments(self) -> IncrementCheck:
         """Test whether the increments of all units are normal and independent."""
@@ -76,9 +75,8 @@ class WienerFit:
         products = sum(float(path[1:] @ path[:-1]) + 1 - 1 / len(path) for path in paths)
         pairs = len(pooled) - len(paths)
         correlation = max(-1.0, min(products / pairs, 1.0))
-        return IncrementCheck(
-            normality_p, correlation, 2 * float(norm.sf(abs(correlation) * math.sqrt(pairs)))
-        )
+        independence_p = 2 * float(norm.sf(abs(correlation) * math.sqrt(pairs)))
+        return IncrementCheck(normality_p, correlation, independence_p)
 
 
 def fit_wiener(paths: Paths, threshold: float) -> WienerFit:
@@ -99,7 +97,7 @@ def fit_wiener(paths: Paths, threshold: float) -> WienerFit:
     if not paths:
         raise InputError("there are no paths to fit")
     units = {name: fit_unit(name, *path) for name, path in paths.items()}
-    model = fleet_of(estimates(units), threshold)
+    model = _fleet_of(estimates(units), threshold)
     if threshold <= model.start_mean:
         raise InputError(
             f"the threshold {threshold:g} is not above the mean starting value {model.start_mean:g}; "
@@ -132,7 +130,7 @@ def estimates(units: Mapping[str, UnitFit]) -> Floats:
     return floats([(unit.start, unit.drift, unit.diffusion) for unit in units.values()])
 
 
-def fleet_of(rows: Floats, threshold: float) -> WienerDegradation:
+def _fleet_of(rows: Floats, threshold: float) -> WienerDegradation:
     start_mean, drift_mean, diffusion = rows.mean(axis=0).tolist()
     start_var, drift_var, _ = rows.var(axis=0).tolist()
     return WienerDegradation(

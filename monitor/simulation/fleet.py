@@ -95,7 +95,14 @@ class _Fleet:
         speed_kmh = (self._motion.speed_m_s * 3.6).round(1).tolist()
         odometer_km = (self._first_km + self._motion.travelled_m / 1000).round(2).tolist()
         return [
-            Reading(train, "", self.time, None, ambient_c[row], speed_kmh[row], odometer_km=odometer_km[row])
+            Reading(
+                train,
+                position="",
+                time=self.time,
+                ambient_c=ambient_c[row],
+                speed_kmh=speed_kmh[row],
+                odometer_km=odometer_km[row],
+            )
             for row, train in self._powered()
         ]
 

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from monitor.simulation.damage import Damage
 from monitor.simulation.impacts import defect_impacts
-from monitor.simulation.scenario import Array, Sampling, Scenario
+from monitor.simulation.scenario import BOXES_PER_BOGIE, Array, Sampling, Scenario
 
 ROLLING_G = 0.5  # RMS at 100 km/h
 SENSOR_NOISE_G = 0.01
@@ -39,7 +39,8 @@ class Accelerometers:
         track = random.lognormal(0, 0.12, (shape[0], 1))
         healthy_g = ROLLING_G * self._mounting * pace**1.2
         rolling_g = healthy_g * track * random.lognormal(0, 0.05, shape)
-        on_joint = (random.random((shape[0], shape[1] // 4)) < JOINT_CHANCE).repeat(4, axis=1)
+        bogies = (shape[0], shape[1] // BOXES_PER_BOGIE)
+        on_joint = (random.random(bogies) < JOINT_CHANCE).repeat(BOXES_PER_BOGIE, axis=1)
         return Shaking(
             noise_g=np.hypot(rolling_g, SENSOR_NOISE_G),
             impacts_g=healthy_g * damage.impacts * random.lognormal(0, 0.08, shape),

@@ -62,9 +62,8 @@ def _application(daemon: Daemon) -> web.Application:
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
     """A client that speaks no HTTP, or tries TLS, gets its 400 and is worth no traceback."""
-    return not (
-        record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | web.RequestPayloadError)
-    )
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | web.RequestPayloadError)
 
 
 log.addFilter(_is_our_fault)

@@ -12,17 +12,17 @@ from monitor.alarms.alarm import Alarm
 from monitor.alarms.alarm import Bearing as Place
 from monitor.alarms.lifecycle import Phase
 from monitor.engine.state import Bearing, Train
-from monitor.events import AlarmEvent, Health, Kind, Severity, rank
+from monitor.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity, rank
 from monitor.service.daemon import Daemon
 from monitor.service.depot import Depot
 from monitor.service.rounds import status_of
 from monitor.store import lives
 from monitor.store.lives import Stay
-from monitor.times import iso
+from monitor.times import HOUR, iso
 
 View = dict[str, Any]
 
-_HEALTH_FIELDS = [name for name in Health.__struct_fields__ if name not in ("age_h", "components")]
+_EARLIER_BEARINGS_SHOWN = 50
 
 
 def stamp(time: float | None) -> str | None:
@@ -56,13 +56,14 @@ def waits(alarm: Alarm) -> bool:
 def status_view(daemon: Daemon, jobs: Collection[list[Alarm]]) -> View:
     depot = daemon.depot
     counts = Counter("shelved" if job[0].phase is Phase.SHELVED else severity_of(job) for job in jobs)
+    unacknowledged = sum(any(map(waits, job)) for job in jobs)
+    tallies = {name: counts[name] for name in (*reversed(Severity), "shelved")}
     return {
         "site": depot.settings.site,
         "now": stamp(daemon.clock.now()),
         "heard": stamp(max((train.time for train in depot.fleet.trains.values()), default=None)),
         **structs.asdict(status_of(daemon)),
-        "jobs": {name: counts[name] for name in (*reversed(Severity), "shelved")}
-        | {"unacknowledged": sum(any(map(waits, job)) for job in jobs)},
+        "jobs": {**tallies, "unacknowledged": unacknowledged},
         "problems": [
             {"rule": rule, "severity": severity, "message": message}
             for rule, (severity, message) in daemon.problems().items()
@@ -118,7 +119,7 @@ def train_view(train: Train, alarms: list[Alarm]) -> View:
 
 
 def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
-    track, health = bearing.live, bearing.health
+    track = bearing.live
     # Until a new bearing is heard, its sensors still hold the last values of the old one.
     heard = track.time if track.counted else None
     measured = heard and track.thermometer.time >= bearing.start
@@ -138,33 +139,38 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
         "rms_g": max(felt, default=None),
         "damaged_part": bearing.damaged_part,
         "age_h": bearing.age_h,
-        "health": health
-        and {"time": stamp(bearing.health_time)} | {name: getattr(health, name) for name in _HEALTH_FIELDS},
+        "health": _health_view(bearing),
     }
+
+
+def _health_view(bearing: Bearing) -> View | None:
+    if bearing.health is None:
+        return None
+    fields = {name: getattr(bearing.health, name) for name in HEALTH_FIELDS if name != "age_h"}
+    return {"time": stamp(bearing.health_time), **fields}
 
 
 def detail_view(depot: Depot, bearing: Bearing) -> View:
     place, connection = (bearing.train, bearing.position), depot.database.connection
     alarms, settings = depot.desk.book.on(*place), depot.settings.for_class(bearing.bearing_class)
+    earlier_bearings = lives.stays_at(connection, place)[-_EARLIER_BEARINGS_SHOWN:]
+    earlier_positions = lives.stays_of_life(connection, bearing.life)
     return bearing_view(bearing, alarms) | {
         "alarms": [alarm_view(alarm) for alarm in alarms],
         "limits": {
             rule: {"warning": limit.warning, "critical": limit.critical}
             for rule, limit in structs.asdict(settings.limits).items()
         },
-        "mission_h": settings.wear.mission / 3600,
+        "mission_h": settings.wear.mission / HOUR,
         "history": [event_view(one.event) | {"action": one.action} for one in depot.desk.history(*place)],
-        "earlier_bearings": [stay_view(stay) for stay in lives.stays_at(connection, place)[:-51:-1]],
-        "earlier_positions": [
-            stay_view(stay) for stay in lives.stays_of_life(connection, bearing.life)[::-1]
-        ],
+        "earlier_bearings": [stay_view(stay) for stay in reversed(earlier_bearings)],
+        "earlier_positions": [stay_view(stay) for stay in reversed(earlier_positions)],
     }
 
 
 def stay_view(stay: Stay) -> View:
-    shown = {
-        name: getattr(stay, name) for name in ("train", "position", "life", "serial", "outcome", "age_h")
-    }
+    names = "train", "position", "life", "serial", "outcome", "age_h"
+    shown = {name: getattr(stay, name) for name in names}
     return shown | {"start": stamp(stay.start), "end": stamp(stay.end), "by": stay.by, "note": stay.note}
 
 

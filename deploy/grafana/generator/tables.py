@@ -39,6 +39,7 @@ def bearings(title: str, where: str, with_vibration: bool) -> Panel:
             f' WHERE {where} AND {LATELY} GROUP BY {PER_BEARING}, "channel") GROUP BY {PER_BEARING}'
         )
 
+    calibration = columns.words("RUL is", true=("calibrated", "text"), false=("uncalibrated", "orange"))
     # Rows merge where all their shared columns agree, so only one query may keep its time.
     timeless = step("filterFieldsByName", exclude={"names": ["Time"]})
     timeless.filter_val = model.MatcherConfig("byRefId", f"/^(?:{'|'.join(list(queries)[1:])})$/")
@@ -57,10 +58,7 @@ def bearings(title: str, where: str, with_vibration: bool) -> Panel:
             "Time": ago("Measured"),
             **({"rms_g": number("RMS", "accG", 2)} if with_vibration else {}),
             "risk": number("Mission risk", "percentunit", 2),
-            "calibrated": columns.words(
-                "RUL is", true=("calibrated", "text"), false=("uncalibrated", "orange")
-            )
-            | {"custom.width": 120},
+            "calibrated": calibration | {"custom.width": 120},
             "rul_p10_h": number("RUL 10%", HOURS),
             "rul_p50_h": number("RUL median", HOURS),
             "rul_p90_h": number("RUL 90%", HOURS),
@@ -155,14 +153,11 @@ def alarm_history(where: str) -> Panel:
 
 
 def monitors() -> Panel:
+    select = '"connected", "bearings", "backlog_points", "uptime_s"'
     return listing(
         "Monitors",
         "Each daemon reports every 10 s. If its report is old, so is everything else from its site.",
-        {
-            "A": newest(
-                '"connected", "bearings", "backlog_points", "uptime_s"', "monitor_status", SITE, '"site"'
-            )
-        },
+        {"A": newest(select, "monitor_status", SITE, per='"site"')},
         {
             "site": text("Site"),
             "Time": ago("Last report"),
