@@ -1,6 +1,6 @@
 """Prints the tables in docs/accuracy.md.
 
-python -m benchmarks.accuracy [--data FOLDER] [PART ...]
+python -m benchmarks.accuracy --data FOLDER [PART ...]
 """
 
 import argparse

@@ -24,6 +24,7 @@ Indices = NDArray[np.intp]
 
 _HOURS = np.geomspace(SHORTEST_H, LONGEST_H, 400)
 _RMS, _KURTOSIS, _RISE = range(3)
+_RAW_SPELLS = 5000  # raw readings have spikes, which merging would hide from the fit
 
 
 class Record(Struct, frozen=True):
@@ -107,7 +108,8 @@ def _hazards(others: Sequence[Record], tested: Record, at: Indices) -> Floats | 
     if not columns or not others:
         return None
     tables = [
-        spells(one.history.entry_h, one.ages_h, np.nan_to_num(one.values[:, columns])) for one in others
+        spells(one.history.entry_h, one.ages_h, np.nan_to_num(one.values[:, columns]), _RAW_SPELLS)
+        for one in others
     ]
     model = fit_hazards(*stack(tables, [one.history.failed for one in others])).model
     moments = zip(tested.ages_h[at], np.nan_to_num(tested.values[at][:, columns]), strict=True)

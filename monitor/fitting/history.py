@@ -73,7 +73,7 @@ def history_of(one: LifeSteps, settings: Settings) -> History:
     )
 
 
-def spells(entry_h: float, ages_h: Floats, values: Floats) -> Floats:
+def spells(entry_h: float, ages_h: Floats, values: Floats, most: int = _MOST_SPELLS) -> Floats:
     """Rows of start age, end age and the mean of `values`, which hold over the steps that end at `ages_h`.
 
     Steps are merged the more, the further they lie from the end, where the hazard gathers.
@@ -82,7 +82,7 @@ def spells(entry_h: float, ages_h: Floats, values: Floats) -> Floats:
     ages_h, values, hours = ages_h[hours > 0], values[hours > 0], hours[hours > 0]
     if not len(hours):
         return np.empty((0, 2 + values.shape[1]))
-    firsts = np.unique(len(hours) - np.geomspace(1, len(hours), _MOST_SPELLS).round().astype(int))
+    firsts = np.unique(len(hours) - np.geomspace(1, len(hours), most).round().astype(int))
     ends_h = ages_h[np.append(firsts[1:], len(hours)) - 1]
     means = np.add.reduceat(values * hours[:, None], firsts) / np.add.reduceat(hours, firsts)[:, None]
     return np.column_stack([np.append(entry_h, ends_h[:-1]), ends_h, means])
