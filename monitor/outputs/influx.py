@@ -13,6 +13,7 @@ from monitor.outputs.influx_http import Undelivered
 from monitor.outputs.threads import in_own_thread
 from monitor.settings.schema import InfluxDb
 from monitor.store.database import DiskFull
+from monitor.store.files import error_code
 from monitor.store.outbox import BATCH_POINTS, Outbox
 from monitor.store.refused import Refusal
 from monitor.times import MINUTE
@@ -107,7 +108,7 @@ class InfluxSender:
             except sqlite3.Error as error:
                 # Alarms can still reach the crew, so this must not end the daemon.
                 advice = "Check the disk, and test the state file with `bearing-monitor backup`"
-                lasting = error.sqlite_errorcode != sqlite3.SQLITE_BUSY
+                lasting = error_code(error) != sqlite3.SQLITE_BUSY
                 message = f"Cannot use the queue for InfluxDB ({error}). {advice}"
                 return self._note_failure(Undelivered(message, lasting=lasting))
             self._note_success(batch.points, refusals)

@@ -60,7 +60,7 @@ class Database:
             connection.rollback()
             for reload in self.after_rollback:
                 reload()
-            if getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_SHMSIZE):
+            if files.error_code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_SHMSIZE):
                 raise DiskFull(f"the disk that holds {self.path} is full") from None
             raise
         finally:

@@ -24,6 +24,11 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, isolation_level=None)
 
 
+def error_code(error: BaseException) -> int:
+    """SQLite's code, or 0. Errors of Python's own, as for text that is not UTF-8, have none."""
+    return getattr(error, "sqlite_errorcode", 0)
+
+
 def create(path: Path) -> None:
     with _appearing_whole(path) as connection:
         migrate(connection)
@@ -113,7 +118,7 @@ def _check_briefly(connection: sqlite3.Connection) -> None:
             if not timer.finished.is_set():
                 _check(connection, f'quick_check("{table}")')
     except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode != sqlite3.SQLITE_INTERRUPT:
+        if error_code(error) != sqlite3.SQLITE_INTERRUPT:
             raise
     finally:
         timer.cancel()

@@ -178,10 +178,9 @@ class Outbox:
         self, batch: Batch, lane: Lane, points: int, start: int = 0, before: int = _PAST_ANY_ID
     ) -> None:
         ids, texts = [], [batch.lines]
-        for row_id, row_points, lines in self._db.connection.execute(
-            f"SELECT id, points, lines FROM outbox_{lane} WHERE id >= ? AND id < ? ORDER BY id",
-            (start, before),
-        ):
+        # The cast leaves a blob that damage has turned into text to be judged by its checksum.
+        query = f"SELECT id, points, CAST(lines AS BLOB) FROM outbox_{lane} WHERE id >= ? AND id < ?"
+        for row_id, row_points, lines in self._db.connection.execute(f"{query} ORDER BY id", (start, before)):
             ids.append(row_id)
             try:
                 texts.append(zlib.decompress(lines))

@@ -54,8 +54,8 @@ class RefusedPoints:
         """Oldest first. Rows are read one by one, so no lock is held while the caller works."""
         execute = self._db.connection.execute
         for (row_id,) in execute("SELECT id FROM refused ORDER BY id").fetchall():
-            found = execute("SELECT time, reason, lines FROM refused WHERE id = ?", (row_id,)).fetchall()
-            for refused_at, reason, data in found:
+            query = "SELECT time, reason, CAST(lines AS BLOB) FROM refused WHERE id = ?"
+            for refused_at, reason, data in execute(query, (row_id,)).fetchall():
                 try:
                     lines = zlib.decompress(data).splitlines(keepends=True)
                 except zlib.error:

@@ -152,9 +152,12 @@ def test_requests_get_smaller_after_a_timeout(standin):
     assert len(standin.write_times) > 2
 
 
-def test_a_damaged_queue_is_an_alarm_and_not_a_crash(depot, standin):
+@pytest.mark.parametrize(
+    "harm", ["DROP TABLE outbox_raw", "UPDATE outbox_raw SET points = CAST(x'ff' AS TEXT)"]
+)
+def test_a_damaged_queue_is_an_alarm_and_not_a_crash(depot, standin, harm):
     depot.add(readings([1]))
-    depot.db.connection.execute("DROP TABLE outbox_raw")
+    depot.db.connection.execute(harm)
     assert not depot.flush(standin.url, **V2)
     assert "Cannot use the queue" in depot.problem()
 

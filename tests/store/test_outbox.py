@@ -196,6 +196,17 @@ def test_a_damaged_row_is_counted_and_blocks_nothing(db):
     assert counters(outbox) == (0, 0, 1)
 
 
+def test_a_row_whose_type_is_damaged_blocks_nothing(db):
+    """In SQLite's file, one bit tells a blob from a text."""
+    outbox = Outbox(db, NO_LIMIT)
+    add(db, outbox, Lane.RAW, [0])
+    outbox.refused.add([Refusal("why", [b"m v=0\n"])])
+    for table in "outbox_raw", "refused":
+        db.connection.execute(f"UPDATE {table} SET lines = CAST(lines AS TEXT)")
+    assert numbers_in(drain(outbox), Lane.RAW) == [0]
+    assert [kept.lines for kept in outbox.refused] == [[b"m v=0\n"]]
+
+
 def test_refused_points_are_bounded_but_refused_alarms_are_kept(db, monkeypatch):
     monkeypatch.setattr(setting_aside, "LIMIT_BYTES", 4 * 4096)
     outbox = Outbox(db, NO_LIMIT)
