@@ -27,7 +27,7 @@ def test_every_panel_has_all_that_it_styles(filled, name, chosen):
             assert all(page.ask(target["query"]) for target in panel["targets"]), title
             assert page.lines(title).keys() >= styled, title
         elif (name, title) in (("monitor", "Standing alarms"), ("fleet", "Advisory alarms")):
-            assert all(row.get("count") for row in page.rows(title))  # test_states.py gives them rows
+            assert page.rows(title) == [], title  # test_states.py gives them rows
         else:
             assert page.rows(title)[0].keys() >= styled, title
 

@@ -2,6 +2,7 @@
 
 import doctest
 import math
+import re
 import subprocess
 import sys
 
@@ -117,9 +118,11 @@ def test_density_and_hazard_integrate_to_reliability(model):
     assert quad(model.hazard, 0, 80)[0] == approx(-model.log_reliability(80))
 
 
-def test_the_manual_names_the_whole_library_and_its_example_runs():
+def test_the_manual_names_exactly_the_library_and_its_example_runs():
     manual = ROOT / "docs" / "models.md"
-    assert [name for name in models.__all__ if f"`{name}`" not in manual.read_text("utf-8")] == []
+    section = manual.read_text("utf-8").partition("## The library")[2].partition("\n## ")[0]
+    not_exports = {"ValueError", "None", "age", *dir(models.Life)}
+    assert set(re.findall(r"`(\w+)`", section)) - not_exports == set(models.__all__)
     result = doctest.testfile(str(manual), module_relative=False, encoding="utf-8")
     assert result.attempted and not result.failed
 

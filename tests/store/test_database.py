@@ -150,16 +150,16 @@ def release(tmp_path, monkeypatch):
 
 def test_an_old_file_goes_through_each_later_format_and_a_copy_is_kept(tmp_path, release):
     old = migrations.newest_format()
-    commit_and_die(tmp_path, "CREATE TABLE notes AS SELECT 'kept' AS text")
-    release(b="UPDATE notes SET more = text || ' b' -- no semicolon", a="ALTER TABLE notes ADD more;")
-    release(a="UPDATE notes SET more = more || ' c';")
+    commit_and_die(tmp_path, "CREATE TABLE memos AS SELECT 'kept' AS text")
+    release(b="UPDATE memos SET more = text || ' b' -- no semicolon", a="ALTER TABLE memos ADD more;")
+    release(a="UPDATE memos SET more = more || ' c';")
     with pytest.raises(InputError, match="older format"):
         visit_database(tmp_path)
     with closing(open_database(tmp_path)) as db:
-        assert value(db, "SELECT more FROM notes") == "kept b c"
+        assert value(db, "SELECT more FROM memos") == "kept b c"
         assert migrations.format_of(db.connection) == old + 2
     with closing(sqlite3.connect(tmp_path / f"state.format-{old}.db")) as copy:
-        assert copy.execute("SELECT * FROM notes").fetchall() == [("kept",)]
+        assert copy.execute("SELECT * FROM memos").fetchall() == [("kept",)]
         assert migrations.format_of(copy) == old
 
 
