@@ -1,14 +1,14 @@
 // Shows the view that the address names, keeps it fresh, and says so when it cannot.
 
 import { get, Refusal, signIn, signOut, token } from "./api.js";
-import { bearing } from "./bearing.js";
+import { bearingView } from "./bearing.js";
 import { html, patch } from "./dom.js";
 import { heading, mark } from "./marks.js";
 import { overview } from "./overview.js";
-import { bearings, train } from "./train.js";
+import { bearingsView, trainView } from "./train.js";
 import { address, ago, capital, clock, MINUTE, moment, since, span } from "./words.js";
 
-const VIEWS = new Map(Object.entries({ bearing, bearings, train }));
+const VIEWS = new Map(Object.entries({ bearing: bearingView, bearings: bearingsView, train: trainView }));
 const REFRESH_MS = 3000;
 const STALE_MS = 10000;
 const NO_READINGS_MS = 15 * MINUTE;
@@ -57,9 +57,12 @@ function showStatus() {
   if (!signInForm.hidden) return;
   const silentMs = Date.now() - answeredAt;
   const stale = failed || silentMs > STALE_MS;
-  const banners = stale ? [["critical", staleText()]] : status ? troubles(status) : [];
+  const banners = stale ? [["critical", staleText()]] : troubles();
   document.body.classList.toggle("stale", stale);
-  patch(element("banners"), banners.map(([look, text]) => html("p", { class: `banner ${look}` }, mark(look), text)));
+  patch(
+    element("banners"),
+    banners.map(([look, text]) => html("p", { class: `banner ${look}` }, mark(look), text)),
+  );
   patch(element("pulse"), stale ? `Stale for ${span(silentMs)}` : status && `Live · ${moment(status.now)}`);
   patch(element("site"), status?.site);
   const waiting = status?.jobs.unacknowledged;
@@ -67,10 +70,13 @@ function showStatus() {
 }
 
 function staleText() {
-  return `The monitor is not answering.${status ? ` What you see is from ${moment(status.now)}, and may be out of date.` : ""}`;
+  const age = status ? ` What you see is from ${moment(status.now)}, and may be out of date.` : "";
+  return `The monitor is not answering.${age}`;
 }
 
-function troubles({ connected, heard, problems }) {
+function troubles() {
+  if (!status) return [];
+  const { connected, heard, problems } = status;
   const found = problems.map(({ severity, message }) => [severity, message]);
   if (!connected && !problems.some(({ rule }) => rule === "broker")) {
     found.unshift(["warning", "The monitor is not connected to its broker, so no readings arrive."]);

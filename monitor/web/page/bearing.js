@@ -4,7 +4,19 @@ import { get } from "./api.js";
 import { html } from "./dom.js";
 import { trainDrawing } from "./drawing.js";
 import { actions, signature, stateOf } from "./jobs.js";
-import { badge, card, heading, heardText, lookOf, mark, quiet, remainingLife, stageName, STATE_NAMES, table } from "./marks.js";
+import {
+  badge,
+  card,
+  heading,
+  heardText,
+  lookOf,
+  mark,
+  quiet,
+  remainingLife,
+  stageName,
+  STATE_NAMES,
+  table,
+} from "./marks.js";
 import { trends } from "./trends.js";
 import { address, ago, capital, date, figure, gist, has, moment, placeName, rough, ruleName } from "./words.js";
 
@@ -16,9 +28,12 @@ const OVERRULED = "Act on the alarm. The remaining life follows slow wear, and c
 
 let kept = {}; // the steps change far less often than the page refreshes
 
-export async function bearing(query) {
+export async function bearingView(query) {
   const place = { train: query.train ?? "", position: query.position ?? "" };
-  const [bearing, neighbours] = await Promise.all([get("bearing", place), get("bearings", { train: place.train, limit: 256 })]);
+  const [bearing, neighbours] = await Promise.all([
+    get("bearing", place),
+    get("bearings", { train: place.train, limit: 256 }),
+  ]);
   const version = `${bearing.life} ${bearing.health?.time}`;
   const steps = kept.version === version ? kept.steps : (await get("steps", place)).steps;
   kept = { version, steps };
@@ -29,16 +44,22 @@ export async function bearing(query) {
     bearing.alarms.length > 0 && card("Alarms", null, html("ol", { class: "entries" }, bearing.alarms.map(alarmEntry))),
     trends(bearing, steps, query),
     card(`On train ${bearing.train}`, null, trainDrawing(neighbours.bearings, bearing.position)),
-    stays("Earlier bearings at this position", bearing.earlier_bearings),
-    stays("Earlier positions of this bearing", bearing.earlier_positions),
-    bearing.history.length > 0 && card("History of this position", null, html("ol", { class: "entries" }, bearing.history.map(historyEntry))),
+    staysCard("Earlier bearings at this position", bearing.earlier_bearings),
+    staysCard("Earlier positions of this bearing", bearing.earlier_positions),
+    bearing.history.length > 0 &&
+      card("History of this position", null, html("ol", { class: "entries" }, bearing.history.map(historyEntry))),
   ];
 }
 
 function figures(bearing) {
   const { health } = bearing;
   const item = (name, value, ...more) =>
-    html("div", {}, html("dt", {}, name), html("dd", {}, html("b", {}, value), quiet(more.filter(Boolean).join(" · "))));
+    html(
+      "div",
+      {},
+      html("dt", {}, name),
+      html("dd", {}, html("b", {}, value), quiet(more.filter(Boolean).join(" · "))),
+    );
   const life = health?.calibrated
     ? item(
         "Remaining life",
@@ -54,14 +75,30 @@ function figures(bearing) {
     html(
       "dl",
       { class: "figures" },
-      item("Temperature", figure(bearing.temperature_c, 1, " °C"), bearing.temperature_time ? `read ${ago(bearing.temperature_time)}` : heardText(bearing)),
-      item("Vibration RMS", figure(bearing.rms_g, 2, " g"), bearing.damaged_part && `points to ${PARTS[bearing.damaged_part]}`),
+      item(
+        "Temperature",
+        figure(bearing.temperature_c, 1, " °C"),
+        bearing.temperature_time ? `read ${ago(bearing.temperature_time)}` : heardText(bearing),
+      ),
+      item(
+        "Vibration RMS",
+        figure(bearing.rms_g, 2, " g"),
+        bearing.damaged_part && `points to ${PARTS[bearing.damaged_part]}`,
+      ),
       item("Stage", stageName(health)),
       life,
-      item("Operating age", figure(bearing.age_h, 0, " h"), bearing.fitted ? `fitted ${date(bearing.fitted)}` : `first seen ${date(bearing.start)}`),
-      (bearing.serial ?? bearing.class) && item("Serial", bearing.serial ?? "–", bearing.class && `class ${bearing.class}`),
+      item(
+        "Operating age",
+        figure(bearing.age_h, 0, " h"),
+        bearing.fitted ? `fitted ${date(bearing.fitted)}` : `first seen ${date(bearing.start)}`,
+      ),
+      (bearing.serial ?? bearing.class) &&
+        item("Serial", bearing.serial ?? "–", bearing.class && `class ${bearing.class}`),
     ),
-    health && bearing.kind === "condition" && bearing.severity !== "advisory" && html("p", { class: "caveat" }, OVERRULED),
+    health &&
+      bearing.kind === "condition" &&
+      bearing.severity !== "advisory" &&
+      html("p", { class: "caveat" }, OVERRULED),
     health?.calibrated === false && html("p", { class: "caveat" }, UNCALIBRATED),
   );
 }
@@ -72,7 +109,14 @@ function alarmEntry(alarm) {
     "li",
     {},
     mark(lookOf(alarm), true),
-    html("div", {}, html("b", {}, ruleName(alarm.rule)), quiet(` ${alarm.severity} · ${state} · raised ${ago(alarm.since)}`), html("p", {}, gist(alarm)), signature(alarm)),
+    html(
+      "div",
+      {},
+      html("b", {}, ruleName(alarm.rule)),
+      quiet(` ${alarm.severity} · ${state} · raised ${ago(alarm.since)}`),
+      html("p", {}, gist(alarm)),
+      signature(alarm),
+    ),
   );
 }
 
@@ -92,7 +136,7 @@ function historyEntry(event) {
   );
 }
 
-function stays(title, stays) {
+function staysCard(title, stays) {
   const row = (stay) => [
     capital(stay.outcome),
     placeName(stay),
@@ -101,5 +145,8 @@ function stays(title, stays) {
     stay.serial ?? "–",
     signature(stay),
   ];
-  return stays.length > 0 && card(title, null, table(["Outcome", "Position", "Watched", "Age", "Serial", "Recorded by"], stays.map(row)));
+  return (
+    stays.length > 0 &&
+    card(title, null, table(["Outcome", "Position", "Watched", "Age", "Serial", "Recorded by"], stays.map(row)))
+  );
 }

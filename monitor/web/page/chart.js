@@ -5,7 +5,16 @@ import { capital, DAY, day, has, HOUR, MINUTE, moment, timeOfDay } from "./words
 
 const HEIGHT = 180;
 const MARGIN = { left: 48, right: 14, top: 10, bottom: 24 };
-const TICKS_MS = [MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, ...[1, 2, 7, 14, 30, 90, 365].map((n) => n * DAY)];
+const TICKS_MS = [
+  MINUTE,
+  5 * MINUTE,
+  15 * MINUTE,
+  HOUR,
+  3 * HOUR,
+  6 * HOUR,
+  12 * HOUR,
+  ...[1, 2, 7, 14, 30, 90, 365].map((n) => n * DAY),
+];
 const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
 // lines: [{name, points, style}]; limits: {warning, critical}; `shown` words a value for the read-out.
@@ -23,13 +32,17 @@ export function chart({ title, lines, band, limits = {}, logarithmic, width, fro
   const across = (value, kind) => svg("path", { class: kind, d: `M${MARGIN.left} ${y(value)}H${right}` });
   const trace = (points, at = 1) => points.map((point) => `${x(point[0])} ${y(point[at])}`).join("L");
 
-  const levels = Object.entries(limits).filter(([, level]) => has(level) && level >= scale.ticks[0] && level <= scale.ticks.at(-1));
+  const levels = Object.entries(limits).filter(
+    ([, level]) => has(level) && level >= scale.ticks[0] && level <= scale.ticks.at(-1),
+  );
 
   const readOut = (time) => {
     const nearest = (points) => points.reduce((a, b) => (Math.abs(b[0] - time) < Math.abs(a[0] - time) ? b : a));
     return `${lines.map((line) => shown(nearest(line.points)[1])).join(" / ")} · ${moment(nearest(lines[0].points)[0])}`;
   };
-  const readAt = (event, time) => (event.currentTarget.parentNode.querySelector(".read-out").textContent = readOut(time));
+  const readAt = (event, time) => {
+    event.currentTarget.parentNode.querySelector(".read-out").textContent = readOut(time);
+  };
   const picture = svg(
     "svg",
     {
@@ -39,15 +52,28 @@ export function chart({ title, lines, band, limits = {}, logarithmic, width, fro
       onpointerleave: (event) => readAt(event, to),
       onpointermove: (event) => {
         const frame = event.currentTarget.getBoundingClientRect();
-        const across = ((event.clientX - frame.left) / frame.width) * width;
-        readAt(event, from + ((across - MARGIN.left) / (right - MARGIN.left)) * (to - from));
+        const pointerX = ((event.clientX - frame.left) / frame.width) * width;
+        readAt(event, from + ((pointerX - MARGIN.left) / (right - MARGIN.left)) * (to - from));
       },
     },
-    scale.ticks.map((tick) => [across(tick, "grid"), svg("text", { class: "value", x: MARGIN.left - 8, y: y(tick) + 4 }, SHORT.format(tick))]),
-    timeTicks(from, to, width / 90).map(([time, text]) => svg("text", { class: "time", x: x(time), y: HEIGHT - 6 }, text)),
-    banded.length > 0 && svg("path", { class: `band ${band.style}`, d: `M${trace(banded)}L${trace([...banded].reverse(), 2)}z` }),
+    scale.ticks.map((tick) => [
+      across(tick, "grid"),
+      svg("text", { class: "value", x: MARGIN.left - 8, y: y(tick) + 4 }, SHORT.format(tick)),
+    ]),
+    timeTicks(from, to, width / 90).map(([time, text]) =>
+      svg("text", { class: "time", x: x(time), y: HEIGHT - 6 }, text),
+    ),
+    banded.length > 0 &&
+      svg("path", { class: `band ${band.style}`, d: `M${trace(banded)}L${trace([...banded].reverse(), 2)}z` }),
     levels.map(([name, level]) => across(level, `limit ${name}`)),
-    [...lines].reverse().map((line) => svg("path", { class: `line ${line.style}`, d: runs(line.points).map((run) => `M${trace(run)}h0`).join("") })),
+    [...lines].reverse().map((line) =>
+      svg("path", {
+        class: `line ${line.style}`,
+        d: runs(line.points)
+          .map((run) => `M${trace(run)}h0`)
+          .join(""),
+      }),
+    ),
   );
   const keys = [
     ...lines,
@@ -59,7 +85,12 @@ export function chart({ title, lines, band, limits = {}, logarithmic, width, fro
     { class: "chart" },
     html("figcaption", {}, html("h3", {}, title), html("span", { class: "read-out quiet" }, readOut(to))),
     picture,
-    keys.length > 1 && html("p", { class: "legend" }, keys.map(({ name, style }) => html("span", {}, html("i", { class: `key ${style}` }), name))),
+    keys.length > 1 &&
+      html(
+        "p",
+        { class: "legend" },
+        keys.map(({ name, style }) => html("span", {}, html("i", { class: `key ${style}` }), name)),
+      ),
   );
 }
 
@@ -84,22 +115,22 @@ function linearScale(values) {
   const size = (most - least || 1) / 5;
   const step = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(size))).find((one) => one >= size);
   const [low, high] = [Math.floor(least / step), Math.max(Math.ceil(most / step), 1)];
-  return { ticks: count(low, high).map((n) => n * step), share: (value) => (value / step - low) / (high - low) };
+  return { ticks: range(low, high).map((n) => n * step), share: (value) => (value / step - low) / (high - low) };
 }
 
 function logScale(values) {
   const power = (value) => Math.min(Math.max(Math.log10(value), -2), 7);
   const [least, most] = extent(values.map(power));
   const [low, high] = [Math.floor(least), Math.floor(most) + 1];
-  return { ticks: count(low, high).map((n) => 10 ** n), share: (value) => (power(value) - low) / (high - low) };
+  return { ticks: range(low, high).map((n) => 10 ** n), share: (value) => (power(value) - low) / (high - low) };
 }
 
-const count = (low, high) => Array.from({ length: high - low + 1 }, (_, at) => low + at);
+const range = (low, high) => Array.from({ length: high - low + 1 }, (_, at) => low + at);
 
 function timeTicks(from, to, most) {
   const step = TICKS_MS.find((one) => (to - from) / one <= most) ?? (to - from) / most;
   const zone = new Date(to).getTimezoneOffset() * MINUTE;
-  return count(Math.ceil((from - zone) / step), Math.floor((to - zone) / step)).map((n) => {
+  return range(Math.ceil((from - zone) / step), Math.floor((to - zone) / step)).map((n) => {
     const time = n * step + zone;
     return [time, step >= DAY || (n * step) % DAY === 0 ? day(time) : timeOfDay(time)];
   });

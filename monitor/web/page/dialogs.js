@@ -12,13 +12,28 @@ const dialog = document.getElementById("dialog");
 
 const hint = (text) => html("p", { class: "quiet" }, text);
 const field = (label, attributes) => html("label", {}, label, html("input", attributes));
-const choice = (attributes, ...text) => html("label", { class: "choice" }, html("input", attributes), html("span", {}, text));
+const choice = (attributes, ...text) =>
+  html("label", { class: "choice" }, html("input", attributes), html("span", {}, text));
 const menu = (label, attributes, options) =>
-  html("label", {}, label, html("select", attributes, Object.entries(options).map(([value, text]) => html("option", { value }, text))));
-const alarmText = ({ alarms: [first, ...others] }) => [html("p", {}, gist(first)), others.length > 0 && hint(`Also: ${ruleNames(others)}.`)];
+  html(
+    "label",
+    {},
+    label,
+    html(
+      "select",
+      attributes,
+      Object.entries(options).map(([value, text]) => html("option", { value }, text)),
+    ),
+  );
+const alarmText = ({ alarms: [first, ...others] }) => [
+  html("p", {}, gist(first)),
+  others.length > 0 && hint(`Also: ${ruleNames(others)}.`),
+];
 
 export function acknowledge(job) {
-  const explained = hint("Reminders stop. It stays on the work list until it clears, and pages again if it gets worse.");
+  const explained = hint(
+    "Reminders stop. It stays on the work list until it clears, and pages again if it gets worse.",
+  );
   ask(job, "Acknowledge", "Acknowledged", "ack", [alarmText(job), explained], () => ({ seen: job.severity }));
 }
 
@@ -62,7 +77,8 @@ export function replace(job) {
       outcome("removed", html("b", {}, "Removed. "), "It was still sound."),
       hint("The models learn from this answer, and it cannot be undone."),
     ),
-    hasAxleMate(job.position) && part("new move swap", choice({ type: "checkbox", name: "wheelset" }, "The whole wheelset, with the axle mate")),
+    hasAxleMate(job.position) &&
+      part("new move swap", choice({ type: "checkbox", name: "wheelset" }, "The whole wheelset, with the axle mate")),
     field("When, if not just now", { name: "at", type: "datetime-local" }),
   ];
   ask(job, "Replace", "Replaced", "replace", fields, (form) => ({
@@ -101,7 +117,9 @@ function ask(job, verb, done, path, fields, orderOf) {
       document.dispatchEvent(new CustomEvent("acted", { detail: `${done} ${placeName(job)}` }));
     } catch (error) {
       trouble.textContent =
-        error instanceof Refusal ? `Refused: ${error.message}` : "The monitor did not answer, so this may not have been recorded.";
+        error instanceof Refusal
+          ? `Refused: ${error.message}`
+          : "The monitor did not answer, so this may not have been recorded.";
     }
     submit.disabled = false;
   }

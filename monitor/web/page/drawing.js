@@ -18,13 +18,19 @@ export function trainDrawing(bearings, current) {
       others.push(box(bearing, bearing.position, current));
       continue;
     }
-    const axles = cars.get(car) ?? cars.set(car, new Map()).get(car);
+    if (!cars.has(car)) cars.set(car, new Map());
+    const axles = cars.get(car);
     axles.set(axle, { ...axles.get(axle), [side]: box(bearing, axle + side, current) });
   }
   return html(
     "div",
     { class: "drawing" },
-    cars.size > 0 && html("div", { class: "cars" }, [...cars].map(([name, axles]) => carDrawing(name, [...axles.values()]))),
+    cars.size > 0 &&
+      html(
+        "div",
+        { class: "cars" },
+        [...cars].map(([name, axles]) => carDrawing(name, [...axles.values()])),
+      ),
     others.length > 0 && html("div", { class: "others" }, others),
     legend(bearings),
   );
@@ -33,14 +39,23 @@ export function trainDrawing(bearings, current) {
 function carDrawing(name, axles) {
   const gap = () => html("span", { class: "box missing" });
   const drawn = axles.map(({ L, R }) => html("div", { class: "axle" }, L ?? gap(), html("i", {}), R ?? gap()));
-  return html("div", { class: "car" }, html("div", { class: "axles" }, drawn), html("span", { class: "name" }, `Car ${name}`));
+  return html(
+    "div",
+    { class: "car" },
+    html("div", { class: "axles" }, drawn),
+    html("span", { class: "name" }, `Car ${name}`),
+  );
 }
 
 function box(bearing, label, current) {
   const look = lookOf(bearing);
-  const hot = has(bearing.temperature_c);
-  const exact = hot ? figure(bearing.temperature_c, 1, " °C") : has(bearing.rms_g) && figure(bearing.rms_g, 2, " g");
-  const title = [bearing.position, LOOK_NAMES[look], STATE_NAMES[bearing.state], exact, heardText(bearing)].filter(Boolean).join(", ");
+  const hasTemperature = has(bearing.temperature_c);
+  const exact = hasTemperature
+    ? figure(bearing.temperature_c, 1, " °C")
+    : has(bearing.rms_g) && figure(bearing.rms_g, 2, " g");
+  const title = [bearing.position, LOOK_NAMES[look], STATE_NAMES[bearing.state], exact, heardText(bearing)]
+    .filter(Boolean)
+    .join(", ");
   return html(
     "a",
     {
@@ -51,7 +66,7 @@ function box(bearing, label, current) {
       "aria-current": bearing.position === current && "page",
     },
     html("small", {}, label),
-    html("b", {}, hot ? figure(bearing.temperature_c, 0, "°") : figure(bearing.rms_g, 1, " g")),
+    html("b", {}, hasTemperature ? figure(bearing.temperature_c, 0, "°") : figure(bearing.rms_g, 1, " g")),
     look !== "normal" && mark(look),
   );
 }

@@ -56,8 +56,17 @@ export function heading(trail, title, ...rest) {
 }
 
 export function table(titles, rows) {
-  const line = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
-  const body = html("tbody", {}, rows.map((row) => line("td", row)));
+  const line = (tag, cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html(tag, {}, cell)),
+    );
+  const body = html(
+    "tbody",
+    {},
+    rows.map((row) => line("td", row)),
+  );
   return html("div", { class: "scroller" }, html("table", {}, html("thead", {}, line("th", titles)), body));
 }
 

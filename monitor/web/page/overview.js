@@ -26,13 +26,27 @@ export async function overview(query, status) {
     html(
       "div",
       { class: "columns" },
-      card("Work list", quiet("most urgent first"), jobList(work.jobs, "Nothing needs the crew."), pager("", query, "jobs", work.total, JOBS)),
+      card(
+        "Work list",
+        quiet("most urgent first"),
+        jobList(work.jobs, "Nothing needs the crew."),
+        pager("", query, "jobs", work.total, JOBS),
+      ),
       first &&
         html(
           "div",
           { class: "stack" },
-          card(html("a", { href: address("train", { train: first.train }) }, `Train ${first.train}`), trainFacts(first), trainDrawing(drawn.bearings)),
-          card("Trains", quiet(figure(fleet.total)), html("div", { class: "trains" }, fleet.trains.map(trainTile)), pager("", query, "trains", fleet.total, TRAINS)),
+          card(
+            html("a", { href: address("train", { train: first.train }) }, `Train ${first.train}`),
+            trainFacts(first),
+            trainDrawing(drawn.bearings),
+          ),
+          card(
+            "Trains",
+            quiet(figure(fleet.total)),
+            html("div", { class: "trains" }, fleet.trains.map(trainTile)),
+            pager("", query, "trains", fleet.total, TRAINS),
+          ),
           outlook(shortest.bearings.filter((bearing) => bearing.health)),
         ),
     ),
@@ -52,11 +66,14 @@ function welcome() {
 }
 
 function tallies({ jobs, bearings, trains }) {
-  const tally = (kind, count, ...name) => html("div", { class: `tally ${kind}` }, html("b", {}, figure(count)), html("span", {}, name));
+  const tally = (kind, count, ...name) =>
+    html("div", { class: `tally ${kind}` }, html("b", {}, figure(count)), html("span", {}, name));
   return html(
     "div",
     { class: "tallies" },
-    ["critical", "warning", "advisory", "shelved"].map((look) => tally(jobs[look] ? look : "none", jobs[look], mark(look), LOOK_NAMES[look])),
+    ["critical", "warning", "advisory", "shelved"].map((look) =>
+      tally(jobs[look] ? look : "none", jobs[look], mark(look), LOOK_NAMES[look]),
+    ),
     tally("fleet", bearings, `bearings on ${plural(trains, "train")}`),
   );
 }
@@ -64,13 +81,31 @@ function tallies({ jobs, bearings, trains }) {
 function trainTile(train) {
   const look = lookOf(train);
   const summary = train.jobs ? plural(train.jobs, "job") : look === "normal" ? "no alarm" : heardText(train);
-  return html("a", { class: `tile ${look}`, href: address("train", { train: train.train }) }, mark(look, true), html("b", {}, train.train), quiet(summary));
+  return html(
+    "a",
+    { class: `tile ${look}`, href: address("train", { train: train.train }) },
+    mark(look, true),
+    html("b", {}, train.train),
+    quiet(summary),
+  );
 }
 
 function outlook(bearings) {
   if (!bearings.length) return null;
   const row = (bearing) =>
-    html("li", {}, mark(lookOf(bearing), true), html("a", { href: bearingAddress(bearing) }, placeName(bearing)), html("span", {}, remainingLife(bearing.health)));
-  const aside = bearings.every((bearing) => bearing.health.calibrated) ? "operating hours" : "uncalibrated: a rough guide only";
-  return card(html("a", { href: address("bearings", { sort: "rul" }) }, "Shortest remaining life"), quiet(aside), html("ol", { class: "rows" }, bearings.map(row)));
+    html(
+      "li",
+      {},
+      mark(lookOf(bearing), true),
+      html("a", { href: bearingAddress(bearing) }, placeName(bearing)),
+      html("span", {}, remainingLife(bearing.health)),
+    );
+  const aside = bearings.every((bearing) => bearing.health.calibrated)
+    ? "operating hours"
+    : "uncalibrated: a rough guide only";
+  return card(
+    html("a", { href: address("bearings", { sort: "rul" }) }, "Shortest remaining life"),
+    quiet(aside),
+    html("ol", { class: "rows" }, bearings.map(row)),
+  );
 }

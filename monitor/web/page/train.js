@@ -4,14 +4,26 @@ import { get } from "./api.js";
 import { html } from "./dom.js";
 import { trainDrawing } from "./drawing.js";
 import { jobList } from "./jobs.js";
-import { badge, card, heading, heardText, lookOf, offsetOf, pager, quiet, remainingLife, stageName, table } from "./marks.js";
+import {
+  badge,
+  card,
+  heading,
+  heardText,
+  lookOf,
+  offsetOf,
+  pager,
+  quiet,
+  remainingLife,
+  stageName,
+  table,
+} from "./marks.js";
 import { ago, bearingAddress, figure, has, placeName, plural } from "./words.js";
 
 const JOBS = 25;
 const BOXES = 256;
 const ROWS = 50;
 
-export async function train(query) {
+export async function trainView(query) {
   const train = query.train ?? "";
   const [fleet, found, work] = await Promise.all([
     get("trains", { train }),
@@ -20,18 +32,33 @@ export async function train(query) {
   ]);
   return [
     heading([], `Train ${train}`),
-    card("Axle boxes", trainFacts(fleet.trains[0]), trainDrawing(found.bearings), pager("train", query, "boxes", found.total, BOXES)),
-    card("Work list", null, jobList(work.jobs, "Nothing on this train needs the crew."), pager("train", query, "jobs", work.total, JOBS)),
+    card(
+      "Axle boxes",
+      trainFacts(fleet.trains[0]),
+      trainDrawing(found.bearings),
+      pager("train", query, "boxes", found.total, BOXES),
+    ),
+    card(
+      "Work list",
+      null,
+      jobList(work.jobs, "Nothing on this train needs the crew."),
+      pager("train", query, "jobs", work.total, JOBS),
+    ),
     card("Bearings", null, bearingTable(found.bearings)),
   ];
 }
 
-export async function bearings(query) {
+export async function bearingsView(query) {
   const { search = "", sort = "position" } = query;
   const found = await get("bearings", { search, sort, offset: offsetOf(query, "rows"), limit: ROWS });
-  const content = found.total ? bearingTable(found.bearings) : html("p", { class: "empty" }, "No train, position or serial number matches.");
+  const content = found.total
+    ? bearingTable(found.bearings)
+    : html("p", { class: "empty" }, "No train, position or serial number matches.");
   return [
-    heading([], search ? `Bearings that match “${search}”` : sort === "rul" ? "Shortest remaining life" : "All bearings"),
+    heading(
+      [],
+      search ? `Bearings that match “${search}”` : sort === "rul" ? "Shortest remaining life" : "All bearings",
+    ),
     card(plural(found.total, "bearing"), null, content, pager("bearings", query, "rows", found.total, ROWS)),
   ];
 }
@@ -54,5 +81,8 @@ function bearingTable(bearings) {
     bearing.serial ?? "–",
     ago(bearing.heard),
   ];
-  return table(["Bearing", "State", "Temperature", "Vibration", "Age", "Stage", "Remaining life", "Serial", "Heard"], bearings.map(row));
+  return table(
+    ["Bearing", "State", "Temperature", "Vibration", "Age", "Stage", "Remaining life", "Serial", "Heard"],
+    bearings.map(row),
+  );
 }

@@ -15,7 +15,9 @@ export function trends(bearing, steps, query) {
     html("a", { href: address("bearing", { ...query, range: key }), "aria-current": key === range && "true" }, name),
   );
   const charts = steps.length ? chartsOf(bearing, steps, RANGES[range][1]).filter(Boolean) : [];
-  const content = charts.length ? html("div", { class: "charts" }, charts) : html("p", { class: "empty" }, "Trends appear once this bearing has run.");
+  const content = charts.length
+    ? html("div", { class: "charts" }, charts)
+    : html("p", { class: "empty" }, "Trends appear once this bearing has run.");
   return card("Trends", html("nav", { class: "tabs" }, tabs), content);
 }
 
@@ -30,7 +32,8 @@ function chartsOf(bearing, steps, rangeMs) {
   const points = (...picks) => steps.map((step, at) => [times[at], ...picks.map((pick) => pick(step))]);
   const line = (name, style, pick) => ({ name, style, points: points(pick) });
   const channels = [...new Set(steps.flatMap((step) => Object.keys(step.vibration)))];
-  const byChannel = (key) => channels.map((name, at) => line(name, STYLES[at % 3], (step) => step.vibration[name]?.[key]));
+  const byChannel = (key) =>
+    channels.map((name, at) => line(name, STYLES[at % 3], (step) => step.vibration[name]?.[key]));
   // A step is a median of several minutes, and a hot box climbs faster than that.
   const box = line("Axle box", "first", (step) => step.temperature_c);
   const read = Date.parse(bearing.temperature_time);
@@ -43,7 +46,9 @@ function chartsOf(bearing, steps, rangeMs) {
       title: "Temperature, °C",
       lines: [
         box,
-        line("Same side of the train", "second", (step) => (has(step.above_side_k) ? step.temperature_c - step.above_side_k : null)),
+        line("Same side of the train", "second", (step) =>
+          has(step.above_side_k) ? step.temperature_c - step.above_side_k : null,
+        ),
         line("Ambient", "third", (step) => step.ambient_c),
       ],
       limits: limits.temperature,
@@ -52,7 +57,14 @@ function chartsOf(bearing, steps, rangeMs) {
     {
       title: `Remaining life, operating hours${calibrated ? "" : " (uncalibrated)"}`,
       lines: [line("Median", calibrated ? "first" : "unsure", (step) => step.rul_p50_h)],
-      band: { name: "10% to 90%", style: calibrated ? "" : "unsure", points: points((step) => step.rul_p10_h, (step) => step.rul_p90_h) },
+      band: {
+        name: "10% to 90%",
+        style: calibrated ? "" : "unsure",
+        points: points(
+          (step) => step.rul_p10_h,
+          (step) => step.rul_p90_h,
+        ),
+      },
       logarithmic: true,
       shown: rough,
     },

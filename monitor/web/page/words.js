@@ -8,9 +8,9 @@ export const DAY = 24 * HOUR;
 
 export const has = (value) => value !== null && value !== undefined;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const plural = (count, one, many = `${one}s`) => `${figure(count)} ${count === 1 ? one : many}`;
+export const plural = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-const numbers = [0, 1, 2, 3].map(
+const numbers = [0, 1, 2].map(
   (digits) => new Intl.NumberFormat("en-GB", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
 );
 export const figure = (value, digits = 0, unit = "") => (has(value) ? numbers[digits].format(value) + unit : "–");
