@@ -42,6 +42,7 @@ class Finding(Struct, frozen=True):
     severity: Severity | None
     message: str
     past: bool = False
+    caught_up: bool = False  # the same run of readings has reached the present, so it is past no more
 
 
 State = Literal["raised", "acknowledged", "shelved", "cleared"]

@@ -38,6 +38,7 @@ class Alarm(Struct, frozen=True, gc=False):
     shelf: Shelf | None = None
     by: str | None = None
     note: str | None = None
+    caught_up: bool = False  # it was raised as past, by the readings that are now live
 
     @property
     def id(self) -> str:
@@ -54,11 +55,9 @@ class Alarm(Struct, frozen=True, gc=False):
 
     @property
     def heat(self) -> int:
-        """How surely it says that the box is hot now. Each step up is news, even among criticals."""
+        """How surely it says that the box is hot. Each step up is news, even among criticals."""
         if not (self.stands and self.severity is Severity.CRITICAL and self.rule in HEAT_RULES):
             return 0
-        if self.past and self.phase is not Phase.RAISED:
-            return 0  # the crew has dealt with history, so live heat is news again
         return {"temperature_trend": 1, "temperature": 3}.get(self.rule, 2)
 
     @property
@@ -95,9 +94,10 @@ def after_finding(alarm: Alarm | None, finding: Finding, now: float) -> Alarm | 
     if severity is None:
         trigger = Trigger.CLEAR if alarm.owed_since is None else Trigger.COOL
         return replace(_found(alarm, trigger, finding), severity=alarm.peak)
-    # An acknowledgement of a past critical does not cover a live one.
-    outdated = alarm.past and not finding.past and severity is Severity.CRITICAL and alarm.owed_since is None
-    if severity is alarm.severity and not outdated:
+    # What was said of a past critical does not cover a live one, unless it is the same and still unanswered.
+    is_same = finding.caught_up and alarm.owed_since is not None
+    is_outdated = alarm.past and not finding.past and severity is Severity.CRITICAL and not is_same
+    if severity is alarm.severity and not is_outdated:
         return _refreshed(alarm, finding)
     return _raised(alarm, finding, severity, now)
 
@@ -165,6 +165,7 @@ def _found(alarm: Alarm, trigger: Trigger, finding: Finding) -> Alarm:
         past=finding.past,
         findings=alarm.findings + 1,
         actions=0,
+        caught_up=False,
         by=None,
         note=None,
     )
@@ -175,9 +176,8 @@ def _refreshed(alarm: Alarm, finding: Finding) -> Alarm | None:
         return None  # old news must not make a live alarm look over
     if (_message(finding), finding.past) == (alarm.message, alarm.past):
         return None
-    return replace(
-        alarm, time=max(alarm.time, float(finding.time)), message=_message(finding), past=finding.past
-    )
+    time, caught_up = max(alarm.time, float(finding.time)), alarm.caught_up or finding.caught_up
+    return replace(alarm, time=time, message=_message(finding), past=finding.past, caught_up=caught_up)
 
 
 def _storable(text: str | None) -> str | None:

@@ -103,7 +103,10 @@ class AlarmBook:
         """The bearing was replaced, so its position starts clean."""
         return self._enter(
             self._end_shelf(
-                replace(alarm, message="The bearing was replaced", past=False), Trigger.RETIRE, now, by
+                replace(alarm, message=f"{train} {position}: the bearing was replaced.", past=False),
+                Trigger.RETIRE,
+                now,
+                by,
             )
             for alarm in self.kept((train, position))
             if alarm.shelf or alarm.phase is not Phase.NORMAL

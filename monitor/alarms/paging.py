@@ -32,6 +32,7 @@ class Heard(Struct, omit_defaults=True):
 
     ranks: dict[Kind, int] = {}  # the severity that it believes stands
     heat: int = 0  # likewise, the `Alarm.heat`
+    heat_is_past: bool = False
     rule: str = ""  # of the latest page
     at: float = 0.0
     reminders: int = 0
@@ -118,6 +119,10 @@ class _View(Struct):
         """Follow the severity down in silence, so that the next rise is news, and tell of the end."""
         heard = self.heard
         heard.heat = min(heard.heat, max((alarm.heat for alarm in self.alarms), default=0))
+        if heard.heat_is_past and (live := self._live_heat()):
+            heard.heat_is_past = False
+            if not any(alarm.caught_up for alarm in live):
+                heard.heat = 0
         # No route is told "cleared" while a warning stands; an advisory may stand for months.
         floor = min(rank(self.route.severity), rank(Severity.WARNING))
         for kind in list(heard.ranks):
@@ -136,7 +141,7 @@ class _View(Struct):
     def _is_news(self, alarm: Alarm, unshelved: bool) -> bool:
         if alarm.phase is not Phase.RAISED or rank(alarm.severity) < rank(self.route.severity):
             return False
-        if alarm.heat > self.heard.heat:
+        if alarm.heat > self.heard.heat and not (alarm.past and self._live_heat()):
             return True
         ranks = self.heard.ranks
         known = ranks.get(alarm.kind, 0) if alarm.kind is Kind.CONDITION else max(ranks.values(), default=0)
@@ -147,7 +152,8 @@ class _View(Struct):
         heard.rule, heard.at, heard.reminders = alarm.rule, now, 0
         if alarm.stands:
             heard.ranks[alarm.kind] = max(heard.ranks.get(alarm.kind, 0), rank(alarm.severity))
-            heard.heat = max(heard.heat, alarm.heat)
+            if alarm.heat > heard.heat:
+                heard.heat, heard.heat_is_past = alarm.heat, not self._live_heat()
         return notice_of(alarm.event, self.everything)
 
     def _escalate(self, now: float) -> Notice:
@@ -162,6 +168,9 @@ class _View(Struct):
         notice = self._page(alarm, now)
         self.heard.reminders = count
         return replace(notice, reminder=count, escalated=self.route.escalate_after is not None)
+
+    def _live_heat(self) -> list[Alarm]:
+        return [alarm for alarm in self.alarms if alarm.heat and not alarm.past]
 
     def _owed(self) -> list[tuple[Alarm, float]]:
         # Whoever shelved a critical has seen it, so there is nobody to chase.

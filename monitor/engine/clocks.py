@@ -29,19 +29,19 @@ def time_of(
         if not right:
             # A clock that stays wrong is as good as none, unless the train is known to be far behind.
             if bearing.wrong_times < _WRONG_TIMES_TO_GIVE_UP or _is_far_behind(train, arrival):
-                return _stand_in(bearing, reading, arrival), False
+                return _stand_in(bearing, reading, arrival, 1.0), False
             time = None
     _step_back_if_ahead(train, time or arrival, arrival)
-    return time or _stand_in(bearing, reading, arrival), True
+    return time or _stand_in(bearing, reading, arrival, AHEAD_S), True
 
 
-def _stand_in(bearing: Bearing, reading: Reading, arrival: float) -> float:
-    """The arrival, or just after it if another reading of this sensor already has that time."""
+def _stand_in(bearing: Bearing, reading: Reading, arrival: float, within_s: float) -> float:
+    """The arrival, or just after the sensor's latest time if that is ahead by no more than `within_s`."""
     track = bearing.live
     sensor = track.thermometer if reading.temperature_c is not None else track.channels.get(reading.channel)
     if sensor is None:
         return arrival
-    taken = [time for time in (sensor.time, sensor.stood_in) if arrival <= time <= arrival + AHEAD_S]
+    taken = [time for time in (sensor.time, sensor.stood_in) if arrival <= time <= arrival + within_s]
     sensor.stood_in = max(taken) + _TICK_S if taken else arrival
     return sensor.stood_in
 

@@ -5,7 +5,7 @@ Sun warms a whole side, and braking a whole bogie.
 
 import re
 from functools import lru_cache
-from statistics import median
+from statistics import median, median_low
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -13,6 +13,7 @@ from msgspec import Struct
 from monitor.engine.limits import check
 from monitor.engine.output import Visit
 from monitor.engine.sensors import is_stuck
+from monitor.engine.state import Bearing
 
 _POSITION = re.compile(r"(.+)-([0-9]{1,4})([LR])")
 _QUORUM = 3  # boxes on a side, for a median that one hot box cannot move
@@ -32,6 +33,10 @@ class Excess(Struct, gc=False):
     peers_k: float | None
     mate_k: float | None
     shared_k: float  # what sun and braking explain
+
+    @property
+    def worst_k(self) -> float:
+        return max(self.peers_k or 0.0, self.mate_k or 0.0)
 
 
 @lru_cache(maxsize=8192)
@@ -73,13 +78,14 @@ def _excess(value: float, place: Place, boxes: dict[str, float], medians: dict[s
     bogie = [box + sun_k for box in (mate, across) if box is not None] + ([] if beside is None else [beside])
     # Braking warms all four boxes of a bogie, so it explains no more than the coolest one shows.
     braking_k = max(min(bogie) - own_median, 0.0) if len(bogie) >= 2 else 0.0
+    shared_k = max(sun_k, 0.0) + (max(median_low(bogie) - own_median, 0.0) if len(bogie) >= 2 else 0.0)
     # A mate whose thermometer has come off reads cold; that alone is no hot box.
     mate_k = None if above_mate is None else min(above_mate, 2 * above_side)
-    return Excess(above_side, above_mate, above_side - braking_k, mate_k, braking_k + max(sun_k, 0.0))
+    return Excess(above_side, above_mate, above_side - braking_k, mate_k, shared_k)
 
 
-def stands_out(excess: Excess, calm_k: float) -> bool:
-    return (excess.peers_k or 0.0) >= calm_k or (excess.mate_k or 0.0) >= calm_k
+def is_alarmed(bearing: Bearing) -> bool:
+    return "peers" in bearing.verdicts or "axle_mate" in bearing.verdicts
 
 
 def judge(visit: Visit, excess: Excess, slack_s: float = 0.0) -> None:

@@ -5,13 +5,14 @@ stopped coming, the rows that they changed are compared.
 """
 
 from monitor.engine import timeline
-from monitor.engine.excess import excesses, judge, stands_out
+from monitor.engine.excess import excesses, judge
 from monitor.engine.output import Output, Visit
 from monitor.engine.profile import Profiles
 from monitor.engine.state import Row, Train
 from monitor.times import HOUR, MINUTE
 
 ROW_S = 5 * MINUTE
+OUT_OF_STEP_S = 2 * ROW_S
 _KEPT_S = 2 * HOUR  # after its first reading has arrived
 _MOST_ROWS = round(timeline.BACKLOG_S / ROW_S) + 64
 _ZERO_C = -50  # a cell holds whole degrees above this, or 0 for no reading
@@ -36,6 +37,7 @@ def _add_row(train: Train, number: int, arrival: float) -> Row:
         if len(train.rows) < _MOST_ROWS and abs(arrival - row.begun) < _KEPT_S:
             break
         del train.rows[old]
+        train.rows_to_compare.discard(old)
     row = train.rows[number] = Row(arrival, bytearray())
     return row
 
@@ -48,24 +50,32 @@ def forget(train: Train, position: str) -> None:
 
 
 def look_back(out: Output, train: Train, profiles: Profiles, now: float) -> None:
-    numbers, train.rows_to_compare = sorted(train.rows_to_compare), set()
     bearings = {name: train.bearings[name] for name in train.columns if name in train.bearings}
-    reporting = sum("silence" not in bearing.verdicts for bearing in bearings.values())
-    for number in numbers:
-        if (number + 2) * ROW_S > train.round.newest:
-            break  # the present is for the rounds
-        boxes: dict[str, float] = {}
-        for offset in _NEAREST_ROWS:
-            own = _boxes_in(train, number + offset)
-            boxes |= own
-        if 2 * len(boxes) <= reporting:
+    heard = [one.live.thermometer.time for one in bearings.values() if "silence" not in one.verdicts]
+    newest = train.round.newest
+    # The latest rows wait while any box may have more to add.
+    in_step = newest - min(heard, default=0.0) <= ROW_S
+    ready = {number for number in train.rows_to_compare if in_step or (number + 2) * ROW_S <= newest}
+    train.rows_to_compare -= ready
+    for number in sorted(ready):
+        boxes, own = _boxes_around(train, number), _boxes_in(train, number)
+        if 2 * len(boxes) <= len(heard):
             continue
         for name, excess in excesses(boxes).items():
-            if name in own and (bearing := bearings.get(name)):
-                profile = profiles[bearing.bearing_class]
-                if stands_out(excess, profile.calm_peers_k) or (bearing.backlog and bearing.verdicts):
-                    track, time = timeline.backlog_of(bearing, now).track, (number + 0.5) * ROW_S
-                    judge(Visit(out, train, bearing, profile, track, time, now), excess, slack_s=ROW_S)
+            if name not in own or (bearing := bearings.get(name)) is None:
+                continue
+            profile = profiles[bearing.bearing_class]
+            if excess.worst_k >= profile.calm_peers_k or (bearing.backlog and bearing.verdicts):
+                if bearing.live.time < newest - OUT_OF_STEP_S:
+                    # Its clock may be slow, and the reading one of now. It must stand out either way.
+                    present = _boxes_around(train, int(newest // ROW_S)) | {name: own[name]}
+                    excess = min(excess, excesses(present)[name], key=lambda one: one.worst_k)
+                track, time = timeline.backlog_of(bearing, now).track, min((number + 0.5) * ROW_S, newest)
+                judge(Visit(out, train, bearing, profile, track, time, now), excess, slack_s=ROW_S)
+
+
+def _boxes_around(train: Train, number: int) -> dict[str, float]:
+    return {name: value for by in _NEAREST_ROWS for name, value in _boxes_in(train, number + by).items()}
 
 
 def _boxes_in(train: Train, number: int) -> dict[str, float]:

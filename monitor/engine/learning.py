@@ -6,7 +6,7 @@ from monitor.engine import steps
 from monitor.engine.output import StepTaken, Visit
 from monitor.engine.state import Bearing, Rewind, Undo, pack_wear, unpack_wear
 from monitor.engine.verdicts import say
-from monitor.times import HOUR
+from monitor.times import HOUR, MINUTE
 from monitor.wear import Step, Vibration, Wear, advance, trends
 
 # A rewind costs memory for every bearing of a train that was away, so it is not kept for long.
@@ -46,11 +46,12 @@ def reopen_step(bearing: Bearing, undo: Undo) -> None:
         rewind.kept_h -= run_h
 
 
-def expect_backlog(bearing: Bearing, since: float) -> None:
+def expect_backlog(visit: Visit, since: float) -> None:
     """A gap has ended, and its readings may yet come."""
+    bearing = visit.bearing
     rewind = bearing.rewind
     if rewind is None or (rewind.run_h > 2 * REWIND_H and rewind.stale_from is None):
-        bearing.rewind = Rewind(since, bearing.wear)
+        bearing.rewind = Rewind(since, bearing.wear, visit.arrival)
     else:
         rewind.kept_h = 0.0
 
@@ -62,16 +63,19 @@ def wait_for_sensors(visit: Visit) -> None:
     if any(0 < sensor.time < behind for sensor in (track.thermometer, *track.channels.values())):
         rewind = bearing.rewind
         if rewind is None or (rewind.run_h > _LONGEST_REWIND_H and rewind.stale_from is None):
-            bearing.rewind = Rewind(track.counted - track.draft.run_s, bearing.wear)
+            bearing.rewind = Rewind(track.counted - track.draft.run_s, bearing.wear, visit.arrival)
         else:
             rewind.kept_h = 0.0
 
 
-def give_up_on_backlog(bearing: Bearing) -> None:
+def give_up_on_backlog(visit: Visit) -> None:
+    bearing = visit.bearing
     rewind = bearing.rewind
     if rewind is None or rewind.stale_from is not None:
         return
-    if (rewind.kept_h > REWIND_H and bearing.backlog is None) or len(rewind.steps) > _MOST_REWIND_STEPS:
+    # Hours may come in one burst, with another sensor's still to follow.
+    is_awaited = bearing.backlog is not None or abs(visit.arrival - rewind.begun) < MINUTE
+    if (rewind.kept_h > REWIND_H and not is_awaited) or len(rewind.steps) > _MOST_REWIND_STEPS:
         bearing.rewind = None
 
 

@@ -9,7 +9,7 @@ from math import inf
 from statistics import median
 
 from monitor.engine import hindsight
-from monitor.engine.excess import Excess, excesses, judge, place_of, side_medians, stands_out
+from monitor.engine.excess import Excess, excesses, is_alarmed, judge, place_of, side_medians
 from monitor.engine.output import SETTLE_S, Output, Visit
 from monitor.engine.profile import Profiles
 from monitor.engine.state import Bearing, Train
@@ -17,7 +17,6 @@ from monitor.times import MINUTE
 
 _LONGEST_WAIT_S = MINUTE  # for boxes that are due, before a look without them
 _LONGEST_ROUND_S = 30 * MINUTE
-_OUT_OF_STEP_S = 2 * hindsight.ROW_S
 _APART_S = 15 * MINUTE  # readings further than this from the rest of their round are not compared
 
 _Heard = dict[str, tuple[float, float]]  # time and temperature, by position
@@ -29,25 +28,31 @@ def hear(visit: Visit, profiles: Profiles, value: float, sampled: bool) -> None:
     if (place := place_of(position)) is None:
         return
     round_ = train.round
-    if visit.track is not visit.bearing.live or time < round_.newest - _OUT_OF_STEP_S:
+    if visit.track is not visit.bearing.live or time < round_.newest - hindsight.OUT_OF_STEP_S:
         hindsight.note(visit, value, to_compare=True)
         if train.wait_s is None and train.rows_to_compare:
             train.wait_s = SETTLE_S
         return
     if time > round_.newest:
         round_.newest = time
-        lapped = position in round_.heard and len(round_.awaited) <= len(round_.heard)
-        if lapped or (round_.opened and time - round_.opened > _LONGEST_ROUND_S):
+        if round_.opened and _is_over(visit):
             _close_round(visit, profiles)
-    if sampled:  # a box that reports twice before most have once may be sending ahead of them
-        hindsight.note(visit, value, to_compare=position in round_.heard)
+    if sampled:
+        is_ahead_or_behind = position in round_.heard or time < round_.newest - MINUTE
+        hindsight.note(visit, value, to_compare=is_ahead_or_behind)
     is_suspect = value >= round_.suspect_c.get(place.side, -inf)
-    if not round_.opened:
-        if time < round_.due and not is_suspect:
-            return
+    if visit.bearing.verdicts and is_alarmed(visit.bearing):
+        is_suspect = True  # or only its hot readings would ever be judged
+    if not round_.opened and time < round_.due and not is_suspect:
+        return
+    before = visit.track.thermometer.value
+    leaps = before is not None and abs(value - before) >= visit.profile.calm_peers_k / 2
+    # The others may be about to leap too, so what they have said so far is out of date.
+    if not round_.opened or (leaps and not round_.follows_leap and time > round_.opened):
         _open_round(train, time)
     elif time < round_.opened and not is_suspect:
         return
+    round_.follows_leap |= leaps
 
     wait_s = SETTLE_S + min(max(round_.expected - time, 0.0), _LONGEST_WAIT_S)
     if position not in round_.heard or train.wait_s is None or wait_s < train.wait_s:
@@ -92,10 +97,21 @@ def _has_missed(train: Train, bearing: Bearing) -> bool:
     return bearing.position in train.round.awaited and quiet_s >= bearing.live.interval_s
 
 
+def _is_over(visit: Visit) -> bool:
+    """Whether this reading belongs to the next round, so that this one must do without the missing boxes."""
+    round_, track = visit.train.round, visit.track
+    open_s = visit.time - round_.opened
+    missed_one = (
+        open_s > track.interval_s / 2 and visit.time - track.thermometer.time > 1.5 * track.interval_s > 0
+    )
+    is_next = visit.bearing.position in round_.heard or missed_one
+    return (is_next and len(round_.awaited) <= len(round_.heard)) or open_s > _LONGEST_ROUND_S
+
+
 def _open_round(train: Train, time: float) -> None:
     round_ = train.round
     round_.opened = round_.expected = time
-    round_.awaited = set(round_.roster)
+    round_.heard, round_.awaited, round_.follows_leap = {}, set(round_.roster), False
     for position in round_.roster:
         if bearing := train.bearings.get(position):
             heard, interval_s = bearing.live.thermometer.time, bearing.live.interval_s
@@ -120,8 +136,7 @@ def _close_round(visit: Visit, profiles: Profiles) -> None:
         if track.rpm != 0 and not track.thermometer.strikes:
             track.compared = excess.above_side_k, excess.above_mate_k
         margin_k = min(margin_k, profile.calm_peers_k / 2)
-        is_alarmed = "peers" in bearing.verdicts or "axle_mate" in bearing.verdicts
-        every_s = min(every_s, 0.0 if is_alarmed else 2 * profile.sample_s)
+        every_s = min(every_s, 0.0 if is_alarmed(bearing) else 2 * profile.sample_s)
     if every_s < inf:
         boxes = {name: value for name, (_, value) in heard.items()}
         medians, coolest = side_medians(boxes), min(boxes.values())
@@ -141,7 +156,7 @@ def _compare(
     for name, excess in excesses({name: value for name, (_, value) in heard.items()}).items():
         if bearing := train.bearings.get(name):
             profile = profiles[bearing.bearing_class]
-            if bearing.verdicts or bearing.streaks or stands_out(excess, profile.calm_peers_k):
+            if bearing.verdicts or bearing.streaks or excess.worst_k >= profile.calm_peers_k:
                 judge(Visit(out, train, bearing, profile, bearing.live, heard[name][0], arrival), excess)
             compared.append((bearing, excess))
     return compared

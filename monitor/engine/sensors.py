@@ -21,6 +21,7 @@ _JUMP_K = 30.0
 _FASTEST_K_PER_S = 1.0
 _TOP_RMS_G = 1000.0
 _DEAD_RMS_G = 1e-6
+_AT_REST_G = 0.02
 _STRIKES = 3
 _STUCK_REPEATS = 30
 
@@ -49,6 +50,7 @@ def vet_temperature(visit: Visit, sensor: Sensor, value: float) -> str:
     elif value <= 0 and _is_hot(visit) and (jumped or held(visit.bearing, "temperature_sensor")):
         return _impossible_temperature(visit, sensor, value)  # a burnt sensor must not clear the alarm
     if jumped:
+        sensor.repeats, sensor.repeats_s = 0, 0.0
         # Only falls count against the sensor, since nobody knows how fast a seizing bearing can heat.
         if before is not None and value < before and _strike(visit, sensor) >= _STRIKES:
             fault = f"the thermometer falls faster than a bearing can cool, last to {value:.1f} °C."
@@ -96,6 +98,8 @@ def vet_vibration(visit: Visit, sensor: Sensor, reading: Reading, rpm: float | N
         fault = f"{name} is clipping, so the true vibration is above {rms_g:.2f} g."
     elif rms_g < _DEAD_RMS_G:
         fault = f"{name} is flat while running, as with an open circuit."
+    elif rpm is None and rms_g == sensor.value and rms_g < _AT_REST_G:
+        return Trust.LIMITS  # with no speed to go by, this is a parked train as likely as a stuck sensor
     elif reading.kurtosis is not None and reading.kurtosis < 0.99:
         fault = f"{name} reports an impossible kurtosis of {reading.kurtosis:.3g} (is it the excess?)."
     else:

@@ -13,6 +13,7 @@ from monitor.times import DAY, MINUTE
 
 WATCH_S = MINUTE
 _MISSED_READINGS = 3
+_BEHIND_S = 10 * MINUTE
 _ADVICE = "Check the sensors' power and link; until then, inspect by hand."
 
 
@@ -21,7 +22,9 @@ def watch_sensors(out: Output, train: Train, profiles: Profiles, past: bool, set
     elapsed_s = train.time - train.watched if train.watched else 0.0
     standing = train.context.stands_still(train.watched) or train.context.stands_still(train.time)
     away = elapsed_s > max(profiles[None].settings.wear.max_gap, 2 * train.interval_s)
-    train.watched, train.seems_silent = train.time, False
+    train.watched = train.time
+    if settled:
+        train.seems_silent = False
     if elapsed_s:
         # One long interval is an absence. Two in a row are the train's habit.
         train.interval_s = max(min(elapsed_s, train.away_s) if away else elapsed_s, 0.9 * train.interval_s)
@@ -37,20 +40,22 @@ def watch_sensors(out: Output, train: Train, profiles: Profiles, past: bool, set
             pronounce(out, bearing, train.time, "silence", None, "its sensors report again.", past=past)
 
     # Those that are halfway overdue count too, since the sensors of a dead gateway do not fall due at once.
-    if len(overdue) > max(2, len(train.bearings) // 2):
-        if not any(silent for *_, silent in overdue) or held(train, "silence", "sensors"):
-            return
-        if not settled:
-            train.seems_silent, train.wait_s = True, train.wait_s or SETTLE_S
-        else:
-            message = f"sensors on {len(overdue)} of {len(train.bearings)} axle boxes are silent. {_ADVICE}"
-            pronounce(out, train, train.time, "silence", Severity.WARNING, message, "sensors", past)
+    most = max(2, len(train.bearings) // 2)
+    if len(overdue) <= most:
+        pronounce(out, train, train.time, "silence", None, "its sensors report again.", "sensors", past)
+    if held(train, "silence", "sensors") or not any(silent for *_, silent in overdue):
         return
-    pronounce(out, train, train.time, "silence", None, "its sensors report again.", "sensors", past)
-    for bearing, name, quiet_s, silent in overdue:
-        if silent:
-            message = f"{name} has been silent for {quiet_s / MINUTE:.0f} min of running. {_ADVICE}"
-            pronounce(out, bearing, train.time, "silence", Severity.WARNING, message, past=past)
+    behind = sum(train.time - bearing.live.time > _BEHIND_S for bearing in train.bearings.values())
+    if not settled and (train.seems_silent or max(behind, len(overdue)) > most):
+        train.seems_silent, train.wait_s = True, train.wait_s or SETTLE_S
+    elif len(overdue) > most:
+        message = f"sensors on {len(overdue)} of {len(train.bearings)} axle boxes are silent. {_ADVICE}"
+        pronounce(out, train, train.time, "silence", Severity.WARNING, message, "sensors", past)
+    else:
+        for bearing, name, quiet_s, silent in overdue:
+            if silent:
+                message = f"{name} has been silent for {quiet_s / MINUTE:.0f} min of running. {_ADVICE}"
+                pronounce(out, bearing, train.time, "silence", Severity.WARNING, message, past=past)
 
 
 def _quietest(bearing: Bearing, run_s: float, silence_s: float | None) -> tuple[str, float, float]:

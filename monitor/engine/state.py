@@ -81,6 +81,7 @@ class Rewind(Struct, omit_defaults=True, gc=False):
 
     time: float
     wear: bytes
+    begun: float  # by arrival
     steps: list[bytes] = []  # packed, in order of time
     run_h: float = 0.0  # of live steps, in all
     kept_h: float = 0.0  # of live steps, since the latest gap
@@ -150,6 +151,7 @@ class Round(Struct, omit_defaults=True, gc=False):
     due: float = 0.0
     opened: float = 0.0
     expected: float = 0.0  # when the last of the boxes should report
+    follows_leap: bool = False
     heard: dict[str, tuple[float, float]] = {}  # time, temperature
     awaited: set[str] = set()
     roster: list[str] = []  # who was heard in the round before

@@ -26,12 +26,13 @@ def move_on(visit: Visit, stated_age_h: float | None) -> None:
     if track.ripe:
         learning.close_step(visit)
     bearing.undo = None
-    if bearing.backlog is not None and abs(visit.arrival - bearing.backlog.heard) > _BACKLOG_OVER_S:
+    backlog = bearing.backlog
+    if backlog and abs(visit.arrival - backlog.heard) > max(_BACKLOG_OVER_S, 3 * track.interval_s):
         end_backlog(visit)
     if visit.arrival - time > PAST_S and track.channels:
         learning.wait_for_sensors(visit)
     if bearing.rewind is not None:
-        learning.give_up_on_backlog(bearing)
+        learning.give_up_on_backlog(visit)
 
     first = not track.counted
     if first:
@@ -40,13 +41,13 @@ def move_on(visit: Visit, stated_age_h: float | None) -> None:
     if stated_age_h is not None:
         _take_stated_age(visit, stated_age_h)
     elif first:
-        _note_gap(bearing, max(time - BACKLOG_S, bearing.fitted or 0.0), time)
+        _note_gap(visit, max(time - BACKLOG_S, bearing.fitted or 0.0), time)
     else:
         silent_s = time - track.time
         if silent_s > wear.max_gap and silent_s > 2 * track.interval_s:
             steps.count(track, track.time - track.counted, track.time - track.counted)
             steps.count(track, silent_s, 0.0)
-            _note_gap(bearing, track.time, time)
+            _note_gap(visit, track.time, time)
         else:
             steps.count(track, time - track.counted, time - track.counted)
         # One pause must not pass for a slow sensor, but a sensor that is always slow still ages its bearing.
@@ -73,10 +74,11 @@ def _take_stated_age(visit: Visit, age_h: float) -> None:
     track.draft.run_s = before_s + run_s
 
 
-def _note_gap(bearing: Bearing, start: float, end: float) -> None:
+def _note_gap(visit: Visit, start: float, end: float) -> None:
+    bearing = visit.bearing
     bearing.gaps = [gap for gap in bearing.gaps[-_MOST_GAPS:] if gap[1] > end - BACKLOG_S]
     bearing.gaps.append((start, end))
-    learning.expect_backlog(bearing, start)
+    learning.expect_backlog(visit, start)
 
 
 def gap_at(bearing: Bearing, time: float) -> int | None:

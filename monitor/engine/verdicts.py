@@ -4,6 +4,8 @@ A rule may have several sources: each vibration channel, and a backlog beside th
 The gravest one stands, so a cool backlog cannot clear a live alarm, nor one channel another's.
 """
 
+from msgspec.structs import replace
+
 from monitor.engine.output import Output, Visit
 from monitor.engine.state import Bearing, Train, Verdict
 from monitor.events import WHOLE_TRAIN, Finding, Kind, Severity, rank
@@ -54,7 +56,8 @@ def pronounce(
     if after is None:
         out.findings.append(_finding(subject, time, rule, None, message, past))
     elif before is None or (before.severity, before.past) != (after.severity, after.past):
-        out.findings.append(_finding(subject, time, rule, after.severity, after.message, after.past))
+        finding = _finding(subject, time, rule, after.severity, after.message, after.past)
+        out.findings.append(replace(finding, caught_up=own is not None and own.severity is severity))
 
 
 def restate(out: Output, bearing: Bearing, time: float, rule: str) -> None:

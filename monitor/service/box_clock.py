@@ -14,7 +14,6 @@ from monitor.times import MINUTE
 
 _REMEMBERED_S = 15 * MINUTE
 _READINGS_TO_VOTE = 3
-_READINGS_TO_OVERRULE = 100
 
 
 class _Witness(Struct):
@@ -22,13 +21,15 @@ class _Witness(Struct):
 
     lead_s: float = 0.0  # its time, less `monotonic`
     heard: float = 0.0
-    agreed: float = -inf
-    ahead: int = 0  # readings in a row
+    agreed: dict[str, float] = {}  # by position, when it last had our time
+    ahead: int = 0  # readings
 
     def is_ahead(self, steady: float) -> bool:
         """One sensor with a wrong clock does not speak for a train whose others agree with us."""
-        contradicted = steady - self.agreed < _REMEMBERED_S
-        return self.ahead >= (_READINGS_TO_OVERRULE if contradicted else _READINGS_TO_VOTE)
+        return (
+            self.ahead >= _READINGS_TO_VOTE
+            and steady - max(self.agreed.values(), default=-inf) > _REMEMBERED_S
+        )
 
 
 class BoxClock:
@@ -52,8 +53,9 @@ class BoxClock:
                 witness.heard = steady
                 if reading.time > wall + AHEAD_S:
                     witness.lead_s, witness.ahead = reading.time - steady, witness.ahead + 1
+                    witness.agreed.pop(reading.position, None)
                 else:
-                    witness.agreed, witness.ahead = steady, 0
+                    witness.agreed[reading.position], witness.ahead = steady, 0
         if steady - self._voted_at > 1 or (in_doubt and len(self._witnesses) < 16):
             self._vote(wall, steady)
         return wall + self.behind_s

@@ -83,7 +83,7 @@ async def run_until_stopped(load: Callable[[], Settings], settings: Settings) ->
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
         log.info(
-            "Watching %d bearings; the crew's page is at %s",
+            "Watching %d bearings; the crew's page is at http://%s",
             daemon.depot.fleet.bearing_count,
             settings.http.listen,
         )

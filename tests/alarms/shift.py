@@ -13,10 +13,10 @@ OTHER = ("T1", "2-1L")
 _KINDS = {"silence": Kind.SENSOR, "stuck": Kind.SENSOR, "influxdb": Kind.SYSTEM}
 
 
-def finding(rule, severity, time=START, bearing=BOX, message=None, past=False):
+def finding(rule, severity, time=START, bearing=BOX, message=None, past=False, caught_up=False):
     kind = _KINDS.get(rule, Kind.CONDITION)
     message = message or f"{rule} is {severity or 'well'}"
-    return Finding(time, *bearing, rule, kind, severity and Severity(severity), message, past)
+    return Finding(time, *bearing, rule, kind, severity and Severity(severity), message, past, caught_up)
 
 
 def route(url="http://127.0.0.1/never-sent", **options):
@@ -43,11 +43,14 @@ class Shift:
         self._open()
         return self.wait(0)
 
-    def finds(self, bearing=BOX, *, message=None, past=False, **severities):
+    def finds(self, bearing=BOX, *, message=None, past=False, caught_up=False, **severities):
         """The findings of one reading, a second after the last."""
         self.now += 1
         time = self.now - 86400 * past
-        findings = [finding(rule, level, time, bearing, message, past) for rule, level in severities.items()]
+        findings = [
+            finding(rule, level, time, bearing, message, past, caught_up)
+            for rule, level in severities.items()
+        ]
         self.desk.report(findings, self.now)
         return self.commit()
 

@@ -49,11 +49,13 @@ def test_a_surer_sign_of_heat_pages_again(shift, crew):
     assert shift.finds(rise="critical") == []
 
 
-def test_acknowledging_a_past_critical_does_not_cover_a_live_one(shift):
+@pytest.mark.parametrize("rule", ["temperature", "rise"])
+@pytest.mark.parametrize("crew", [lambda s: None, lambda s: s.acknowledge()])
+def test_a_past_critical_does_not_cover_a_live_one(shift, crew, rule):
     shift.finds(temperature="critical", past=True)
-    shift.acknowledge()
-    assert shift.finds(temperature="critical", message="hot now") == ["raised critical temperature"]
-    assert shift.wait(15) == ["reminder critical temperature"]
+    crew(shift)
+    assert shift.finds(**{rule: "critical"}, message="hot now") == [f"raised critical {rule}"]
+    assert shift.wait(15) == [f"reminder critical {rule}"]
 
 
 def test_a_sensor_alarm_masks_no_condition(shift):
@@ -79,7 +81,7 @@ def test_a_backlog_pages_once_and_is_reminded_from_its_arrival(shift):
     assert shift.finds(rise="critical", past=True) == ["raised critical rise"]
     assert shift.notices[0].past and "backlog" in shift.notices[0].message
     assert shift.wait(14) == []
-    assert shift.finds(rise="critical", message="still hot") == []
+    assert shift.finds(rise="critical", message="still hot", caught_up=True) == []
     assert shift.wait(1) == ["reminder critical rise"]
     first, reminder = shift.notices
     assert (reminder.id, reminder.message, reminder.past) == (first.id, "still hot", False)

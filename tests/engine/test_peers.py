@@ -176,12 +176,7 @@ def test_a_box_that_stood_out_in_a_backlog_is_told_once_as_past(order, gap_min):
 
 @pytest.mark.parametrize("slow_s", [5, 90, 660, 1200, 5400])
 def test_a_hot_box_with_a_slow_clock_is_compared(slow_s):
-    bench = Bench()
-    for reading in train_rounds(step_up(38, "2-3L", at=100), 110):
-        bench.take(
-            [replace(reading, time=reading.time - slow_s * (reading.position == "2-3L"))], reading.time
-        )
-    assert raised(bench) == HOT
+    assert raised(with_slow_clock(train_rounds(step_up(38, "2-3L", at=100), 110), slow_s)) == HOT
 
 
 def test_braking_is_known_with_one_of_the_bogies_thermometers_dead():
@@ -194,3 +189,51 @@ def test_a_stuck_thermometer_is_no_hot_box_when_the_train_cools():
     stuck = [r.position == "2-3L" and r.time > T0 + 1800 for r in readings]
     readings = [replace(r, temperature_c=55.0) if is_ else r for r, is_ in zip(readings, stuck, strict=True)]
     assert Bench().take(readings).settle().told() == [("2-3L", "temperature_sensor", "warning")]
+
+
+@pytest.mark.parametrize("position", ["1-1L", "2-3L", "4-4R"])
+def test_a_box_that_was_hot_only_inside_the_last_array_is_told(position):
+    readings = train_rounds(lambda number, name: 45 * (21 <= number < 28 and name == position), 30)
+    assert (position, "peers", "critical") in raised(in_arrays(readings, 10))
+
+
+def with_slow_clock(readings, slow_s):
+    bench = Bench()
+    for one in readings:
+        bench.take([replace(one, time=one.time - slow_s * (one.position == "2-3L"))], one.time)
+    return bench.settle()
+
+
+@pytest.mark.parametrize(("slow_s", "every_s"), [(1, 60), (120, 60), (540, 60), (1800, 60), (1800, 900)])
+def test_a_slow_clock_neither_holds_an_alarm_nor_makes_it_flap(slow_s, every_s):
+    readings = train_rounds(lambda n, position: 40 * (40 <= n < 60 and position == "2-3L"), 90, every_s)
+    assert with_slow_clock(readings, slow_s).levels("peers") == ["critical", None]
+
+
+def test_a_slow_clock_does_not_make_a_warm_up_stand_out():
+    readings = train_rounds(lambda number, position: min(max(number - 90, 0), 38), 200)
+    assert with_slow_clock(readings, 3600).told("peers", "axle_mate") == []
+
+
+@pytest.mark.parametrize("lost", [None, *range(32 * 8, 32 * 11, 7)])
+@pytest.mark.parametrize("extra_k", [step_up(25, ""), step_up(-25, ""), step_up(25, "2-1", "2-2"), sun])
+def test_a_round_does_not_straddle_a_shared_leap(extra_k, lost):
+    readings = [replace(r, time=r.time + i % 32 / 100) for i, r in enumerate(train_rounds(extra_k, 15))]
+    bench = Bench().take([reading for i, reading in enumerate(readings) if i != lost])
+    assert bench.settle().told("peers", "axle_mate") == []
+
+
+def test_a_box_that_leaps_after_a_steady_day_is_not_taken_for_stuck():
+    readings = [
+        Reading("T", position, T0 + 600 * number, 75.0 if number >= 80 and position == "1-1L" else 30.0)
+        for number in range(82)
+        for position in ("1-1L", "1-1R")
+    ]
+    readings[160:162] = [replace(reading, time=reading.time - 590) for reading in readings[160:162]]
+    assert Bench().take(readings).settle().levels("axle_mate") == ["critical"]
+
+
+def test_a_backlog_sent_box_by_box_is_no_silence():
+    readings = train_rounds(step_up(0), rounds=48, every_s=300, stagger=True)
+    backlog = sorted(readings[32 * 24 :], key=lambda reading: reading.position)
+    assert Bench().take(readings[: 32 * 24]).take(backlog, readings[-1].time).settle().told() == []

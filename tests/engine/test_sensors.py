@@ -153,3 +153,10 @@ def test_a_train_that_always_reports_seldom_is_soon_known_for_it():
 def test_a_gateway_that_speaks_through_a_parked_weekend_raises_nothing():
     parked = [Reading("T", "", T0 + 600 * i, ambient_c=10.0) for i in range(1, 6 * 60)]
     assert Bench().take(heat([30], speed_kmh=0.0) + parked).settle().told() == []
+
+
+def test_with_no_speed_a_steady_whisper_is_a_parked_train_and_a_steady_roar_a_stuck_sensor():
+    assert Bench().take(shake(noisy(1, 60, spread=0.02) + [0.01] * 300)).levels("vibration_sensor") == []
+    assert Bench().take(shake(noisy(1, 60, spread=0.02) + [1] * 300)).levels("vibration_sensor") == [
+        "warning"
+    ]

@@ -150,6 +150,19 @@ def test_a_backlog_sent_topic_by_topic_gives_nearly_the_same_models(first, sent_
     assert sum(bool(step.vibration and step.temperature_c) for step in latest) > 0.85 * len(latest)
 
 
+def test_a_new_bearing_may_send_all_its_temperatures_before_any_vibration():
+    readings = wearing_run(35)
+    by_topic = sorted(readings, key=lambda r: (bool(r.position), r.temperature_c is None))
+    want = Bench().take(readings).settle().bearing().health
+    got = Bench().take(by_topic, arrival=readings[-1].time).settle().bearing().health
+    assert got.stage == want.stage == "degrading"
+
+
+def test_an_impossible_time_is_stored_at_its_arrival_even_after_one_that_was_a_little_ahead():
+    bench = Bench().take(heat([30], start=T0 + 240) + heat([31], start=T0 + 86_400), arrival=T0)
+    assert [point.time for point in bench.temperatures] == [T0 + 240, T0]
+
+
 def test_an_overheat_in_a_backlog_is_told_once_as_past():
     backlog = heat([*noisy(70, 20), 85, 105, 106, 85, *noisy(70, 20)], every_s=600, start=T0 + 600)
     now = T0 + 10 * HOUR

@@ -178,9 +178,9 @@ def test_names_stay_text_in_series_topics_and_logs(tmp_path, broker, influx):
         ([[7200] * 3], 0),
         ([[-7200] * 3] * 3, 0),
         ([[3e8]] * 2, 0),
-        ([[0, 3e8, 3e8, 3e8]] * 2, 0),
+        ([[0] + [3e8] * 200] * 2, 0),
         ([[3e8, 3e8, 3e8, 0]] * 2, 0),
-        ([[0] + [7200] * 100] * 2, 7200),
+        ([[0] + [7200] * 3] * 2, 7200),
     ],
 )
 def test_the_box_takes_its_time_from_the_trains_only_when_most_are_ahead_together(trains, behind_s):
@@ -188,7 +188,8 @@ def test_the_box_takes_its_time_from_the_trains_only_when_most_are_ahead_togethe
     for leads_s in zip_longest(*trains):
         for number, lead_s in enumerate(leads_s):
             if lead_s is not None:
-                clock.arrival([Reading(f"T{number}", "a", 1.8e9 + lead_s, 30.0)])
+                position = "wild" if lead_s == 3e8 else "a"
+                clock.arrival([Reading(f"T{number}", position, 1.8e9 + lead_s, 30.0)])
     assert clock.now() == pytest.approx(1.8e9 + behind_s, abs=5)
 
 
