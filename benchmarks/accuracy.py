@@ -247,7 +247,6 @@ FAULTS: list[tuple[str, FaultKind, float, dict[str, Any]]] = [
     ("wear over 10 days, thermometers only", "wear", 10 * DAY, _SLOW | {"vibration_every_s": None}),
     ("hot box in 45 min", "hot-box", 45 * MINUTE, {}),
     ("hot box in 15 min", "hot-box", 15 * MINUTE, {}),
-    ("dragging brake", "dragging-brake", DAY, _SLOW | {"trains": 8}),
     *((kind, kind, DAY, _SLOW) for kind in ("open-circuit", "stuck", "clipping", "silent", "wrong-clock")),
 ]
 
@@ -259,6 +258,9 @@ def healthy(_: Path) -> Iterator[Row]:
         days = round(bearings * (scenario.duration_s or 0) / DAY)
         found = warnings(simulated_findings(scenario))
         yield name, bearings, days, _counted(found), 1000 * len(found) / days
+    # No bearing is at fault, though the brake is.
+    braking = with_faults(5, "dragging-brake", DAY, _SLOW | {"trains": 8})
+    yield "8 brakes that drag for a day", None, None, _counted(warnings(simulated_findings(braking))), None
 
 
 def with_faults(seed: int, kind: FaultKind, duration_s: float, options: dict[str, Any]) -> Scenario:
@@ -277,7 +279,7 @@ def faults(_: Path) -> Iterator[Row]:
     for seed, (name, kind, duration_s, options) in enumerate(FAULTS, 10):
         scenario, fails = with_faults(seed, kind, duration_s, options), kind in BEARING_FAULTS
         # A fault of a sensor is caught by a sensor alarm, even an advisory one.
-        wanted = Kind.CONDITION if fails or kind == "dragging-brake" else Kind.SENSOR
+        wanted = Kind.CONDITION if fails else Kind.SENSOR
         found = [one for one in simulated_findings(scenario) if one.kind is wanted and one.severity]
         firsts, hours = [], []
         for episode in episodes(scenario):

@@ -19,19 +19,16 @@ _POSITION = re.compile(r"(.+)-([0-9]{1,4})([LR])")
 _QUORUM = 3  # boxes on a side, for a median that one hot box cannot move
 
 
-class Place(NamedTuple):
+class Neighbours(NamedTuple):
     side: str
     mate: str
     bogie: tuple[str, str]  # the boxes of the bogie's other axle: this side, the far side
 
 
 class Excess(Struct, gc=False):
-    # For the models
-    above_side_k: float | None
-    above_mate_k: float | None
-    # For the alarms
-    peers_k: float | None
-    mate_k: float | None
+    peers_k: float | None  # over the same side, less braking
+    above_mate_k: float | None  # less sun
+    mate_k: float | None  # the same, as far as the side bears it out
     shared_k: float  # what sun and braking explain
 
     @property
@@ -40,13 +37,13 @@ class Excess(Struct, gc=False):
 
 
 @lru_cache(maxsize=8192)
-def place_of(position: str) -> Place | None:
+def neighbours_of(position: str) -> Neighbours | None:
     if not (match := _POSITION.fullmatch(position)):
         return None
     car, axle, side = match.groups()
     far = "R" if side == "L" else "L"
     other = f"{car}-{int(axle) + (1 if int(axle) % 2 else -1):0{len(axle)}d}"
-    return Place(side, f"{car}-{axle}{far}", (other + side, other + far))
+    return Neighbours(side, f"{car}-{axle}{far}", (other + side, other + far))
 
 
 def side_medians(boxes: dict[str, float]) -> dict[str, float]:
@@ -57,13 +54,15 @@ def side_medians(boxes: dict[str, float]) -> dict[str, float]:
 def excesses(boxes: dict[str, float]) -> dict[str, Excess]:
     """Of temperatures by position, all taken at about one time."""
     medians = side_medians(boxes)
-    return {name: _excess(boxes[name], place, boxes, medians) for name in boxes if (place := place_of(name))}
+    return {
+        name: _excess(boxes[name], near, boxes, medians) for name in boxes if (near := neighbours_of(name))
+    }
 
 
-def _excess(value: float, place: Place, boxes: dict[str, float], medians: dict[str, float]) -> Excess:
-    own_median = medians.get(place.side)
-    far_median = medians.get("R" if place.side == "L" else "L")
-    mate, beside, across = boxes.get(place.mate), boxes.get(place.bogie[0]), boxes.get(place.bogie[1])
+def _excess(value: float, near: Neighbours, boxes: dict[str, float], medians: dict[str, float]) -> Excess:
+    own_median = medians.get(near.side)
+    far_median = medians.get("R" if near.side == "L" else "L")
+    mate, beside, across = boxes.get(near.mate), boxes.get(near.bogie[0]), boxes.get(near.bogie[1])
     if own_median is not None and far_median is not None:
         sun_k = own_median - far_median
     elif beside is not None and across is not None:
@@ -72,7 +71,7 @@ def _excess(value: float, place: Place, boxes: dict[str, float], medians: dict[s
         sun_k = 0.0
     above_mate = None if mate is None else value - mate - sun_k
     if own_median is None:
-        return Excess(None, above_mate, None, above_mate, 0.0)
+        return Excess(None, above_mate, above_mate, 0.0)
 
     above_side = value - own_median
     bogie = [box + sun_k for box in (mate, across) if box is not None] + ([] if beside is None else [beside])
@@ -81,7 +80,7 @@ def _excess(value: float, place: Place, boxes: dict[str, float], medians: dict[s
     shared_k = max(sun_k, 0.0) + (max(median_low(bogie) - own_median, 0.0) if len(bogie) >= 2 else 0.0)
     # A mate whose thermometer has come off reads cold; that alone is no hot box.
     mate_k = None if above_mate is None else min(above_mate, 2 * above_side)
-    return Excess(above_side, above_mate, above_side - braking_k, mate_k, shared_k)
+    return Excess(above_side - braking_k, above_mate, mate_k, shared_k)
 
 
 def is_alarmed(bearing: Bearing) -> bool:

@@ -9,7 +9,7 @@ from math import inf
 from statistics import median
 
 from monitor.engine import hindsight
-from monitor.engine.excess import Excess, excesses, is_alarmed, judge, place_of, side_medians
+from monitor.engine.excess import Excess, excesses, is_alarmed, judge, neighbours_of, side_medians
 from monitor.engine.output import SETTLE_S, Output, Visit
 from monitor.engine.profile import Profiles
 from monitor.engine.state import Bearing, Train
@@ -25,7 +25,7 @@ _Heard = dict[str, tuple[float, float]]  # time and temperature, by position
 def hear(visit: Visit, profiles: Profiles, value: float, sampled: bool) -> None:
     """Note a temperature, and compare the train's boxes if that completes a round."""
     position, time, train = visit.bearing.position, visit.time, visit.train
-    if (place := place_of(position)) is None:
+    if (near := neighbours_of(position)) is None:
         return
     round_ = train.round
     if visit.track is not visit.bearing.live or time < round_.newest - hindsight.OUT_OF_STEP_S:
@@ -40,7 +40,7 @@ def hear(visit: Visit, profiles: Profiles, value: float, sampled: bool) -> None:
     if sampled:
         is_ahead_or_behind = position in round_.heard or time < round_.newest - MINUTE
         hindsight.note(visit, value, to_compare=is_ahead_or_behind)
-    is_suspect = value >= round_.suspect_c.get(place.side, -inf)
+    is_suspect = value >= round_.suspect_c.get(near.side, -inf)
     if visit.bearing.verdicts and is_alarmed(visit.bearing):
         is_suspect = True  # or only its hot readings would ever be judged
     if not round_.opened and time < round_.due and not is_suspect:
@@ -134,7 +134,7 @@ def _close_round(visit: Visit, profiles: Profiles) -> None:
         track.shared_k = excess.shared_k
         bearing.above_peers_k = excess.mate_k if excess.peers_k is None else excess.peers_k
         if track.rpm != 0 and not track.thermometer.strikes:
-            track.compared = excess.above_side_k, excess.above_mate_k
+            track.compared = excess.peers_k, excess.above_mate_k
         margin_k = min(margin_k, profile.calm_peers_k / 2)
         every_s = min(every_s, 0.0 if is_alarmed(bearing) else 2 * profile.sample_s)
     if every_s < inf:

@@ -5,10 +5,10 @@ from functools import partial
 
 from msgspec import Struct
 
-from monitor.alarms.alarm import Bearing as Place
+from monitor.alarms.alarm import Place
 from monitor.engine import peers
 from monitor.engine.clocks import AHEAD_S
-from monitor.engine.excess import place_of
+from monitor.engine.excess import neighbours_of
 from monitor.engine.state import Bearing, unpack_wear
 from monitor.engine.verdicts import restate
 from monitor.errors import InputError
@@ -107,7 +107,7 @@ def _route(order: Replacement) -> tuple[list[Place], dict[Place, Place]]:
 def _places(train: str, position: str, wheelset: bool) -> list[Place]:
     if not wheelset:
         return [(train, position)]
-    if (place := place_of(position)) is None:
+    if (place := neighbours_of(position)) is None:
         raise InputError(f"{position!r} has no axle mate: a wheelset needs positions written like 2-3L")
     return [(train, position), (train, place.mate)]
 

@@ -24,6 +24,6 @@ class Step(Struct, gc=False, omit_defaults=True):
     ambient_c: float | None = None
     speed_rpm: float | None = None  # km/h is converted with the wheel diameter
     lagged_rpm: tuple[float, ...] = ()  # one for each of LAGS_H; stops and gaps count as standstill
-    above_side_k: float | None = None  # over the median of the same side of the train
+    above_side_k: float | None = None  # over the median of the train's same side, less the bogie's braking
     above_mate_k: float | None = None  # over the axle mate, less the difference between the two sides
     vibration: dict[str, Vibration] = {}

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from monitor.engine.state import Train
 from monitor.readings import Reading
-from tests.engine.bench import T0, Bench, heat, train_rounds
+from tests.engine.bench import POSITIONS, T0, Bench, heat, train_rounds
 
 PEER_RULES = ("peers", "axle_mate", "rise_rate")
 
@@ -177,6 +177,15 @@ def test_a_box_that_stood_out_in_a_backlog_is_told_once_as_past(order, gap_min):
 @pytest.mark.parametrize("slow_s", [5, 90, 660, 1200, 5400])
 def test_a_hot_box_with_a_slow_clock_is_compared(slow_s):
     assert raised(with_slow_clock(train_rounds(step_up(38, "2-3L", at=100), 110), slow_s)) == HOT
+
+
+def test_a_long_brake_is_no_trend_but_one_box_that_does_the_same_is():
+    def trends(*prefixes):
+        readings = train_rounds(step_up(15, *prefixes, at=300), 330, every_s=300, positions=POSITIONS[:16])
+        return {position for position, *_ in Bench().take(readings).settle().told("temperature_trend")}
+
+    assert trends("2-1", "2-2") == set()
+    assert trends("2-1L") == {"2-1L"}
 
 
 def test_braking_is_known_with_one_of_the_bogies_thermometers_dead():
