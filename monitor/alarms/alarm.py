@@ -9,7 +9,7 @@ from monitor.alarms.lifecycle import REPORTED_AS, TRANSITIONS, Phase, Trigger
 from monitor.events import HEAT_RULES, AlarmEvent, Finding, Kind, Severity, rank
 from monitor.times import iso
 
-Bearing = tuple[str, str]  # train and position
+Place = tuple[str, str]  # train and position
 
 
 class Shelf(Struct, frozen=True, gc=False):
@@ -46,7 +46,7 @@ class Alarm(Struct, frozen=True, gc=False):
         return f"{self.key}-{self.findings}" + (f"-{self.actions}" if self.actions else "")
 
     @property
-    def bearing(self) -> Bearing:
+    def bearing(self) -> Place:
         return self.train, self.position
 
     @property

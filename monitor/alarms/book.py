@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from msgspec.structs import replace
 
-from monitor.alarms.alarm import Alarm, Bearing, Shelf, after_action, after_finding, fingerprint, urgency
+from monitor.alarms.alarm import Alarm, Place, Shelf, after_action, after_finding, fingerprint, urgency
 from monitor.alarms.lifecycle import Phase, Trigger
 from monitor.errors import InputError
 from monitor.events import AlarmEvent, Finding
@@ -17,10 +17,10 @@ LONGEST_SHELF = 366 * DAY
 class AlarmBook:
     def __init__(self, alarms: Iterable[Alarm] = ()) -> None:
         # A cleared alarm is kept, one per rule: it holds the shelf, and seeds the next id.
-        self._alarms: dict[Bearing, dict[str, Alarm]] = {}
+        self._alarms: dict[Place, dict[str, Alarm]] = {}
         self._listed: dict[str, Alarm] = {}  # the work list, by key
         self._next_expiry = math.inf
-        self.changed: set[Bearing] = set()  # whoever stores the book empties this
+        self.changed: set[Place] = set()  # whoever stores the book empties this
         for alarm in alarms:
             self._put(alarm)
         self.changed.clear()
@@ -43,7 +43,7 @@ class AlarmBook:
         """The work list in no order, which is enough for counting."""
         return self._listed.values()
 
-    def kept(self, bearing: Bearing) -> list[Alarm]:
+    def kept(self, bearing: Place) -> list[Alarm]:
         """The latest alarm of each rule, cleared or not."""
         return list(self._alarms.get(bearing, {}).values())
 
@@ -112,7 +112,7 @@ class AlarmBook:
             if alarm.shelf or alarm.phase is not Phase.NORMAL
         )
 
-    def move(self, moves: Mapping[Bearing, Bearing], now: float, by: str | None = None) -> list[AlarmEvent]:
+    def move(self, moves: Mapping[Place, Place], now: float, by: str | None = None) -> list[AlarmEvent]:
         """Alarms clear where a bearing was and go on where it is. One that it displaces is retired."""
         events = [event for bearing in displaced(moves) for event in self.retire(*bearing, by, now)]
         arrivals = []
@@ -160,7 +160,7 @@ class AlarmBook:
         return alarm
 
 
-def displaced(moves: Mapping[Bearing, Bearing]) -> list[Bearing]:
+def displaced(moves: Mapping[Place, Place]) -> list[Place]:
     """The positions that get a bearing without sending their own anywhere."""
     if len(set(moves.values())) < len(moves):
         raise InputError("two bearings cannot move to the same position")

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
 from sqlite3 import Connection
 
-from monitor.alarms.alarm import Bearing
+from monitor.alarms.alarm import Place
 from monitor.alarms.book import AlarmBook, displaced
 from monitor.alarms.notices import notice_of
 from monitor.alarms.paging import Pager
@@ -83,7 +83,7 @@ class AlarmDesk:
         self._writes.append(partial(store.retire_history, bearing=(train, position)))
         return events
 
-    def move(self, moves: Mapping[Bearing, Bearing], now: float, by: str | None = None) -> list[AlarmEvent]:
+    def move(self, moves: Mapping[Place, Place], now: float, by: str | None = None) -> list[AlarmEvent]:
         events = [e for new in displaced(moves) for e in self.retire(*new, by, now)]
         moved = self.book.move(moves, now, by)
         self._pager.move(moves)
@@ -150,14 +150,14 @@ class AlarmDesk:
         self._writes.append(partial(store.retain, notice=notice, now=now))
 
     def _review_all(self, events: Iterable[AlarmEvent], now: float, unshelved: bool = False) -> None:
-        rules: dict[Bearing, list[str]] = {}
+        rules: dict[Place, list[str]] = {}
         for event in events:
             rules.setdefault((event.train, event.position), []).append(event.rule)
         for bearing in rules:
             self._review(bearing, now, rules[bearing], unshelved)
 
     def _review(
-        self, bearing: Bearing, now: float, changed: Collection[str] = (), unshelved: bool = False
+        self, bearing: Place, now: float, changed: Collection[str] = (), unshelved: bool = False
     ) -> None:
         pages = self._pager.review(bearing, self.book.kept(bearing), now, changed, unshelved)
         self.pending_deliveries += [Delivery(route, now, notice) for route, notice in pages]
@@ -166,7 +166,7 @@ class AlarmDesk:
 
 def _by_reading(findings: Iterable[Finding]) -> Iterator[list[Finding]]:
     """Each bearing's findings of one moment, so the notices do not depend on how readings were batched."""
-    latest: dict[Bearing, list[Finding]] = {}
+    latest: dict[Place, list[Finding]] = {}
     for finding in findings:
         bearing = finding.train, finding.position
         if any(f.time != finding.time or f.rule == finding.rule for f in latest.get(bearing, ())):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
 
-from monitor.alarms.alarm import Alarm, Bearing, fingerprint, urgency
+from monitor.alarms.alarm import Alarm, Place, fingerprint, urgency
 from monitor.events import SYSTEM_TRAIN, WHOLE_TRAIN, AlarmEvent, Kind, Severity, State, rank
 from monitor.times import iso
 
@@ -30,7 +30,7 @@ class Notice(Struct, frozen=True, omit_defaults=True):
     notices: tuple["Notice", ...] = ()  # the members of a group
 
     @property
-    def bearing(self) -> Bearing:
+    def bearing(self) -> Place:
         return self.train, self.position
 
     @property

@@ -19,7 +19,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from monitor.alarms.alarm import Alarm, Bearing, urgency
+from monitor.alarms.alarm import Alarm, Place, urgency
 from monitor.alarms.lifecycle import Phase
 from monitor.alarms.notices import Notice, notice_of
 from monitor.alarms.routes import covers
@@ -40,14 +40,14 @@ class Heard(Struct, omit_defaults=True):
 
 
 class Pager:
-    def __init__(self, routes: Mapping[str, Route], heard: dict[Bearing, dict[str, Heard]]) -> None:
+    def __init__(self, routes: Mapping[str, Route], heard: dict[Place, dict[str, Heard]]) -> None:
         self.routes = routes
         self.heard = heard
-        self._due: dict[Bearing, float] = {}
+        self._due: dict[Place, float] = {}
         self._next_due = math.inf
 
     def review(
-        self, bearing: Bearing, alarms: Sequence[Alarm], now: float, changed: Collection[str], unshelved: bool
+        self, bearing: Place, alarms: Sequence[Alarm], now: float, changed: Collection[str], unshelved: bool
     ) -> list[tuple[str, Notice]]:
         """What each route must now be told, given the latest alarm of each of the bearing's rules.
 
@@ -70,14 +70,14 @@ class Pager:
             self._next_due = min(self._next_due, due)
         return pages
 
-    def due(self, now: float) -> list[Bearing]:
+    def due(self, now: float) -> list[Place]:
         """The bearings to review for a reminder or an escalation."""
         if now < self._next_due:
             return []
         self._next_due = min((due for due in self._due.values() if due > now), default=math.inf)
         return [bearing for bearing, due in self._due.items() if due <= now]
 
-    def move(self, moves: Mapping[Bearing, Bearing]) -> None:
+    def move(self, moves: Mapping[Place, Place]) -> None:
         self.heard |= {new: self.heard.pop(old, {}) for old, new in moves.items()}
 
 

@@ -29,7 +29,7 @@ def fit(
     from monitor.inputs.files import read_lives, read_readings
     from monitor.reports import print_report
     from monitor.settings import load_settings
-    from monitor.times import iso
+    from monitor.times import HOUR, iso
     from monitor.wear import save_model
     from monitor.wear.model_file import File, Source
 
@@ -49,6 +49,10 @@ def fit(
     )
     model = msgspec.structs.replace(model, fitted_on=source)
     save_model(model, out)
+    if (life_h := model.fleet.life_h) and life_h.median < 3 * settings.wear.mission / HOUR:
+        notes.append(
+            "The median life is short beside `wear.mission`, so sound bearings will alarm. Shorten it."
+        )
     report = fit_report(model, str(out), notes)
     if as_json:
         print(msgspec.json.encode(msgspec.to_builtins(model) | {"notes": report.warnings}).decode())

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.diagnosis.envelope import Array, EnvelopeSpectrum
 from monitor.diagnosis.verdict import MOST_SAMPLES, PART_NAMES, Diagnosis
-from monitor.errors import InputError, OperationError
+from monitor.errors import InputError
 
 _STYLES = {"outer": ("C3", "--"), "inner": ("C2", "-."), "roller": ("C4", ":"), "cage": ("C1", (0, (8, 3)))}
 
@@ -14,10 +14,7 @@ _STYLES = {"outer": ("C3", "--"), "inner": ("C2", "-."), "roller": ("C4", ":"), 
 def save_plot(
     path: Path, samples: Array, rate_hz: float, diagnosis: Diagnosis, spectrum: EnvelopeSpectrum | None
 ) -> None:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise OperationError("--plot needs matplotlib: pip install 'bearing-monitor[plots]'") from None
+    from matplotlib.figure import Figure
 
     figure = Figure(figsize=(10, 6), layout="constrained")
     figure.suptitle(diagnosis.summary)

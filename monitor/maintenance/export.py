@@ -11,7 +11,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from msgspec import Struct, structs
 
-from monitor.alarms.alarm import Bearing as Place
+from monitor.alarms.alarm import Place
 from monitor.engine.state import Bearing
 from monitor.maintenance.handover import age_before
 from monitor.outputs.csv_files import CsvWriter, write_lives

@@ -10,7 +10,7 @@ from typing import Literal
 
 from msgspec import Struct, structs
 
-from monitor.alarms.alarm import Bearing as Place
+from monitor.alarms.alarm import Place
 from monitor.engine.state import Bearing, new_bearing, pack_wear, unpack_wear
 from monitor.errors import InputError
 from monitor.maintenance.orders import FleetList, Listing, moment, named

@@ -25,7 +25,7 @@ def status(state: View) -> list[str]:
     facts = [
         ("Site", f"{state['site']}, up {state['uptime_s'] / HOUR:.1f} h"),
         ("Broker", "connected" if state["connected"] else "NOT CONNECTED, so no readings arrive"),
-        ("Fleet", f"{state['bearings']:,} bearings on {state['trains']:,} trains"),
+        ("Fleet", f"{_counted(state['bearings'], 'bearing')} on {_counted(state['trains'], 'train')}"),
         ("Readings", f"{state['readings']:,} since the start; the newest: {when(state['heard'])}"),
         ("Rejected", f"{state['rejected_messages']:,} messages"),
         ("Waiting", f"{state['backlog_points']:,} points for InfluxDB, {state['notices_waiting']:,} notices"),
@@ -130,13 +130,19 @@ def exported(folder: Path, done: Exported) -> list[str]:
     return [
         f"Wrote {readings} and {lives}. Lives: {counts}.",
         *([harmless(done.remark)] if done.remark else []),
-        f"Next: bearing-monitor fit {readings} --lives {lives} --out model.json",
+        f"Next: bearing-monitor fit {readings} --lives {lives} --out model.json --config SETTINGS",
     ]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _gist(job: View) -> str:
     first, *others = job["alarms"]
     message: str = first["message"].removeprefix(f"{job['train']} {job['position']}: ")
+    if first["state"] == "cleared":
+        message = f"Was critical, and is owed an inspection. Now {message}"
     return message + (f" (also {', '.join(other['rule'] for other in others)})" if others else "")
 
 

@@ -17,7 +17,7 @@ from itertools import islice
 
 from msgspec import Struct
 
-from monitor.alarms.alarm import Bearing
+from monitor.alarms.alarm import Place
 from monitor.alarms.notices import Notice, grouped
 from monitor.events import Kind
 from monitor.outputs.floods import FloodGate
@@ -76,10 +76,10 @@ class Courier:
         self.last_loss: tuple[float, str] | None = None
         self.tasks: set[asyncio.Task[None]] = set()
         self._clock, self._wake = clock, wake
-        self._lines: dict[Bearing, _Line] = {}
-        self._urgent: dict[Bearing, bool] = {}  # lines with a first critical, and whether it has been tried
+        self._lines: dict[Place, _Line] = {}
+        self._urgent: dict[Place, bool] = {}  # lines with a first critical, and whether it has been tried
         self._in_turn: asyncio.Task[None] | None = None
-        self._failed_lines: set[Bearing] = set()  # since the last success
+        self._failed_lines: set[Place] = set()  # since the last success
         self._paused_until = -math.inf
         self._gate = FloodGate()
         self._group: list[Waiting] = []  # kept after a failure, so that the retry has the same id

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from operator import attrgetter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from msgspec import Struct
 
@@ -23,10 +24,20 @@ class Tally(Struct):
 
 
 def write_replay(folder: Path, outputs: Iterable[Output]) -> Tally:
+    """An interrupted replay leaves the files of the last one as they were."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        scratch = TemporaryDirectory(prefix=".replay-", dir=folder)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    with scratch as name:
+        tally = _write(Path(name), outputs)
+        for path in list(Path(name).iterdir()):
+            path.replace(folder / path.name)
+    return tally
+
+
+def _write(folder: Path, outputs: Iterable[Output]) -> Tally:
     tally = Tally()
     findings: list[Finding] = []
     with (folder / "health.csv").open("w", encoding="utf-8", newline="") as file:

@@ -5,7 +5,7 @@ from sqlite3 import Connection
 
 from msgspec import Struct, json
 
-from monitor.alarms.alarm import Alarm, Bearing
+from monitor.alarms.alarm import Alarm, Place
 from monitor.alarms.notices import Notice
 from monitor.alarms.paging import Heard
 from monitor.events import AlarmEvent
@@ -29,7 +29,7 @@ class Retained(Struct, frozen=True):
     payload: bytes
 
 
-def load(connection: Connection) -> tuple[list[Alarm], dict[Bearing, dict[str, Heard]]]:
+def load(connection: Connection) -> tuple[list[Alarm], dict[Place, dict[str, Heard]]]:
     alarms: list[Alarm] = []
     heard = {}
     rows = connection.execute("SELECT train, position, alarms, heard FROM alarms")
@@ -40,9 +40,7 @@ def load(connection: Connection) -> tuple[list[Alarm], dict[Bearing, dict[str, H
     return alarms, heard
 
 
-def save(
-    connection: Connection, bearing: Bearing, alarms: Sequence[Alarm], heard: Mapping[str, Heard]
-) -> None:
+def save(connection: Connection, bearing: Place, alarms: Sequence[Alarm], heard: Mapping[str, Heard]) -> None:
     connection.execute(
         "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?)",
         (*bearing, json.encode(alarms), json.encode(heard)),
@@ -62,17 +60,17 @@ def add_history(connection: Connection, entry: HistoryEntry) -> None:
     )
 
 
-def retire_history(connection: Connection, bearing: Bearing) -> None:
+def retire_history(connection: Connection, bearing: Place) -> None:
     connection.execute("UPDATE alarm_history SET retired = 1 WHERE train = ? AND position = ?", bearing)
 
 
-def move_history(connection: Connection, moves: Mapping[Bearing, Bearing]) -> None:
+def move_history(connection: Connection, moves: Mapping[Place, Place]) -> None:
     query = "SELECT id FROM alarm_history WHERE train = ? AND position = ? AND NOT retired"
     rows = [(*new, row) for old, new in moves.items() for (row,) in connection.execute(query, old)]
     connection.executemany("UPDATE alarm_history SET train = ?, position = ? WHERE id = ?", rows)
 
 
-def history(connection: Connection, bearing: Bearing, limit: int) -> list[HistoryEntry]:
+def history(connection: Connection, bearing: Place, limit: int) -> list[HistoryEntry]:
     rows = connection.execute(
         "SELECT entry FROM alarm_history WHERE train = ? AND position = ? ORDER BY id DESC LIMIT ?",
         (*bearing, limit),

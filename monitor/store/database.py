@@ -138,7 +138,9 @@ def visit_database(state_dir: Path) -> Database:
 def existing_state_file(state_dir: Path) -> Path:
     path = state_dir / files.STATE_FILE
     if not path.is_file():
-        raise InputError(f"there is no state file at {path}. Give the daemon's settings with --config.")
+        raise InputError(
+            f"there is no state file at {path.absolute()}. Give the daemon's settings with --config."
+        )
     files.refuse_stray_log(path)
     return path
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import Struct, json, structs
 
-from monitor.alarms.alarm import Bearing as Place
+from monitor.alarms.alarm import Place
 from monitor.store import history
 from monitor.store.history import PastStep
 

@@ -10,8 +10,7 @@ from time import monotonic
 
 from aiohttp import web
 
-from monitor.alarms.alarm import Alarm
-from monitor.alarms.alarm import Bearing as Place
+from monitor.alarms.alarm import Alarm, Place
 from monitor.engine.state import Bearing
 from monitor.errors import InputError
 from monitor.maintenance.export import export_zip

@@ -8,8 +8,7 @@ from typing import Any
 
 from msgspec import structs
 
-from monitor.alarms.alarm import Alarm
-from monitor.alarms.alarm import Bearing as Place
+from monitor.alarms.alarm import Alarm, Place
 from monitor.alarms.lifecycle import Phase
 from monitor.engine.state import Bearing, Train
 from monitor.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity, rank
