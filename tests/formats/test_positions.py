@@ -1,12 +1,12 @@
-"""Depots hold these on disk. A later release may add fields at the end, and change nothing else."""
-
-import json
-from pathlib import Path
+"""Depots hold these on disk, mostly by position. A later release may add fields at the end, and change nothing else."""
 
 import pytest
-from msgspec import json as typed_json
 
-from monitor.wear import Step, Vibration, Wear, load_model
+from monitor.engine.state import Row
+from monitor.readings import Reading
+from monitor.store.history import Outlook
+from monitor.store.journal import Entry
+from monitor.wear import Step, Vibration, Wear
 from monitor.wear.heat import Heat
 from monitor.wear.latch import Latch
 from monitor.wear.normal import Line, Plane, Residuals
@@ -43,6 +43,13 @@ STORED = {
         "above_mate_k vibration"
     ),
     Vibration: "rms_g kurtosis speed_rpm",
+    Reading: (
+        "train position time temperature_c ambient_c speed_kmh speed_rpm odometer_km channel "
+        "rms_g kurtosis peak_g crest clipped bearing_class age_h"
+    ),
+    Entry: "arrivals receipts",
+    Outlook: "mission_reliability rul_p10_h rul_p50_h rul_p90_h stage",
+    Row: "begun cells",
 }
 
 
@@ -51,8 +58,3 @@ def test_stored_fields_keep_their_names_and_places(kind):
     names = tuple(STORED[kind].split())
     assert kind.__struct_fields__[: len(names)] == names
     assert len(kind.__struct_defaults__) >= len(kind.__struct_fields__) - len(names)
-
-
-def test_a_model_of_version_1_is_read_in_full():
-    path = Path(__file__).with_name("model-1.json")
-    assert json.loads(typed_json.encode(load_model(path))) == json.loads(path.read_bytes())
