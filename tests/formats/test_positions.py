@@ -1,4 +1,4 @@
-"""Depots hold these on disk, mostly by position. A later release may add fields at the end, and change nothing else."""
+"""Depots hold these on disk, mostly by position. A later release may only add fields at the end."""
 
 import pytest
 
