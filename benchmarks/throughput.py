@@ -67,14 +67,13 @@ def waveforms(repeats):
         yield _row(f"One 2,560-sample waveform per message, {name}", found["daemon"], found["bare"])
 
 
-def scale(_repeats):
-    cost_us = {}
-    for bearings in 10_000, 100_000:
-        work = workload(bearings, 120, 500_000 // bearings, traffic.temperature)
-        cost_us[bearings] = 1e6 / rates(work, 1, daemon=our_daemon)["daemon"]
-    small, large = cost_us.values()
-    yield (
-        "100,000 bearings",
-        f"{large / small:.2f} times the cost of 10,000",
-        f"{large:.0f} µs against {small:.0f} µs",
-    )
+def scale(repeats):
+    """Both fleets get the same number of readings, and a model step for every fifth."""
+    works = [
+        workload(bearings, 120, 500_000 // bearings, traffic.temperature) for bearings in (10_000, 100_000)
+    ]
+    costs_us = [[1e6 / rates(work, 1, daemon=our_daemon)["daemon"] for work in works] for _ in range(repeats)]
+    ratios = [large / small for small, large in costs_us]
+    small, large = map(median, zip(*costs_us, strict=True))
+    detail = f"{large:.0f} µs against {small:.0f} µs; runs from {min(ratios):.2f} to {max(ratios):.2f}"
+    yield "100,000 bearings", f"{median(ratios):.2f} times the cost of 10,000", detail
