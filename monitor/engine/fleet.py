@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from math import inf
+from operator import attrgetter
 
 from msgspec.structs import replace
 
 from monitor.engine import clocks, learning, limits, peers, silence, timeline
+from monitor.engine.ambient import take_context
 from monitor.engine.clocks import AHEAD_S
-from monitor.engine.measurements import take_context, take_temperature, take_vibration
 from monitor.engine.output import PAST_S, SETTLE_S, Output, StepTaken, Visit
 from monitor.engine.profile import Profiles, assignment
 from monitor.engine.state import Bearing, Train, new_bearing
+from monitor.engine.temperature import take_temperature
 from monitor.engine.verdicts import VIBRATION_RULES, pronounce, restate
+from monitor.engine.vibration import take_vibration
 from monitor.events import Health, HealthPoint
 from monitor.readings import Reading
 from monitor.settings.schema import Settings
@@ -19,6 +22,8 @@ from monitor.times import HOUR
 from monitor.wear import FleetModel, forecast
 
 _FORECASTS_AT_ONCE = 256
+_context_of = attrgetter("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
+_NO_CONTEXT = (None,) * 4
 
 
 class Fleet:
@@ -94,13 +99,7 @@ class Fleet:
             if time is None or not 0.0 < track.time < time <= horizon >= train.time or bearing.wrong_times:
                 time, timely = clocks.time_of(out, train, bearing, reading, arrival)
             if timely:
-                if (
-                    not reading.ambient_c
-                    is reading.speed_kmh
-                    is reading.speed_rpm
-                    is reading.odometer_km
-                    is None
-                ):
+                if _context_of(reading) != _NO_CONTEXT:
                     take_context(out, train, reading, time)
                 if time > train.time:
                     self._train_reaches(train, time, arrival)

@@ -40,11 +40,14 @@ def hear(visit: Visit, profiles: Profiles, value: float, sampled: bool) -> None:
     if sampled:
         is_ahead_or_behind = position in round_.heard or time < round_.newest - MINUTE
         hindsight.note(visit, value, to_compare=is_ahead_or_behind)
-    is_suspect = value >= round_.suspect_c.get(near.side, -inf)
-    if visit.bearing.verdicts and is_alarmed(visit.bearing):
-        is_suspect = True  # or only its hot readings would ever be judged
-    if not round_.opened and time < round_.due and not is_suspect:
-        return
+    # One in alarm counts as suspect, or only its hot readings would ever be judged.
+    is_suspect = value >= round_.suspect_c.get(near.side, -inf) or is_alarmed(visit.bearing)
+    if round_.opened or time >= round_.due or is_suspect:
+        _join_round(visit, profiles, value, is_suspect)
+
+
+def _join_round(visit: Visit, profiles: Profiles, value: float, is_suspect: bool) -> None:
+    position, time, train, round_ = visit.bearing.position, visit.time, visit.train, visit.train.round
     before = visit.track.thermometer.value
     leaps = before is not None and abs(value - before) >= visit.profile.calm_peers_k / 2
     # The others may be about to leap too, so what they have said so far is out of date.

@@ -93,6 +93,12 @@ def backlog_of(bearing: Bearing, arrival: float) -> Backlog:
     return bearing.backlog
 
 
+def turn_to_backlog(visit: Visit) -> Backlog:
+    backlog = backlog_of(visit.bearing, visit.arrival)
+    visit.track = backlog.track
+    return backlog
+
+
 def fill(visit: Visit, backlog: Backlog, sensor_time: float) -> bool:
     """Count the operation that a late reading reveals. False if its time is counted already."""
     bearing, track, time = visit.bearing, backlog.track, visit.time
