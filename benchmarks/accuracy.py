@@ -15,21 +15,21 @@ from typing import Any
 
 from msgspec.structs import astuple, replace
 
-from monitor.backtest import MONITOR, Trial, leave_one_out, summarise
-from monitor.backtest.baselines import Record, record_of
-from monitor.backtest.trials import judge, replay_life
-from monitor.engine.batch import LifeSteps, run_readings, steps_of
-from monitor.engine.fleet import Fleet
-from monitor.events import Finding, HealthPoint, Kind, Severity, rank
-from monitor.fitting import fit_fleet, study_lives
-from monitor.fitting.gathering import by_train
-from monitor.inputs.files import read_lives, read_readings
-from monitor.readings import Life, Reading
-from monitor.settings import Settings, load_settings
+from monitor.analysis.backtest import MONITOR, Trial, leave_one_out, summarise
+from monitor.analysis.backtest.baselines import Record, record_of
+from monitor.analysis.backtest.trials import judge, replay_life
+from monitor.analysis.fitting import fit_fleet, study_lives
+from monitor.analysis.fitting.gathering import by_train
+from monitor.core.events import Finding, HealthPoint, Kind, Severity, rank
+from monitor.core.readings import Life, Reading
+from monitor.core.settings import Settings, load_settings
+from monitor.health import Evidence, FleetModel, Wear, advance, forecast, prior_for
+from monitor.ingest.files import read_lives, read_readings
+from monitor.pipeline.batch import LifeSteps, run_readings, steps_of
+from monitor.pipeline.fleet import Fleet
 from monitor.simulation import Fault, Scenario, episodes, simulate
 from monitor.simulation.scenario import BEARING_FAULTS, FaultKind
 from monitor.times import DAY, HOUR, MINUTE
-from monitor.wear import Evidence, FleetModel, Wear, advance, forecast, prior_for
 
 Row = Sequence[object]
 Runs = tuple[Sequence[Reading], Sequence[Life]]

@@ -9,7 +9,7 @@ import psutil
 
 from benchmarks import traffic
 from benchmarks.subjects import cpu_s, has_finished
-from tests.daemon import Daemon
+from tests.daemon.process import Daemon
 from tests.receivers import Webhook
 from tests.servers import Influx, Mosquitto, wait_for
 

@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 from scipy import signal
 
-from monitor.diagnosis import diagnose
-from monitor.diagnosis.kinematics import defect_frequencies_hz
-from monitor.settings.schema import Geometry
-from tests.diagnosis import signals
+from monitor.core.settings.schema import Geometry
+from monitor.ingest.diagnosis import diagnose
+from monitor.ingest.diagnosis.kinematics import defect_frequencies_hz
+from tests.ingest.diagnosis import signals
 from tests.support import SHARED
 
 PRONOSTIA = Geometry(rollers=13, roller_mm=3.5, pitch_mm=25.6)

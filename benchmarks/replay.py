@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from monitor.outputs.csv_files import write_readings
+from monitor.publish.csv_files import write_readings
 from monitor.simulation import Scenario, simulate
 from tests.support import cli
 

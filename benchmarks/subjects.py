@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import psutil
 
 from benchmarks.traffic import Sender
-from tests.daemon import Daemon
+from tests.daemon.process import Daemon
 from tests.servers import HOST, Influx, Mosquitto, free_port, wait_for
 
 NODE_RED = os.environ.get("NODE_RED") or shutil.which("node-red")

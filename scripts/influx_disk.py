@@ -10,12 +10,12 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from monitor.engine.fleet import Fleet
-from monitor.outputs.lines import Lines
-from monitor.settings import Settings
+from monitor.core.settings import Settings
+from monitor.health import FleetModel
+from monitor.pipeline.fleet import Fleet
+from monitor.publish.lines import Lines
 from monitor.simulation import Scenario, simulate
 from monitor.times import DAY, MINUTE
-from monitor.wear import FleetModel
 from tests.servers import Influx, wait_for
 
 MONDAY = 1_767_571_200.0  # where a week-long shard begins

@@ -10,13 +10,13 @@ import yaml
 from msgspec import NODEFAULT, Struct, structs
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from monitor.events import AlarmEvent, Component, Health, TemperaturePoint, VibrationPoint
-from monitor.readings import Reading
-from monitor.service import running
-from monitor.settings import Settings, load_settings
-from monitor.settings.schema import BearingClass, InfluxDb, Limit, Limits
-from monitor.settings.sensors import SensorMapping
-from tests.daemon import Daemon, publish
+from monitor.core.events import AlarmEvent, Component, Health, TemperaturePoint, VibrationPoint
+from monitor.core.readings import Reading
+from monitor.core.settings import Settings, load_settings
+from monitor.core.settings.schema import BearingClass, InfluxDb, Limit, Limits
+from monitor.core.settings.sensors import SensorMapping
+from monitor.daemon import running
+from tests.daemon.process import Daemon, publish
 from tests.servers import HOST, Influx, Mosquitto, wait_for
 from tests.support import ROOT, cli
 

@@ -7,10 +7,10 @@ from playwright.sync_api import expect
 
 from monitor.simulation import Fault, Scenario, episodes, simulate
 from monitor.times import HOUR, MINUTE, iso
-from tests.daemon import Daemon, publish
+from tests.daemon.process import Daemon, publish
+from tests.daemon.web.crew import Api, act, chromium, tab
 from tests.receivers import Mailbox, Webhook, text_of
 from tests.servers import wait_for
-from tests.web.crew import Api, act, chromium, tab
 
 PLACE = {"train": "T01", "position": "1-2L"}
 HERE = "WHERE train = 'T01' AND position = '1-2L'"

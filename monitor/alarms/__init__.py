@@ -1,1 +1,4 @@
-"""What becomes of a finding: the alarm lifecycle, and when the crew hears of it."""
+"""From findings to alarms, and from alarms to the notices that each route gets. Pure: time is an argument.
+
+Start at `lifecycle.py` for the states of one alarm, and `paging.py` for who is told what.
+"""

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.alarms.lifecycle import REPORTED_AS, TRANSITIONS, Phase, Trigger
-from monitor.events import HEAT_RULES, AlarmEvent, Finding, Kind, Severity, rank
+from monitor.core.events import HEAT_RULES, AlarmEvent, Finding, Kind, Severity, rank
 from monitor.times import iso
 
 Place = tuple[str, str]  # train and position

@@ -18,7 +18,7 @@ A pair that is missing from the table changes nothing.
 
 from enum import StrEnum, auto
 
-from monitor.events import State
+from monitor.core.events import State
 
 
 class Phase(StrEnum):

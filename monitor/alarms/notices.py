@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from msgspec import Struct
 
 from monitor.alarms.alarm import Alarm, Place, fingerprint, urgency
-from monitor.events import SYSTEM_TRAIN, WHOLE_TRAIN, AlarmEvent, Kind, Severity, State, rank
+from monitor.core.events import SYSTEM_TRAIN, WHOLE_TRAIN, AlarmEvent, Kind, Severity, State, rank
 from monitor.times import iso
 
 

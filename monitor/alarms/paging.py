@@ -23,8 +23,8 @@ from monitor.alarms.alarm import Alarm, Place, urgency
 from monitor.alarms.lifecycle import Phase
 from monitor.alarms.notices import Notice, notice_of
 from monitor.alarms.routes import covers
-from monitor.events import Kind, Severity, rank
-from monitor.settings.notify import Route
+from monitor.core.events import Kind, Severity, rank
+from monitor.core.settings.notify import Route
 
 
 class Heard(Struct, omit_defaults=True):

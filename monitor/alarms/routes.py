@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from monitor.alarms.alarm import Alarm, fingerprint
+from monitor.core.events import Kind
+from monitor.core.settings.notify import Route
 from monitor.errors import InputError
-from monitor.events import Kind
-from monitor.settings.notify import Route
 
 
 def covers(route: Route, alarm: Alarm) -> bool:

@@ -13,7 +13,7 @@ from monitor.errors import InputError, OperationError
 # Only the module of the command at hand is imported, which keeps start-up short on a small box.
 COMMANDS = {
     "run": "run:run",
-    "demo": "demo:demo",
+    "demo": "demo.command:demo",
     "check": "check:check",
     "decode": "decode:decode",
     "notify-test": "notify:notify_test",

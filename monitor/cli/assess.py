@@ -14,10 +14,10 @@ import typer
 from monitor.cli.options import AsJson
 from monitor.cli.tables import reads_tables
 from monitor.errors import InputError
-from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
 if TYPE_CHECKING:
-    from monitor.reports import Report
+    from monitor.analysis.reports import Report
 
 app = typer.Typer(help="Reliability studies of test data.", no_args_is_help=True)
 
@@ -77,9 +77,9 @@ def degradation(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Predict life from a value that rises with wear, before anything has failed."""
-    from monitor.studies.degradation import study_degradation
-    from monitor.studies.degradation_report import degradation_report
-    from monitor.studies.files import read_paths
+    from monitor.analysis.studies.degradation import study_degradation
+    from monitor.analysis.studies.degradation_report import degradation_report
+    from monitor.analysis.studies.files import read_paths
 
     _check_page(report, file)
     paths = read_paths(file, table_options)
@@ -114,9 +114,9 @@ def lifetimes(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Fit inverse Gaussian lives for each condition, beside Weibull and lognormal."""
-    from monitor.studies.files import read_lifetimes
-    from monitor.studies.lifetimes import study_lifetimes
-    from monitor.studies.lifetimes_report import lifetimes_report
+    from monitor.analysis.studies.files import read_lifetimes
+    from monitor.analysis.studies.lifetimes import study_lifetimes
+    from monitor.analysis.studies.lifetimes_report import lifetimes_report
 
     _check_page(report, file)
     lives = read_lifetimes(file, table_options)
@@ -159,9 +159,9 @@ def zero_failure(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Estimate and bound reliability from a test in which nothing failed."""
-    from monitor.studies.files import read_stops
-    from monitor.studies.zero_failure import study_zero_failure
-    from monitor.studies.zero_failure_report import zero_failure_report
+    from monitor.analysis.studies.files import read_stops
+    from monitor.analysis.studies.zero_failure import study_zero_failure
+    from monitor.analysis.studies.zero_failure_report import zero_failure_report
 
     _check_page(report, file)
     stops = read_stops(file, table_options)
@@ -189,10 +189,10 @@ def hazards(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Fit how readings raise the failure rate, and give each unit's remaining life."""
+    from monitor.analysis.studies.files import read_histories
+    from monitor.analysis.studies.hazards import study_hazards
+    from monitor.analysis.studies.hazards_report import hazards_report
     from monitor.models import DESTRUCTIVE_TEST_HAZARDS
-    from monitor.studies.files import read_histories
-    from monitor.studies.hazards import study_hazards
-    from monitor.studies.hazards_report import hazards_report
 
     _check_page(report, file)
     histories = read_histories(file, covariate or (), table_options)
@@ -205,7 +205,7 @@ def hazards(
 
 
 def _check_page(page: Path | None, source: Path) -> None:
-    from monitor.reports import require_plots
+    from monitor.analysis.reports import require_plots
 
     if page:
         require_plots()
@@ -223,7 +223,7 @@ def _about(file: Path) -> Iterator[None]:
 
 
 def _deliver(result: dict[str, Any], shown: "Report", as_json: bool, page: Path | None) -> None:
-    from monitor.reports import print_report, write_report
+    from monitor.analysis.reports import print_report, write_report
 
     if as_json:
         # msgspec turns infinities into null; json escapes names, so the output is valid in any locale.

@@ -9,7 +9,7 @@ import typer
 from monitor.cli.histories import LivesFile, ReadingsFile, check_output, progress
 from monitor.cli.options import AsJson, ConfigFiles
 from monitor.cli.tables import reads_tables
-from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
 
 @reads_tables
@@ -24,13 +24,13 @@ def backtest(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Score remaining life and warnings, leaving out one bearing at a time, beside the baselines."""
-    from monitor.backtest import leave_one_out
-    from monitor.backtest.baselines import record_of
-    from monitor.backtest.report import backtest_json, backtest_report
-    from monitor.fitting import study_lives
-    from monitor.inputs.files import read_lives, read_readings
-    from monitor.reports import print_report, require_plots, write_report
-    from monitor.settings import load_settings
+    from monitor.analysis.backtest import leave_one_out
+    from monitor.analysis.backtest.baselines import record_of
+    from monitor.analysis.backtest.report import backtest_json, backtest_report
+    from monitor.analysis.fitting import study_lives
+    from monitor.analysis.reports import print_report, require_plots, write_report
+    from monitor.core.settings import load_settings
+    from monitor.ingest.files import read_lives, read_readings
 
     if report:
         require_plots()

@@ -21,7 +21,7 @@ def backup(
     """
     from datetime import UTC, datetime
 
-    from monitor.settings.loading import load_settings
+    from monitor.core.settings.loading import load_settings
     from monitor.store import files
     from monitor.store.database import existing_state_file
 

@@ -9,7 +9,7 @@ from monitor.cli.options import ConfigFiles
 from monitor.errors import OperationError
 
 if TYPE_CHECKING:
-    from monitor.settings import Settings
+    from monitor.core.settings import Settings
 
 
 def check(
@@ -19,9 +19,9 @@ def check(
     """Validate the settings and the model, then try the broker and InfluxDB."""
     import asyncio
 
-    from monitor.outputs.influx import probe
-    from monitor.service.running import prepare
-    from monitor.settings import load_settings
+    from monitor.core.settings import load_settings
+    from monitor.daemon.running import prepare
+    from monitor.publish.influx import probe
 
     settings = load_settings(config)
     prepare(settings)
@@ -51,9 +51,9 @@ async def _try_broker(settings: "Settings") -> str:
     """With a session of its own, so that a running daemon keeps its messages."""
     import asyncio
 
-    from monitor.inputs.payloads import Decoder
-    from monitor.mqtt.client import address
-    from monitor.mqtt.connection import connect
+    from monitor.ingest.mqtt.client import address
+    from monitor.ingest.mqtt.connection import connect
+    from monitor.ingest.payloads import Decoder
 
     where = address(settings.mqtt)
     try:

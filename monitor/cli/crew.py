@@ -12,13 +12,13 @@ from msgspec import json
 
 from monitor.cli.options import AsJson, ConfigFiles
 from monitor.cli.tables import reads_tables
+from monitor.daemon.crew import wording
+from monitor.daemon.crew.orders import HOURS_PER_DAY, LONGEST_BY, LONGEST_NOTE, MEAN_SPEED_KMH, FleetList
 from monitor.errors import InputError
-from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
-from monitor.maintenance import wording
-from monitor.maintenance.orders import HOURS_PER_DAY, LONGEST_BY, LONGEST_NOTE, MEAN_SPEED_KMH, FleetList
+from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
 if TYPE_CHECKING:
-    from monitor.web.client import Client
+    from monitor.daemon.web.client import Client
 
 Url = Annotated[
     str | None,
@@ -168,7 +168,7 @@ def import_fleet(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Give bearings their class, serial number and age from a fleet list: every row, or none."""
-    from monitor.maintenance.fleet_file import read_fleet_list
+    from monitor.daemon.crew.fleet_file import read_fleet_list
 
     order = FleetList(
         bearings=read_fleet_list(file, table_options),
@@ -187,15 +187,15 @@ def export(
     url: Url = None,
 ) -> None:
     """Write the depot's history as the readings and lives that `fit` takes."""
-    from monitor.maintenance.export_files import save_export
+    from monitor.daemon.crew.export_files import save_export
 
     for line in wording.exported(out, save_export(_client(config, url).download("/api/export"), out)):
         print(line)
 
 
 def _client(config: list[Path] | None, url: str | None) -> "Client":
-    from monitor.settings import load_settings
-    from monitor.web.client import TOKEN_VARIABLE, Client, url_of
+    from monitor.core.settings import load_settings
+    from monitor.daemon.web.client import TOKEN_VARIABLE, Client, url_of
 
     settings = load_settings(config)
     token = settings.http.token.reveal() if settings.http.token else os.environ.get(TOKEN_VARIABLE)

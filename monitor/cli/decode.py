@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.times import iso
 
 if TYPE_CHECKING:
-    from monitor.inputs.decoded import Item
+    from monitor.ingest.decoded import Item
 
 
 def decode(
@@ -29,8 +29,8 @@ def decode(
 
     A waveform is measured as one window. The exit status is 2 if any part is rejected.
     """
-    from monitor.inputs.payloads import Decoder
-    from monitor.settings import load_settings
+    from monitor.core.settings import load_settings
+    from monitor.ingest.payloads import Decoder
 
     settings = load_settings(config or [])
     decoded = Decoder(settings).decode(topic, _payload(payload, file, settings.capacity.payload))
@@ -65,8 +65,8 @@ def _fields(item: "Item") -> dict[str, object]:
     """What was measured, under the names of the standard payloads."""
     from msgspec.structs import asdict
 
-    from monitor.features.moments import measure
-    from monitor.readings import UNREADABLE_TIME, Waveform
+    from monitor.core.readings import UNREADABLE_TIME, Waveform
+    from monitor.ingest.moments import measure
 
     reading = measure(item) if isinstance(item, Waveform) else item
     fields = asdict(reading)

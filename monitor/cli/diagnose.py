@@ -10,12 +10,12 @@ import typer
 
 from monitor.cli.options import AsJson
 from monitor.cli.tables import reads_tables
+from monitor.core.settings.schema import Geometry
 from monitor.errors import InputError
-from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
-from monitor.settings.schema import Geometry
+from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
 if TYPE_CHECKING:
-    from monitor.diagnosis import Diagnosis
+    from monitor.ingest.diagnosis import Diagnosis
 
 
 @reads_tables
@@ -33,10 +33,10 @@ def diagnose(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Name the damaged part of a bearing: outer race, inner race, roller, cage or none."""
-    from monitor.diagnosis.plot import save_plot
-    from monitor.diagnosis.verdict import examine
-    from monitor.inputs.waveform_files import read_waveform
-    from monitor.reports.page import require_plots
+    from monitor.analysis.reports.page import require_plots
+    from monitor.ingest.diagnosis.plot import save_plot
+    from monitor.ingest.diagnosis.verdict import examine
+    from monitor.ingest.waveform_files import read_waveform
 
     for flag, value in (("rpm", rpm), ("roller-mm", roller_mm), ("pitch-mm", pitch_mm), ("rate-hz", rate_hz)):
         if value is not None and not 0 < value < math.inf:

@@ -11,7 +11,7 @@ import typer
 from monitor.cli.histories import LivesFile, ReadingsFile, check_output, progress
 from monitor.cli.options import AsJson, ConfigFiles
 from monitor.cli.tables import reads_tables
-from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
 
 @reads_tables
@@ -24,14 +24,14 @@ def fit(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Fit the fleet's models, and write the model file that `run` and `replay` load."""
-    from monitor.fitting import fit_fleet, history_of, study_lives
-    from monitor.fitting.report import fit_report
-    from monitor.inputs.files import read_lives, read_readings
-    from monitor.reports import print_report
-    from monitor.settings import load_settings
+    from monitor.analysis.fitting import fit_fleet, history_of, study_lives
+    from monitor.analysis.fitting.report import fit_report
+    from monitor.analysis.reports import print_report
+    from monitor.core.settings import load_settings
+    from monitor.health import save_model
+    from monitor.health.model_file import File, Source
+    from monitor.ingest.files import read_lives, read_readings
     from monitor.times import HOUR, iso
-    from monitor.wear import save_model
-    from monitor.wear.model_file import File, Source
 
     check_output(out, readings, lives, *config or ())
     settings = load_settings(config)

@@ -10,7 +10,7 @@ from monitor.errors import InputError, OperationError
 
 if TYPE_CHECKING:
     from monitor.alarms.notices import Notice
-    from monitor.outputs.receivers import Receiver
+    from monitor.publish.receivers import Receiver
 
 
 def notify_test(
@@ -20,8 +20,8 @@ def notify_test(
     """Send a test notice to each route, whatever its filters, and say how each went."""
     import asyncio
 
-    from monitor.outputs.notify import check_routes
-    from monitor.settings.loading import load_settings
+    from monitor.core.settings.loading import load_settings
+    from monitor.publish.notify import check_routes
 
     settings = load_settings(config or [])
     receivers = check_routes(settings)
@@ -48,7 +48,7 @@ def notify_test(
 def _test_notice(site: str) -> "Notice":
     from monitor.alarms.alarm import fingerprint
     from monitor.alarms.notices import notice_of
-    from monitor.events import SYSTEM_TRAIN, AlarmEvent, Kind, Severity
+    from monitor.core.events import SYSTEM_TRAIN, AlarmEvent, Kind, Severity
 
     now = time.time()
     message = "This is a test from bearing-monitor. No bearing needs attention."
@@ -67,7 +67,7 @@ def _test_notice(site: str) -> "Notice":
 
 
 async def _failure(receiver: "Receiver", notice: "Notice") -> str | None:
-    from monitor.outputs.receivers import Undelivered
+    from monitor.publish.receivers import Undelivered
 
     try:
         await receiver.send(notice)

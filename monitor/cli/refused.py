@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from monitor.cli.options import ConfigFiles
+from monitor.core.settings.loading import load_settings
 from monitor.errors import InputError, OperationError
-from monitor.settings.loading import load_settings
 from monitor.store.database import visit_database
 from monitor.store.refused import RefusedPoints
 from monitor.times import iso
@@ -38,7 +38,7 @@ def list_refused(
 @app.command()
 def resend(config: ConfigFiles = None) -> None:
     """Send the refused points to InfluxDB again. Those that it still refuses are kept."""
-    from monitor.outputs.influx_api import InfluxApi
+    from monitor.publish.influx_api import InfluxApi
 
     settings = load_settings(config)
     if settings.influxdb is None:

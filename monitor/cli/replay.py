@@ -10,9 +10,9 @@ import typer
 
 from monitor.cli.options import ConfigFiles
 from monitor.cli.tables import reads_tables
+from monitor.core.readings import Reading
 from monitor.errors import InputError
-from monitor.inputs.tables import DEFAULT_OPTIONS, TableOptions
-from monitor.readings import Reading
+from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
 
 @reads_tables
@@ -28,16 +28,16 @@ def replay(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Run recorded readings through the engine, and write the health and alarms that the daemon would."""
-    from monitor.engine.batch import by_moment, run_readings
-    from monitor.inputs.files import read_lives, read_readings
-    from monitor.settings import load_settings
+    from monitor.core.settings import load_settings
+    from monitor.ingest.files import read_lives, read_readings
+    from monitor.pipeline.batch import by_moment, run_readings
 
     if publish == (out is not None):
         raise InputError("give either --out DIR or --publish")
     settings = load_settings(config)
     if out is None:
-        from monitor.inputs.payloads import encode
-        from monitor.mqtt.publisher import Publisher
+        from monitor.ingest.mqtt.publisher import Publisher
+        from monitor.ingest.payloads import encode
 
         rows = read_readings(readings, table_options)
         with Publisher(settings.mqtt) as publisher:
@@ -47,8 +47,8 @@ def replay(
         print(f"Published {len(rows):,} readings.")
         return
 
-    from monitor.outputs.replay_files import write_replay
-    from monitor.wear import FleetModel, load_model
+    from monitor.health import FleetModel, load_model
+    from monitor.publish.replay_files import write_replay
 
     model = model or settings.model
     fitted = load_model(model) if model else FleetModel()

@@ -9,9 +9,9 @@ def run(config: ConfigFiles = None) -> None:
     """Watch the fleet until stopped. SIGHUP reloads limits, routes and the model."""
     import asyncio
 
-    from monitor.service.logs import start_logging
-    from monitor.service.running import run_until_stopped
-    from monitor.settings import load_settings
+    from monitor.core.settings import load_settings
+    from monitor.daemon.logs import start_logging
+    from monitor.daemon.running import run_until_stopped
 
     settings = load_settings(config)
     start_logging(settings.log_level)

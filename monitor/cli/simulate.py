@@ -44,8 +44,8 @@ def simulate(
     off_when_parked: Annotated[bool, typer.Option("--off-when-parked", help="No readings at night.")] = False,
 ) -> None:
     """Publish a seeded simulated fleet to the broker, or write it to a file."""
-    from monitor.outputs.csv_files import write_lives, write_readings
-    from monitor.settings import load_settings
+    from monitor.core.settings import load_settings
+    from monitor.publish.csv_files import write_lives, write_readings
 
     settings = load_settings(config)
     if not speed >= 1:
@@ -82,7 +82,7 @@ def simulate(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
         if not out:
-            from monitor.mqtt.publisher import Publisher
+            from monitor.ingest.mqtt.publisher import Publisher
 
             publisher = stack.enter_context(Publisher(settings.mqtt))
         lives_file = stack.enter_context(_create(lives)) if lives else None

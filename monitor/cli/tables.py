@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.inputs.tables import DEFAULT_OPTIONS, DateOrder, DecimalMark, TableOptions
+from monitor.ingest.tables import DEFAULT_OPTIONS, DateOrder, DecimalMark, TableOptions
 
 _FLAGS = {
     "encoding": (str | None, "Code page of a file that is not Unicode, such as cp1250."),

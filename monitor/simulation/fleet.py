@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 from msgspec import Struct
 
-from monitor.readings import Reading, Waveform
+from monitor.core.readings import Reading, Waveform
 from monitor.simulation.damage import Damage
 from monitor.simulation.heat import AxleBoxes
 from monitor.simulation.scenario import BEARING_FAULTS, WHEEL_DIAMETER_M, Scenario

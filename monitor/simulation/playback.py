@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import msgspec
 
-from monitor.inputs.standard import encode
+from monitor.ingest.standard import encode
 from monitor.simulation.fleet import Tick, simulate
 from monitor.simulation.scenario import Scenario
 

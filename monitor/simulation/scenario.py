@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from monitor.core.settings.schema import Geometry
 from monitor.errors import InputError
-from monitor.settings.schema import Geometry
 from monitor.times import DAY, HOUR, MINUTE
 
 Array = NDArray[np.float64]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.readings import Reading, Waveform
+from monitor.core.readings import Reading, Waveform
 from monitor.simulation.truth import Episode
 
 CLIPS_AT_G = 0.4

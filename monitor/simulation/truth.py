@@ -4,8 +4,8 @@ import math
 
 from msgspec import Struct
 
+from monitor.core.readings import Life
 from monitor.errors import InputError
-from monitor.readings import Life
 from monitor.simulation.scenario import BEARING_FAULTS, Fault, Scenario
 from monitor.simulation.timetable import spells_moving
 from monitor.times import DAY, MINUTE

@@ -1,4 +1,4 @@
-"""Alarms on disk: the book, its history, and the messages that the broker should retain."""
+"""Alarms on disk: the registry, its history, and the messages that the broker should retain."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from sqlite3 import Connection
@@ -8,8 +8,8 @@ from msgspec import Struct, json
 from monitor.alarms.alarm import Alarm, Place
 from monitor.alarms.notices import Notice
 from monitor.alarms.paging import Heard
-from monitor.events import AlarmEvent
-from monitor.inputs.topics import segment
+from monitor.core.events import AlarmEvent
+from monitor.core.topics import segment
 from monitor.times import DAY
 
 # Per bearing, and counted apart for the crew, so a chattering rule cannot push out who did what.

@@ -6,9 +6,9 @@ from zlib import crc32
 
 from msgspec import Struct, msgpack
 
-from monitor.engine.steps import pack, unpack
-from monitor.events import Health, Stage
-from monitor.wear import Step
+from monitor.core.events import Health, Stage
+from monitor.health import Step
+from monitor.pipeline.steps import pack, unpack
 
 _STEPS_BETWEEN_COUNTS = 50  # on average
 

@@ -12,9 +12,9 @@ from typing import TypeVar
 
 from msgspec import DecodeError, Struct, msgpack
 
-from monitor.engine.state import Train
+from monitor.core.readings import Reading
 from monitor.errors import InputError
-from monitor.readings import Reading
+from monitor.pipeline.state import Train
 from monitor.store.database import Database
 from monitor.times import MINUTE
 

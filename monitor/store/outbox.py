@@ -14,7 +14,7 @@ from enum import StrEnum
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from monitor.events import Severity
+from monitor.core.events import Severity
 from monitor.store.database import PAGE_BYTES, Database, DiskFull
 from monitor.store.refused import Refusal, RefusedPoints
 from monitor.times import HOUR

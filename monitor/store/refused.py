@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from monitor.events import Severity
+from monitor.core.events import Severity
 from monitor.store.database import PAGE_BYTES, Database
 from monitor.times import DAY
 

@@ -1,10 +1,10 @@
 """An alarm desk on a real database, with a clock that the test turns."""
 
-from monitor.alarms.desk import AlarmDesk
-from monitor.events import Finding, Kind, Severity
-from monitor.settings.kinds import Secret
-from monitor.settings.notify import Route
-from monitor.settings.schema import Settings
+from monitor.core.events import Finding, Kind, Severity
+from monitor.core.settings.kinds import Secret
+from monitor.core.settings.notify import Route
+from monitor.core.settings.schema import Settings
+from monitor.daemon.alarm_service import AlarmService
 from monitor.store.database import open_database
 
 START = 1_770_000_000.0
@@ -34,7 +34,7 @@ class Shift:
 
     def _open(self):
         self.database = open_database(self.folder)
-        self.desk = AlarmDesk(self.database, self.settings)
+        self.alarms = AlarmService(self.database, self.settings)
 
     def restart(self, *routes):
         self.database.close()
@@ -51,27 +51,27 @@ class Shift:
             finding(rule, level, time, bearing, message, past, caught_up)
             for rule, level in severities.items()
         ]
-        self.desk.report(findings, self.now)
+        self.alarms.report(findings, self.now)
         return self.commit()
 
     def wait(self, minutes):
         self.now += 60 * minutes
-        self.desk.tick(self.now)
+        self.alarms.tick(self.now)
         return self.commit()
 
     def acknowledge(self, bearing=BOX, rule=None):
-        self.desk.acknowledge(*bearing, rule, "night shift", "looked at it", self.now)
+        self.alarms.acknowledge(*bearing, rule, "night shift", "looked at it", self.now)
         return self.commit()
 
     def shelve(self, minutes, bearing=BOX, rule=None):
-        self.desk.shelve(*bearing, rule, self.now + 60 * minutes, "day shift", None, self.now)
+        self.alarms.shelve(*bearing, rule, self.now + 60 * minutes, "day shift", None, self.now)
         return self.commit()
 
     def commit(self):
         with self.database.transaction():
-            self.desk.save()
-        new = self.desk.pending_deliveries
-        self.desk.saved()
+            self.alarms.save()
+        new = self.alarms.pending_deliveries
+        self.alarms.saved()
         self.deliveries += new
         return [self._told(delivery) for delivery in new]
 
@@ -81,7 +81,7 @@ class Shift:
 
     @property
     def work_list(self):
-        return [f"{alarm.phase} {alarm.severity} {alarm.rule}" for alarm in self.desk.book.work_list()]
+        return [f"{alarm.phase} {alarm.severity} {alarm.rule}" for alarm in self.alarms.registry.work_list()]
 
     def _told(self, delivery):
         notice = delivery.notice

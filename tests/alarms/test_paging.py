@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.events import HEAT_RULES, Kind, Severity
+from monitor.core.events import HEAT_RULES, Kind, Severity
 from tests.alarms.shift import BOX, OTHER, START, finding, route
 
 
@@ -100,10 +100,10 @@ def test_batching_changes_no_notice(start):
         finding(rule, severity, START + time) for rule, severity, time in [*story, ("peers", None, 2)]
     ]
     at_once, one_by_one = start(), start()
-    at_once.desk.report(findings, START + 900)
+    at_once.alarms.report(findings, START + 900)
     assert at_once.commit() == ["raised warning peers", "raised critical rise", "cleared critical rise"]
     for reading in (findings[:2], findings[2:3], findings[3:]):
-        one_by_one.desk.report(reading, reading[0].time)
+        one_by_one.alarms.report(reading, reading[0].time)
         one_by_one.commit()
         one_by_one.restart()
     assert one_by_one.notices == at_once.notices
@@ -198,7 +198,7 @@ def test_a_replaced_bearing_starts_clean(shift):
     shift.finds(rise="critical", rms="warning", peers="critical")
     shift.finds(rise=None)
     shift.shelve(600, rule="rms")
-    shift.desk.retire(*BOX, "workshop", shift.now)
+    shift.alarms.retire(*BOX, "workshop", shift.now)
     assert shift.commit() == ["cleared critical peers"]
     assert shift.work_list == []
     assert shift.restart() + shift.wait(60) == []
@@ -209,10 +209,10 @@ def test_alarms_follow_swapped_wheelsets_without_a_page(shift):
     shift.finds(BOX, rms="critical")
     shift.finds(OTHER, rms="warning", kurtosis="warning")
     shift.acknowledge(OTHER)
-    shift.desk.move({BOX: OTHER, OTHER: BOX}, shift.now)
+    shift.alarms.move({BOX: OTHER, OTHER: BOX}, shift.now)
     assert shift.commit() + shift.restart() == []
-    assert [(alarm.rule, alarm.phase) for alarm in shift.desk.book.on(*OTHER)] == [("rms", "raised")]
-    assert [alarm.phase for alarm in shift.desk.book.on(*BOX)] == ["acknowledged"] * 2
+    assert [(alarm.rule, alarm.phase) for alarm in shift.alarms.registry.on(*OTHER)] == [("rms", "raised")]
+    assert [alarm.phase for alarm in shift.alarms.registry.on(*BOX)] == ["acknowledged"] * 2
     assert shift.wait(15) == ["reminder critical rms"]
     assert (shift.notices[-1].id, shift.notices[-1].bearing) == (shift.notices[0].id, OTHER)
 
@@ -220,7 +220,7 @@ def test_alarms_follow_swapped_wheelsets_without_a_page(shift):
 def test_a_moved_bearing_retires_the_one_it_displaces_and_leaves_a_clean_position(shift):
     shift.finds(BOX, rms="warning")
     shift.finds(OTHER, rise="critical")
-    shift.desk.move({BOX: OTHER}, shift.now)
+    shift.alarms.move({BOX: OTHER}, shift.now)
     assert shift.commit() == ["cleared critical rise"]
     assert shift.work_list == ["raised warning rms"]
     assert shift.finds(BOX, rms="warning") == ["raised warning rms"]

@@ -18,7 +18,7 @@ from packaging.utils import parse_wheel_filename
 from scipy import stats
 
 from scripts.bundle import write_checksums
-from tests.daemon import Daemon, publish
+from tests.daemon.process import Daemon, publish
 from tests.deploy.shell import run
 from tests.servers import HOST, Mosquitto, wait_for
 from tests.support import ROOT, shared

@@ -12,8 +12,8 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from monitor.settings import load_settings
-from tests.daemon import Daemon
+from monitor.core.settings import load_settings
+from tests.daemon.process import Daemon
 from tests.deploy.shell import DEPLOY, run
 from tests.servers import HOST, Influx, Mosquitto, wait_for
 from tests.support import ROOT

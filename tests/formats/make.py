@@ -11,16 +11,16 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from monitor.readings import Reading, Waveform
-from monitor.settings import Settings
-from monitor.settings.kinds import Secret
-from monitor.settings.notify import Route
-from monitor.settings.schema import InfluxDb, Windows
+from monitor.core.readings import Reading, Waveform
+from monitor.core.settings import Settings
+from monitor.core.settings.kinds import Secret
+from monitor.core.settings.notify import Route
+from monitor.core.settings.schema import InfluxDb, Windows
 from monitor.store import deliveries, files
 from monitor.store.migrations import newest_format
 from monitor.store.refused import Refusal
 from monitor.times import DAY, HOUR
-from tests.maintenance.yard import START, Yard, hour
+from tests.daemon.crew.yard import START, Yard, hour
 
 HERE = Path(__file__).parent
 # Nothing is sent: a Yard has no network.
@@ -46,14 +46,14 @@ def facts(yard):
             "is": [one.life, one.serial, one.bearing_class, one.start, round(one.age_h, 6)],
             "last": [one.live.time, one.live.thermometer.value],
             "stays": yard.stays(f"{one.train} {one.position}"),
-            "history": depot.desk.history(one.train, one.position),
+            "history": depot.alarms.history(one.train, one.position),
         }
         for one in depot.fleet.bearings()
     }
     found = {
         "bearings": bearings,
-        "work list": depot.desk.book.work_list(),
-        "retained": {one.topic: json.loads(one.payload) for one in depot.desk.retained()},
+        "work list": depot.alarms.registry.work_list(),
+        "retained": {one.topic: json.loads(one.payload) for one in depot.alarms.retained()},
         "notices": [notice for _, notice in waiting],
         "refused": [one.reason for one in depot.outbox.refused],
         "readings": readings,
@@ -67,7 +67,7 @@ def queued(yard):
 
 
 def live(yard):
-    desk = yard.depot.desk
+    desk = yard.depot.alarms
     yard.run(5, hot=["T1 1-1L", "T2 1-1L", "T2 1-2R"])
     yard.import_fleet({"T1 1-1R": {"serial": "0012", "class": "motor", "fitted": hour(-500), "age_h": 300}})
     desk.acknowledge("T1", "1-1L", None, "night shift", "Held at Köln", yard.now)

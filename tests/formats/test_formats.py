@@ -10,12 +10,12 @@ import msgspec
 import pytest
 from msgspec import msgpack
 
-from monitor.engine.state import Train, unpack_wear
+from monitor.health import load_model
+from monitor.health.model_file import VERSION
+from monitor.pipeline.state import Train, unpack_wear
 from monitor.store.migrations import newest_format
-from monitor.wear import load_model
-from monitor.wear.model_file import VERSION
+from tests.daemon.crew.yard import Yard
 from tests.formats.make import HERE, RECEIPTS, SETTINGS, facts, half_a_window, queued
-from tests.maintenance.yard import Yard
 from tests.support import cli
 
 every_state = pytest.mark.parametrize("number", range(1, newest_format() + 1))
@@ -53,10 +53,10 @@ def test_a_released_state_file_opens_whole_and_carries_on(tmp_path, number):
         assert all(map(yard.depot.receipts.is_known, RECEIPTS))
         assert len(half_a_window(yard, 1)) == 1
 
-        alarms, age_h = yard.depot.desk.book.work_list(), yard.age_h("T1 1-1L")
+        alarms, age_h = yard.depot.alarms.registry.work_list(), yard.age_h("T1 1-1L")
         yard.run(2, hot=["T1 1-1L", "T2 1-2R"])
         assert yard.age_h("T1 1-1L") == pytest.approx(age_h + 2, abs=0.02)
-        assert {a.id for a in alarms if a.by} <= {a.id for a in yard.depot.desk.book.work_list()}
+        assert {a.id for a in alarms if a.by} <= {a.id for a in yard.depot.alarms.registry.work_list()}
 
 
 @every_state

@@ -2,17 +2,17 @@
 
 import pytest
 
-from monitor.engine.state import Row
-from monitor.readings import Reading
+from monitor.core.readings import Reading
+from monitor.health import Step, Vibration, Wear
+from monitor.health.heat import Heat
+from monitor.health.latch import Latch
+from monitor.health.normal import Line, Plane, Residuals
+from monitor.health.state import Usage
+from monitor.health.track import Track
+from monitor.health.vibration import Channel, Shaking
+from monitor.pipeline.state import Row
 from monitor.store.history import Outlook
 from monitor.store.journal import Entry
-from monitor.wear import Step, Vibration, Wear
-from monitor.wear.heat import Heat
-from monitor.wear.latch import Latch
-from monitor.wear.normal import Line, Plane, Residuals
-from monitor.wear.state import Usage
-from monitor.wear.track import Track
-from monitor.wear.vibration import Channel, Shaking
 
 STORED = {
     Wear: (

@@ -131,4 +131,10 @@ def test_importing_the_library_is_light():
     script = "import sys, monitor.models; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "scipy.special" in loaded
-    assert not loaded & {"scipy.stats", "scipy.optimize", "scipy.integrate", "matplotlib", "monitor.settings"}
+    assert not loaded & {
+        "scipy.stats",
+        "scipy.optimize",
+        "scipy.integrate",
+        "matplotlib",
+        "monitor.core.settings",
+    }

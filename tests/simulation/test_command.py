@@ -6,7 +6,7 @@ from base64 import b64decode
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from monitor.inputs.files import read_lives, read_readings
+from monitor.ingest.files import read_lives, read_readings
 from monitor.simulation import Fault, Scenario, simulate
 from monitor.times import HOUR
 from tests.servers import wait_for

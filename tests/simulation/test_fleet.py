@@ -5,10 +5,10 @@ import pytest
 from msgspec.structs import replace
 from scipy import integrate, stats
 
-from monitor.diagnosis import diagnose
+from monitor.core.readings import Life
+from monitor.core.settings.schema import Geometry
 from monitor.errors import InputError
-from monitor.readings import Life
-from monitor.settings.schema import Geometry
+from monitor.ingest.diagnosis import diagnose
 from monitor.simulation import Fault, Sampling, Scenario, episodes, lives, simulate
 from monitor.simulation.sensor_faults import clipped_noise
 from monitor.times import DAY, HOUR, MINUTE

@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from monitor.events import Severity
+from monitor.core.events import Severity
 from monitor.store import outbox as queueing
 from monitor.store import refused as setting_aside
 from monitor.store.database import DiskFull, open_database

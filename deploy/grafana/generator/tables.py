@@ -7,7 +7,7 @@ from deploy.grafana.generator import columns
 from deploy.grafana.generator.columns import MESSAGE, PLACE, SEVERITY, SEVERITY_COLOURS, ago, number, text
 from deploy.grafana.generator.influxql import LAST_EVENTS, LATELY, PER_BEARING, SITE, newest, standing
 from deploy.grafana.generator.panels import HOURS, KELVIN, listing, step
-from monitor.events import HEAT_RULES, WHOLE_TRAIN
+from monitor.core.events import HEAT_RULES, WHOLE_TRAIN
 
 # InfluxQL can neither sort by a value nor rank words, so Grafana adds these up and sorts by the sum.
 # Each outweighs all the lesser ones together with the risk, which is at most 1.

@@ -1,0 +1,21 @@
+"""How bearings age, and what the models assume before any fit."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from monitor.core.settings.kinds import Duration, Positive, Section
+from monitor.times import HOUR, MINUTE
+
+Span = Annotated[float, Meta(gt=0, extra={"unit": "duration"})]
+
+
+class WearSettings(Section, frozen=True):
+    step: Duration = 10 * MINUTE  # of operation; 0s makes every reading a step
+    max_gap: Duration = 1 * HOUR  # age stands still across a longer silence
+    mission: Span = 200 * HOUR  # the horizon of mission_reliability
+    design_life: Span = 30_000 * HOUR  # L10: nine bearings in ten outlast it
+    life_spread: Annotated[float, Meta(ge=0.1, le=3)] = 1.0  # standard deviation of ln(life), before a fit
+    # The least departures from a bearing's own normal that raise a trend warning.
+    trend_ratio: Annotated[float, Meta(gt=1)] = 2.0  # of vibration RMS
+    trend_rise_k: Positive = 8.0

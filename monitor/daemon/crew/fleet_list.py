@@ -1,0 +1,188 @@
+"""Applying a fleet list: every row or none, and the same list twice changes nothing.
+
+A list is a snapshot, and goes out of date as the trains run. So each position's last row is kept,
+and only what differs from it counts.
+"""
+
+from collections import Counter
+from functools import partial
+from typing import Literal
+
+from msgspec import Struct, structs
+
+from monitor.alarms.alarm import Place
+from monitor.daemon.crew.orders import FleetList, Listing, moment, named
+from monitor.daemon.depot import Depot
+from monitor.errors import InputError
+from monitor.health.model_file import Hazard
+from monitor.pipeline.state import Bearing, new_bearing, pack_wear, unpack_wear
+from monitor.store import lives
+from monitor.store.lives import Said
+from monitor.times import DAY, iso
+
+_EARLIEST_FITTING = -631_152_000.0  # 1950
+
+Effect = Literal["added", "updated", "unchanged", "outdated"]
+
+
+class Imported(Struct, frozen=True):
+    added: int = 0
+    updated: int = 0
+    unchanged: int = 0
+    outdated: int = 0  # rows about a bearing that has since left its position
+    unconfigured_classes: list[str] = []
+
+
+class _Change(Struct):
+    effect: Effect
+    bearing: Bearing
+    said: Said
+    older_h: float = 0.0
+
+
+def import_fleet(depot: Depot, order: FleetList, now: float) -> Imported:
+    """The depot must be saved before, and again after."""
+    changes = _plan(depot, order, now)
+    if not order.dry_run:
+        _apply(depot, [change for change in changes if change.effect != "outdated"])
+    classes = {row.bearing_class for row in order.bearings if row.bearing_class}
+    counts: dict[str, int] = Counter(change.effect for change in changes)
+    return Imported(**counts, unconfigured_classes=sorted(classes - depot.settings.classes.keys()))
+
+
+def _plan(depot: Depot, order: FleetList, now: float) -> list[_Change]:
+    connection, settings = depot.database.connection, depot.settings
+    listed, replaced = lives.listed(connection), set(lives.places_with_stays(connection))
+    origins: dict[Place, str] = {}
+    changes = []
+    for number, row in enumerate(order.bearings, 1):
+        place, origin = (row.train, row.position), row.origin or f"bearing {number}"
+        try:
+            if place in origins:
+                raise InputError(f"{named(*place)} is listed twice; see also {origins[place]}")
+            if settings.trains and row.train not in settings.trains:
+                raise InputError(f"train {row.train!r} is not among the `trains` that this daemon watches")
+            changes.append(_change(depot, order, row, listed.get(place), place in replaced, now))
+        except InputError as error:
+            raise InputError(f"{origin}: {error}") from None
+        origins[place] = origin
+    _check_serials(depot, changes, origins)
+    if depot.fleet.bearing_count + sum(c.effect == "added" for c in changes) > settings.capacity.bearings:
+        raise InputError(f"the list takes the fleet past capacity.bearings ({settings.capacity.bearings})")
+    return changes
+
+
+def _change(
+    depot: Depot, order: FleetList, row: Listing, last: Said | None, replaced: bool, now: float
+) -> _Change:
+    known = depot.fleet.find(row.train, row.position)
+    bearing = known or new_bearing(row.train, row.position, now)
+    fitted = None if row.fitted is None else moment(row.fitted, "fitted")
+    age_h = row.age_h
+    if age_h is None and row.mileage_km is not None:
+        age_h = row.mileage_km / order.mean_speed_kmh
+    said = Said(bearing.life, row.bearing_class, row.serial, fitted, age_h)
+    if replaced and _is_outdated(depot, bearing, said, last):
+        return _Change("outdated", bearing, said)
+    _check(bearing, said, order, now)
+
+    if age_h is not None:
+        is_news = last is None or (last.life, last.age_h) != (said.life, age_h)
+        # It cannot be younger than the hours that it has been watched.
+        wear = unpack_wear(bearing.wear)
+        older_h = max(age_h, wear.clock_h) - wear.age_h if is_news else 0.0
+    elif fitted is not None and not replaced and (last is None or last.age_h is None):
+        older_h = max(bearing.start - fitted, 0.0) / DAY * order.hours_per_day - bearing.start_age_h
+    else:
+        older_h = 0.0
+    if not known:
+        return _Change("added", bearing, said, older_h)
+    differs = (
+        abs(older_h) > 1e-6
+        or row.serial not in (None, bearing.serial)
+        or row.bearing_class not in (None, bearing.stated_class)
+        or (fitted is not None and not replaced and min(fitted, bearing.start) != bearing.fitted)
+    )
+    return _Change("updated" if differs else "unchanged", bearing, said, older_h)
+
+
+def _is_outdated(depot: Depot, bearing: Bearing, said: Said, last: Said | None) -> bool:
+    """Whether the row is about a bearing that the crew has since taken from this position."""
+    if said.serial and said.serial == bearing.serial:
+        return False
+    connection = depot.database.connection
+    stays = lives.stays_at(connection, (bearing.train, bearing.position))
+    if last is not None and last.life != bearing.life and structs.replace(last, life=said.life) == said:
+        return True  # this very row was applied to an earlier bearing
+    if said.serial is not None and any(s.serial == said.serial and s.life != bearing.life for s in stays):
+        return True
+    came_new = not lives.stays_of_life(connection, bearing.life)
+    return came_new and said.fitted is not None and said.fitted < stays[-1].end - DAY
+
+
+def _check(bearing: Bearing, said: Said, order: FleetList, now: float) -> None:
+    """A day's grace allows for dates with no time of day or zone."""
+    if said.fitted is not None:
+        if not _EARLIEST_FITTING < said.fitted <= now + DAY:
+            raise InputError("the fitting date is in the future, or before 1950")
+        if said.fitted > bearing.start + DAY:
+            raise InputError(
+                f"fitted on {iso(said.fitted)[:10]}, but the bearing there has been watched since"
+                f" {iso(bearing.start)[:10]}; record the change first, with `replace --at`"
+            )
+    if said.serial and bearing.serial not in (None, said.serial) and not order.correct_serials:
+        raise InputError(
+            f"the position holds {bearing.serial!r}, not {said.serial!r}; record the change first with"
+            " `replace`, or give --correct-serials if it is the same bearing"
+        )
+
+
+def _check_serials(depot: Depot, changes: list[_Change], origins: dict[Place, str]) -> None:
+    listed = {
+        (change.bearing.train, change.bearing.position): change.said.serial
+        for change in changes
+        if change.said.serial and change.effect != "outdated"
+    }
+    holders = {
+        bearing.serial: place
+        for bearing in depot.fleet.bearings()
+        if bearing.serial and (place := (bearing.train, bearing.position)) not in listed
+    }
+    for place, serial in listed.items():
+        if (other := holders.setdefault(serial, place)) != place:
+            raise InputError(f"{origins[place]}: the serial number {serial!r} is also at {named(*other)}")
+
+
+def _apply(depot: Depot, changes: list[_Change]) -> None:
+    fleet, shifts, trains = depot.fleet, [], set()
+    replaced = set(lives.places_with_stays(depot.database.connection))
+    for change in changes:
+        bearing, said = change.bearing, change.said
+        if change.effect == "unchanged":
+            continue
+        bearing.serial = said.serial or bearing.serial
+        bearing.stated_class = said.bearing_class or bearing.stated_class
+        if said.fitted is not None and (bearing.train, bearing.position) not in replaced:
+            bearing.fitted = min(said.fitted, bearing.start)
+        fleet.install(bearing)
+        trains.add(bearing.train)
+        if change.older_h:
+            _make_older(bearing, change.older_h, fleet.profiles[bearing.bearing_class].prior.hazard)
+            if last_step := unpack_wear(bearing.wear).usage.time:
+                shifts.append((bearing.life, last_step, change.older_h))
+    rows = {(change.bearing.train, change.bearing.position): change.said for change in changes}
+    depot.save_too(trains, partial(lives.save_listed, rows=rows))
+    depot.save_too(write=partial(lives.add_age_shifts, shifts=shifts))
+
+
+def _make_older(bearing: Bearing, hours: float, hazard: Hazard) -> None:
+    """The hours that nobody watched are taken to have been normal ones."""
+    for kept in bearing, bearing.rewind, bearing.undo:  # a late reading must not bring the old age back
+        if kept:
+            wear = unpack_wear(kept.wear)
+            before_h, wear.age_h = wear.age_h, max(wear.age_h + hours, 0.0)
+            before, after = ((age_h / hazard.scale_h) ** hazard.shape for age_h in (before_h, wear.age_h))
+            wear.cumulative_hazard = max(wear.cumulative_hazard - before, 0.0) + after
+            kept.wear = pack_wear(wear)
+    bearing.start_age_h = max(bearing.start_age_h + hours, 0.0)
+    bearing.live.stated_age_h = max(bearing.live.stated_age_h + hours, 0.0)

@@ -1,0 +1,182 @@
+"""The API's answers as lines for a terminal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from shlex import quote
+from typing import Any
+
+from monitor.daemon.crew.export_files import FILES, Exported
+from monitor.times import HOUR
+
+View = dict[str, Any]
+
+
+def harmless(line: str) -> str:
+    """Names and notes must not move the cursor, or forge a line."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
+
+
+def when(stamp: str | None) -> str:
+    return f"{stamp[:19]}Z" if stamp else "never"
+
+
+def status(state: View) -> list[str]:
+    jobs = state["jobs"]
+    facts = [
+        ("Site", f"{state['site']}, up {state['uptime_s'] / HOUR:.1f} h"),
+        ("Broker", "connected" if state["connected"] else "NOT CONNECTED, so no readings arrive"),
+        ("Fleet", f"{_counted(state['bearings'], 'bearing')} on {_counted(state['trains'], 'train')}"),
+        ("Readings", f"{state['readings']:,} since the start; the newest: {when(state['heard'])}"),
+        ("Rejected", f"{state['rejected_messages']:,} messages"),
+        ("Waiting", f"{state['backlog_points']:,} points for InfluxDB, {state['notices_waiting']:,} notices"),
+        *(("Problem", f"{one['severity']}: {one['message']}") for one in state["problems"]),
+        ("Work list", ", ".join(f"{count} {name}" for name, count in jobs.items() if count) or "empty"),
+    ]
+    rows = [
+        (job["severity"].upper(), job["state"], job["train"], job["position"], _gist(job))
+        for job in state["work_list"]
+    ]
+    total = sum(jobs.values()) - jobs["unacknowledged"]
+    return [*_table(facts), *([""] if rows else []), *_table(rows), *_more(total, len(rows))]
+
+
+def bearings(found: View) -> list[str]:
+    rows = [
+        (
+            one["position"],
+            f"{one['severity']}, {one['state']}" if one["severity"] else "-",
+            _figure(one["temperature_c"], ".1f"),
+            _figure(one["rms_g"], ".2f"),
+            _figure(one["age_h"], ",.0f"),
+            _remaining(one["health"]),
+        )
+        for one in found["bearings"]
+    ]
+    header = "Position", "Alarm", "°C", "RMS g", "Age h", "Remaining life"
+    return _table([header, *rows]) + _more(found["total"], len(rows))
+
+
+def bearing(one: View, limit: int) -> list[str]:
+    facts = [
+        ("Bearing", f"{one['train']} {one['position']}"),
+        ("Class", one["class"] or "-"),
+        ("Serial", one["serial"] or "-"),
+        ("Last heard", when(one["heard"])),
+        ("Temperature", _figure(one["temperature_c"], ".1f", " °C")),
+        ("Vibration RMS", _figure(one["rms_g"], ".2f", " g")),
+        ("Age", _figure(one["age_h"], ",.1f", " operating hours")),
+        ("Stage", one["health"]["stage"] if one["health"] else "-"),
+        ("Remaining life", _remaining(one["health"])),
+    ]
+    alarms = [(a["severity"].upper(), a["state"], a["rule"], a["id"], a["message"]) for a in one["alarms"]]
+    history = [
+        (when(e["time"]), e["action"], e["rule"], e["severity"], _signature(e)) for e in one["history"]
+    ]
+    stays = [
+        (when(s["end"]), s["outcome"], f"{s['train']} {s['position']}", s["serial"] or "-", _signature(s))
+        for s in one["earlier_bearings"] + one["earlier_positions"]
+    ]
+    return [
+        *_table(facts),
+        *_section("Alarms", _table(alarms) or ["None."]),
+        *_section("History", _table(history[:limit]) + _more(len(history), limit)),
+        *_section("Replacements and moves", _table(sorted(stays, reverse=True))),
+    ]
+
+
+def changes(done: View, verb: str) -> list[str]:
+    lines = [f"{verb}: {e['train']} {e['position']} {e['rule']} ({e['severity']})" for e in done["changed"]]
+    return lines or ["Nothing to change: that was done already."]
+
+
+def replacement(done: View) -> list[str]:
+    def which(one: View) -> str:
+        return f"{one['train']} {one['position']}" + (f" ({one['serial']})" if one["serial"] else "")
+
+    return [
+        f"Recorded as of {when(done['at'])}.",
+        *(
+            f"Out: {which(one)}, {one['outcome']} at {one['age_h']:,.1f} operating hours"
+            for one in done["ended"]
+        ),
+        *(f"In:  {which(one)}, now at {one['age_h']:,.1f} operating hours" for one in done["fitted"]),
+        *(
+            f"Still on the work list: {which(one)}, {one['severity']}"
+            for one in done["fitted"]
+            if one["severity"]
+        ),
+    ]
+
+
+def imported(done: View, dry_run: bool) -> list[str]:
+    counts = ", ".join(f"{done[effect]:,} {effect}" for effect in ("added", "updated", "unchanged"))
+    lines = [f"Bearings: {counts}." + (" This was a dry run, so nothing has changed." if dry_run else "")]
+    if done["outdated"]:
+        lines.append(
+            f"{done['outdated']:,} row(s) passed over: those bearings have since been replaced or moved."
+        )
+    if classes := done["unconfigured_classes"]:
+        lines.append(
+            f"Not under `classes` in the settings, so on the general limits: {', '.join(classes[:20])}"
+        )
+    return lines
+
+
+def exported(folder: Path, done: Exported) -> list[str]:
+    readings, lives = (quote(str(folder / name)) for name in FILES)
+    counts = ", ".join(
+        f"{done.outcomes[outcome]:,} {outcome}" for outcome in ("failed", "removed", "running")
+    )
+    return [
+        f"Wrote {readings} and {lives}. Lives: {counts}.",
+        *([harmless(done.remark)] if done.remark else []),
+        f"Next: bearing-monitor fit {readings} --lives {lives} --out model.json --config SETTINGS",
+    ]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _gist(job: View) -> str:
+    first, *others = job["alarms"]
+    message: str = first["message"].removeprefix(f"{job['train']} {job['position']}: ")
+    if first["state"] == "cleared":
+        message = f"Was critical, and is owed an inspection. Now {message}"
+    return message + (f" (also {', '.join(other['rule'] for other in others)})" if others else "")
+
+
+def _signature(entry: View) -> str:
+    return ": ".join(filter(None, (entry["by"], entry["note"])))
+
+
+def _section(title: str, lines: list[str]) -> list[str]:
+    return ["", title, *lines] if lines else []
+
+
+def _remaining(health: View | None) -> str:
+    if not health or health["rul_p50_h"] is None:
+        return "-"
+    low, middle, high = (_rounded(health[f"rul_p{share}_h"]) for share in (10, 50, 90))
+    return f"{middle} h ({low} to {high})" + ("" if health["calibrated"] else ", uncalibrated")
+
+
+def _rounded(hours: float | None) -> str:
+    """A forecast is good to two figures at best."""
+    if hours is None:
+        return "?"
+    rough = float(f"{hours:.2g}")
+    return f"{rough:.1f}" if hours < 10 else f"{rough:,.0f}"
+
+
+def _figure(value: float | None, layout: str, unit: str = "") -> str:
+    return "-" if value is None else f"{value:{layout}}{unit}"
+
+
+def _more(total: int, shown: int) -> list[str]:
+    return [f"... and {total - shown:,} more; see --limit."] if total > shown else []
+
+
+def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [min(max(map(len, column)), 30) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

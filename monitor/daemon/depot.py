@@ -1,0 +1,178 @@
+"""The engine and its state file, with the one commit that keeps them in step. No network in here."""
+
+import logging
+import sqlite3
+from collections.abc import Callable, Iterable
+from sqlite3 import Connection
+
+from msgspec import Struct, field
+
+from monitor.core.events import Health
+from monitor.core.readings import Reading
+from monitor.core.settings.schema import Settings
+from monitor.daemon.alarm_service import AlarmService
+from monitor.daemon.receipts import Receipts
+from monitor.errors import OperationError
+from monitor.health import FleetModel, Step
+from monitor.ingest.windows import Windower
+from monitor.pipeline.fleet import Fleet
+from monitor.publish.lines import Lines
+from monitor.store import history, journal
+from monitor.store.database import Database, DiskFull
+from monitor.store.journal import Entry, Journal
+from monitor.store.outbox import Lane, Outbox
+
+log = logging.getLogger(__name__)
+
+_RECEIPTS_BETWEEN_SAVES = 200_000
+
+
+class _Unsaved(Struct):
+    entry: Entry = field(default_factory=Entry)
+    readings: int = 0
+    trains: set[str] = set()  # to be saved whole
+    lines: dict[Lane, list[str]] = {}
+    steps: list[tuple[int, Step, Health]] = []
+    windows: dict[str, bytes] = {}
+    writes: list[Callable[[Connection], None]] = []
+
+
+class Depot:
+    def __init__(self, database: Database, settings: Settings, model: FleetModel, now: float) -> None:
+        self.database = database
+        self.fleet = Fleet(settings, model)
+        self.alarms = AlarmService(database, settings)
+        self.outbox = Outbox(database, settings.storage.outbox_limit)
+        self.windower = Windower(settings.windows, settings.capacity)
+        self.receipts = Receipts(journal.note(database.connection, "receipts"))
+        self.lines = Lines(settings.site)
+        self.step_count = 0
+        self._journal = Journal(database)
+        self._unsaved = _Unsaved()
+        self._receipts_since_save = 0
+        self.windower.restore(journal.windows(database.connection))
+        self._recover(now)
+
+    @property
+    def settings(self) -> Settings:
+        return self.fleet.settings
+
+    @property
+    def unsaved_readings(self) -> int:
+        return self._unsaved.readings
+
+    def take(self, readings: list[Reading], arrival: float, receipts: Iterable[int] = ()) -> None:
+        self._unsaved.entry.receipts += receipts
+        if readings:
+            self._unsaved.entry.arrivals.append((arrival, readings))
+            self._unsaved.readings += len(readings)
+            self._journal.touch({reading.train for reading in readings}, len(readings))
+            self._feed(readings, arrival)
+
+    def save_too(self, trains: Iterable[str] = (), write: Callable[[Connection], None] | None = None) -> None:
+        """Add to the next commit: trains changed by other means than readings, or any other write."""
+        self._unsaved.trains.update(trains)
+        if write:
+            self._unsaved.writes.append(write)
+
+    def queue(self, lane: Lane, text: str) -> None:
+        if text:
+            self._unsaved.lines.setdefault(lane, []).append(text)
+
+    def collect(self, now: float) -> None:
+        """Move the engine's events on to the alarms and the next commit."""
+        out = self.fleet.drain()
+        if self.settings.influxdb:
+            self.queue(
+                Lane.RAW, self.lines.temperature(out.temperatures) + self.lines.vibration(out.vibrations)
+            )
+            self.queue(Lane.DERIVED, self.lines.health(out.health))
+        if out.steps:
+            self.step_count += len(out.steps)
+            self._journal.touch({point.train for point in out.health})
+            pairs = zip(out.steps, out.health, strict=True)
+            self._unsaved.steps += [(taken.bearing.life, taken.step, point.health) for taken, point in pairs]
+        if out.findings:
+            self.alarms.report(out.findings, now)
+            # So the journal never holds a reading that would raise or clear an alarm a second time.
+            self.save_too(finding.train for finding in out.findings)
+
+    def commit(self, now: float, everything: bool = False) -> None:
+        """Raises OperationError if the disk will not take it; nothing is lost, and the next call retries."""
+        self.collect(now)
+        unsaved = self._unsaved
+        unsaved.windows.update(self.windower.changes())
+        trains = unsaved.trains.union(
+            self._journal.due(self.fleet.trains, self.fleet.bearing_count, everything)
+        )
+        if not (trains or everything or self.alarms.unsaved or unsaved != _NOTHING):
+            return
+        receipts = self._receipts_since_save + len(unsaved.entry.receipts)
+        # Trimming the journal drops receipts too, so they are saved first.
+        trim = everything or len(trains) > len(unsaved.trains) or receipts > _RECEIPTS_BETWEEN_SAVES
+        while True:
+            try:
+                with self.database.transaction():
+                    self._write(trains, trim, with_receipts=trim and receipts > 0)
+                break
+            except DiskFull:
+                if not self.outbox.shed_for_space():
+                    raise
+            except sqlite3.Error as error:
+                raise OperationError(f"cannot write to {self.database.path}: {error}") from None
+        self._journal.written(trains)
+        self.alarms.saved()
+        self._receipts_since_save = 0 if trim else receipts
+        self._unsaved = _Unsaved()
+
+    def _write(self, trains: set[str], trim: bool, with_receipts: bool) -> None:
+        unsaved, connection = self._unsaved, self.database.connection
+        self._journal.write(unsaved.entry, trains, self.fleet.trains)
+        if with_receipts:
+            journal.save_note(connection, "receipts", self.receipts.saved())
+        if trim:
+            self._journal.trim(trains)
+        journal.save_windows(connection, unsaved.windows)
+        history.add(connection, unsaved.steps, self.settings.storage.steps_per_life)
+        for write in unsaved.writes:
+            write(connection)
+        self.alarms.save()
+        for lane, texts in unsaved.lines.items():
+            self.outbox.add(lane, "".join(texts))
+        if self.settings.influxdb and self.alarms.pending_events:
+            self.outbox.add(Lane.ALARMS, self.lines.alarms(self.alarms.pending_events))
+
+    def _feed(self, readings: list[Reading], arrival: float) -> None:
+        """A fault of ours with one reading must cost neither its neighbours nor the next start."""
+        remaining = iter(readings)
+        while True:
+            try:
+                self.fleet.take(remaining, arrival)
+            except Exception as error:
+                log.debug("The engine failed on a reading", exc_info=True)
+                self.fleet.out.rejections.append(f"internal error on a reading, please report it: {error!r}")
+            else:
+                return
+
+    def _recover(self, now: float) -> None:
+        for train in self._journal.trains():
+            self.fleet.restore(train)
+        saved_at = self._journal.saved_at
+        for number, entry in self._journal.entries():
+            self.receipts.keep(entry.receipts)
+            self._receipts_since_save += len(entry.receipts)
+            for arrival, readings in entry.arrivals:
+                if unseen := [reading for reading in readings if saved_at.get(reading.train, 0) < number]:
+                    self.fleet.settle(arrival)
+                    self._journal.touch({reading.train for reading in unseen}, len(unseen), number)
+                    self._feed(unseen, arrival)
+            # These were queued the first time.
+            out = self.fleet.out
+            out.temperatures, out.vibrations, out.rejections = [], [], []
+            # Steps are not skipped, since a timer that never fired may have left some unreported.
+            if len(out.steps) > 1000:
+                self.collect(now)
+        self.collect(now)
+
+
+_NOTHING = _Unsaved()

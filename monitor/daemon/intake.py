@@ -1,0 +1,83 @@
+"""From the broker's messages to readings in the depot, each counted once."""
+
+import logging
+from collections.abc import Sequence
+from time import monotonic
+
+from monitor.core.readings import Reading, Waveform
+from monitor.daemon.box_clock import BoxClock
+from monitor.daemon.depot import Depot
+from monitor.daemon.diagnoses import Diagnoses
+from monitor.daemon.logs import Throttle
+from monitor.daemon.receipts import receipt_for
+from monitor.ingest.mqtt.batching import Message
+from monitor.ingest.payloads import Decoder
+
+log = logging.getLogger(__name__)
+
+
+class Intake:
+    def __init__(self, depot: Depot, clock: BoxClock, own_topic: str) -> None:
+        self.decoder = Decoder(depot.settings)
+        self.diagnoses = Diagnoses(depot)
+        self.messages = self.readings = self.rejected = 0
+        self.rejections = Throttle(log, "rejected messages", per_minute=10)
+        self.last_rejection: str | None = None
+        self.overflow: tuple[float, str] | None = None  # when and why the engine last dropped a reading
+        self._depot, self._clock, self._own_topic = depot, clock, own_topic
+
+    def take(self, messages: Sequence[Message], resumed: bool) -> None:
+        """`resumed` says that the broker had kept our session, so its retained messages are old news."""
+        depot, decode = self._depot, self.decoder.decode
+        readings: list[Reading] = []
+        waveforms: list[Waveform] = []
+        receipts = []
+        for message in messages:
+            topic, payload = message.topic, message.payload
+            if topic == self._own_topic:
+                continue
+            self.messages += 1
+            if message.mid:
+                receipts.append(receipt := receipt_for(message.mid, topic, payload))
+                if message.is_duplicate and depot.receipts.is_known(receipt):
+                    continue
+            decoded = decode(topic, payload)
+            if decoded.problems:
+                self._reject(f"{topic[:200]}: {'; '.join(decoded.problems)}")
+            first = len(readings)
+            for item in decoded.items:
+                if isinstance(item, Reading):
+                    readings.append(item)
+                else:
+                    readings += depot.windower.cut(item, self._clock.now())
+                    waveforms.append(item)
+            if message.is_retained:
+                readings[first:] = [one for one in readings[first:] if not self._is_replayed(one, resumed)]
+
+        depot.receipts.keep(receipts)
+        depot.take(readings, self._clock.arrival(readings) if readings else 0.0, receipts)
+        self.readings += len(readings)
+        for cause in depot.fleet.out.rejections:
+            self._reject(cause)
+            self.overflow = monotonic(), cause
+        depot.fleet.out.rejections.clear()
+        for waveform in waveforms:
+            self.diagnoses.offer(waveform)
+
+    def _is_replayed(self, reading: Reading, resumed: bool) -> bool:
+        """Of a retained message. One with a time needs no help to count once."""
+        if reading.time is not None:
+            return False
+        bearing = self._depot.fleet.find(reading.train, reading.position)
+        if bearing is None:
+            return resumed and not reading.position and reading.train in self._depot.fleet.trains
+        if reading.temperature_c is not None:
+            sensor, value = bearing.live.thermometer, reading.temperature_c
+            return sensor.value is not None and (resumed or sensor.value == value)
+        channel = bearing.live.channels.get(reading.channel)
+        return channel is not None and (resumed or channel.value == reading.rms_g)
+
+    def _reject(self, cause: str) -> None:
+        self.rejected += 1
+        self.last_rejection = cause
+        self.rejections.log(logging.WARNING, "Rejected %s", cause)

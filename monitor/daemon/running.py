@@ -1,0 +1,116 @@
+"""Starting, reloading and stopping the daemon."""
+
+import asyncio
+import gc
+import logging
+import signal
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager, closing
+from functools import partial
+
+from msgspec import structs
+
+from monitor.core.settings.schema import Settings
+from monitor.daemon.daemon import Daemon
+from monitor.daemon.depot import Depot
+from monitor.daemon.periodic import run_periodic_tasks
+from monitor.daemon.systemd import tell_systemd
+from monitor.daemon.web.server import serving
+from monitor.errors import InputError
+from monitor.health import FleetModel, load_model
+from monitor.ingest.mqtt.client import tls_context
+from monitor.publish.notify import check_routes
+from monitor.store.database import open_database
+
+log = logging.getLogger(__name__)
+
+_NEED_A_RESTART = (
+    "site",
+    "trains",
+    "state_dir",
+    "mqtt",
+    "influxdb",
+    "http",
+    "sensors",
+    "windows",
+    "capacity",
+)
+
+
+def prepare(settings: Settings) -> FleetModel:
+    """Read the files that the settings name, so that a bad one is found before anything starts."""
+    check_routes(settings)
+    if settings.mqtt.tls:
+        tls_context(settings.mqtt.tls)
+    return load_model(settings.model) if settings.model else FleetModel()
+
+
+@asynccontextmanager
+async def running(settings: Settings, wall: Callable[[], float] = time.time) -> AsyncIterator[Daemon]:
+    """The daemon runs for as long as the block does, and a failure of any of its parts ends both."""
+    model = prepare(settings)
+    with closing(open_database(settings.state_dir)) as database:
+        daemon = Daemon(Depot(database, settings, model, wall()), wall)
+        jobs: list[Callable[[], Coroutine[None, None, None]]] = [
+            daemon.broker.run,
+            daemon.notifier.run,
+            daemon.intake.diagnoses.run,
+            partial(run_periodic_tasks, daemon),
+        ]
+        if daemon.influx:
+            jobs.append(daemon.influx.run)
+        async with serving(daemon):
+            try:
+                async with asyncio.TaskGroup() as group:
+                    tasks = [group.create_task(job()) for job in jobs]
+                    yield daemon
+                    for task in tasks:
+                        task.cancel()
+            except ExceptionGroup as failures:
+                raise failures.exceptions[0] from None
+            await daemon.close()
+
+
+async def run_until_stopped(load: Callable[[], Settings], settings: Settings) -> None:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for signum in signal.SIGTERM, signal.SIGINT:
+        loop.add_signal_handler(signum, stop.set)
+    loop.add_signal_handler(signal.SIGHUP, lambda: None)  # until there is something to reload
+    async with running(settings) as daemon:
+        loop.add_signal_handler(signal.SIGHUP, reload, daemon, load)
+        # The state has no cycles, so the collector need not walk through it again and again.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 100)
+        log.info(
+            "Watching %d bearings; the crew's page is at http://%s",
+            daemon.depot.fleet.bearing_count,
+            settings.http.listen,
+        )
+        tell_systemd("READY=1")
+        await stop.wait()
+        tell_systemd("STOPPING=1")
+    log.info("Stopped")
+
+
+def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
+    depot = daemon.depot
+    try:
+        wanted = load()
+        model = prepare(wanted)
+    except (InputError, OSError) as error:
+        log.error("Reload refused, so the old settings stay: %s", error)
+        daemon.refused_reload = str(error)
+        return
+    daemon.refused_reload = None
+    kept = {name: getattr(depot.settings, name) for name in _NEED_A_RESTART}
+    if changed := [name for name, value in kept.items() if getattr(wanted, name) != value]:
+        log.warning("These settings change only at a restart: %s", ", ".join(changed))
+    settings = structs.replace(wanted, **kept)
+    daemon.commit(everything=True)  # so that no journalled reading is ever run under other settings
+    depot.fleet.reconfigure(settings, model)
+    depot.alarms.reconfigure(settings)
+    depot.outbox.limit_bytes = settings.storage.outbox_limit
+    daemon.notifier.reconfigure(settings)
+    logging.getLogger("monitor").setLevel(settings.log_level.upper())
+    log.info("Reloaded the settings and the model")

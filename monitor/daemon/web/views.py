@@ -1,0 +1,191 @@
+"""The daemon's state as the API shows it. Times are ISO 8601, and null is a value that does not exist."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from typing import Any
+
+from msgspec import structs
+
+from monitor.alarms.alarm import Alarm, Place
+from monitor.alarms.lifecycle import Phase
+from monitor.core.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity, rank
+from monitor.daemon.daemon import Daemon
+from monitor.daemon.depot import Depot
+from monitor.daemon.periodic import status_of
+from monitor.pipeline.state import Bearing, Train
+from monitor.store import lives
+from monitor.store.lives import Stay
+from monitor.times import HOUR, iso
+
+View = dict[str, Any]
+
+_EARLIER_BEARINGS_SHOWN = 50
+
+
+def stamp(time: float | None) -> str | None:
+    return iso(round(time, 3)) if time else None
+
+
+@lru_cache(maxsize=32_768)
+def natural(name: str) -> tuple[str | int, ...]:
+    """Sorts car 2 before car 10."""
+    return tuple(int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", name)))
+
+
+def jobs(alarms: Iterable[Alarm]) -> dict[Place, list[Alarm]]:
+    """The work list by bearing, in the order of each one's most urgent alarm."""
+    grouped: dict[Place, list[Alarm]] = {}
+    for alarm in alarms:
+        grouped.setdefault(alarm.bearing, []).append(alarm)
+    return grouped
+
+
+def severity_of(alarms: Iterable[Alarm]) -> Severity:
+    """A critical that nobody has acknowledged counts as one, even after it has eased."""
+    return max((Severity.CRITICAL if a.owed_since is not None else a.severity for a in alarms), key=rank)
+
+
+def waits(alarm: Alarm) -> bool:
+    """For someone to see it."""
+    return alarm.phase in (Phase.RAISED, Phase.COOLED)
+
+
+def status_view(daemon: Daemon, jobs: Collection[list[Alarm]]) -> View:
+    depot = daemon.depot
+    counts = Counter("shelved" if job[0].phase is Phase.SHELVED else severity_of(job) for job in jobs)
+    unacknowledged = sum(any(map(waits, job)) for job in jobs)
+    tallies = {name: counts[name] for name in (*reversed(Severity), "shelved")}
+    return {
+        "site": depot.settings.site,
+        "now": stamp(daemon.clock.now()),
+        "heard": stamp(max((train.time for train in depot.fleet.trains.values()), default=None)),
+        **structs.asdict(status_of(daemon)),
+        "jobs": {**tallies, "unacknowledged": unacknowledged},
+        "problems": [
+            {"rule": rule, "severity": severity, "message": message}
+            for rule, (severity, message) in daemon.problems().items()
+        ],
+    }
+
+
+def standing_view(alarms: list[Alarm]) -> View:
+    """What one mark on the page says of several alarms."""
+    if not alarms:
+        return {"severity": None, "kind": None, "state": None}
+    phases = {alarm.phase for alarm in alarms}
+    state = next(p for p in (Phase.RAISED, Phase.COOLED, Phase.ACKNOWLEDGED, Phase.SHELVED) if p in phases)
+    severity = severity_of(alarms)
+    kinds = {alarm.kind for alarm in alarms if severity_of([alarm]) is severity}
+    return {"severity": severity, "kind": next(kind for kind in Kind if kind in kinds), "state": state}
+
+
+def job_view(depot: Depot, place: Place, alarms: list[Alarm]) -> View:
+    bearing = depot.fleet.find(*place)
+    return {
+        "train": place[0],
+        "position": place[1],
+        **standing_view(alarms),
+        "since": stamp(min(alarm.since for alarm in alarms)),
+        "alarms": [alarm_view(alarm) for alarm in alarms],
+        "bearing": bearing_view(bearing, alarms) if bearing else None,
+    }
+
+
+def alarm_view(alarm: Alarm) -> View:
+    return event_view(alarm.event) | {
+        "since": stamp(alarm.since),
+        "needs_ack": alarm.phase is Phase.RAISED or alarm.owed_since is not None,
+        "until": stamp(alarm.shelf.until) if alarm.shelf else None,
+    }
+
+
+def event_view(event: AlarmEvent) -> View:
+    return structs.asdict(event) | {"time": stamp(event.time)}
+
+
+def train_view(train: Train, alarms: list[Alarm]) -> View:
+    return {
+        "train": train.name,
+        "bearings": len(train.bearings),
+        "jobs": len({alarm.position for alarm in alarms}),
+        **standing_view(alarms),
+        "heard": stamp(train.time),
+        "speed_kmh": train.context.speed_at(train.time, 1.0)[1],
+        "ambient_c": train.context.ambient_at(train.time),
+    }
+
+
+def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
+    track = bearing.live
+    # Until a new bearing is heard, its sensors still hold the last values of the old one.
+    heard = track.time if track.counted else None
+    measured = heard and track.thermometer.time >= bearing.start
+    felt = [sensor.value for sensor in track.channels.values() if sensor.value is not None]
+    return {
+        "train": bearing.train,
+        "position": bearing.position,
+        "life": bearing.life,
+        "class": bearing.bearing_class,
+        "serial": bearing.serial,
+        "fitted": stamp(bearing.fitted),
+        "start": stamp(bearing.start),
+        **standing_view(alarms),
+        "heard": stamp(heard),
+        "temperature_c": track.thermometer.value if measured else None,
+        "temperature_time": stamp(track.thermometer.time) if measured else None,
+        "rms_g": max(felt, default=None),
+        "damaged_part": bearing.damaged_part,
+        "age_h": bearing.age_h,
+        "health": _health_view(bearing),
+    }
+
+
+def _health_view(bearing: Bearing) -> View | None:
+    if bearing.health is None:
+        return None
+    fields = {name: getattr(bearing.health, name) for name in HEALTH_FIELDS if name != "age_h"}
+    return {"time": stamp(bearing.health_time), **fields}
+
+
+def detail_view(depot: Depot, bearing: Bearing) -> View:
+    place, connection = (bearing.train, bearing.position), depot.database.connection
+    alarms, settings = depot.alarms.registry.on(*place), depot.settings.for_class(bearing.bearing_class)
+    earlier_bearings = lives.stays_at(connection, place)[-_EARLIER_BEARINGS_SHOWN:]
+    earlier_positions = lives.stays_of_life(connection, bearing.life)
+    return bearing_view(bearing, alarms) | {
+        "alarms": [alarm_view(alarm) for alarm in alarms],
+        "limits": {
+            rule: {"warning": limit.warning, "critical": limit.critical}
+            for rule, limit in structs.asdict(settings.limits).items()
+        },
+        "mission_h": settings.wear.mission / HOUR,
+        "history": [event_view(one.event) | {"action": one.action} for one in depot.alarms.history(*place)],
+        "earlier_bearings": [stay_view(stay) for stay in reversed(earlier_bearings)],
+        "earlier_positions": [stay_view(stay) for stay in reversed(earlier_positions)],
+    }
+
+
+def stay_view(stay: Stay) -> View:
+    names = "train", "position", "life", "serial", "outcome", "age_h"
+    shown = {name: getattr(stay, name) for name in names}
+    return shown | {"start": stamp(stay.start), "end": stamp(stay.end), "by": stay.by, "note": stay.note}
+
+
+def steps_view(depot: Depot, bearing: Bearing) -> list[View]:
+    return [
+        {
+            "time": stamp(past.step.time),
+            "age_h": past.age_h,
+            "temperature_c": past.step.temperature_c,
+            "ambient_c": past.step.ambient_c,
+            "above_side_k": past.step.above_side_k,
+            "vibration": {
+                channel: {"rms_g": felt.rms_g, "kurtosis": felt.kurtosis}
+                for channel, felt in past.step.vibration.items()
+            },
+            **structs.asdict(past.outlook),
+        }
+        for past in lives.steps_of(depot.database.connection, bearing.life)
+    ]

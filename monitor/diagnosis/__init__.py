@@ -1,5 +1,0 @@
-"""Names the damaged part of a bearing from a waveform, by envelope analysis."""
-
-from monitor.diagnosis.verdict import Diagnosis, Evidence, diagnose
-
-__all__ = ["Diagnosis", "Evidence", "diagnose"]

@@ -1,0 +1,5 @@
+"""From MQTT messages and files to readings.
+
+Start at `payloads.py` for a message, and `files.py` for a table. `windows.py` turns waveforms into
+features, and `diagnosis/` names the damaged part.
+"""

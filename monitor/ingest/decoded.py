@@ -1,0 +1,37 @@
+"""What a message turns out to hold."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from monitor.core.readings import Reading, Waveform
+
+Item = Reading | Waveform
+
+_PROBLEMS_LISTED = 10
+
+
+class Decoded(Struct, gc=False):
+    """There can be items and problems together. `skipped` says what was left out on purpose, and why."""
+
+    items: list[Item]
+    problems: Sequence[str] = ()
+    skipped: str | None = None
+
+
+class Problems:
+    """Collects a message's problems, and keeps the list short however many there are."""
+
+    def __init__(self) -> None:
+        self.place = ""  # the part of the message being read, such as "element 3: "
+        self.count = 0
+        self._first: list[str] = []
+
+    def add(self, problem: object) -> None:
+        self.count += 1
+        if self.count <= _PROBLEMS_LISTED:
+            self._first.append(f"{self.place}{problem}")
+
+    def listed(self) -> list[str]:
+        more = self.count - len(self._first)
+        return [*self._first, f"and {more:,} more"] if more else self._first

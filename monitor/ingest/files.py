@@ -1,0 +1,118 @@
+"""Reads files of readings and of lives."""
+
+import math
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from monitor.core.names import check_name
+from monitor.core.readings import DEFAULT_CHANNEL, Life, Reading
+from monitor.errors import InputError
+from monitor.ingest.tables import DEFAULT_OPTIONS, Column, Row, Table, TableOptions, read_table
+from monitor.times import iso
+
+# An alias keeps its unit, or has only one in use: a bare `speed` could be km/h or rpm.
+_MEASURES = {
+    "rms_g": ("rms",),
+    "kurtosis": (),
+    "peak_g": ("peak",),
+    "crest": ("crest_factor",),
+    "temperature_c": ("temperature", "temp", "temp_c", "temperature_deg_c"),
+    "ambient_c": ("ambient", "ambient_temperature", "ambient_temperature_c", "ambient_temp_c"),
+    "speed_kmh": ("speed_kph",),
+    "speed_rpm": ("rpm",),
+    "odometer_km": (),
+    "age_h": (),
+}
+_READING_COLUMNS = (
+    Column("time", "time", aliases=("timestamp", "date_time", "time_utc", "timestamp_utc")),
+    Column("train"),
+    Column("position", blanks=True),
+    Column("class", required=False, aliases=("bearing_class",)),
+    Column("channel", required=False),
+    *(Column(name, "number", required=False, aliases=aliases) for name, aliases in _MEASURES.items()),
+)
+_LIFE_COLUMNS = (
+    Column("train"),
+    Column("position"),
+    Column("start", "time", aliases=("start_time", "start_date", "start_utc")),
+    Column("end", "time", blanks=True, aliases=("end_time", "end_date", "end_utc")),
+    Column("outcome", "choice", choices=("failed", "removed", "running")),
+    Column("start_age_h", "number", required=False),
+)
+_OF_A_BEARING = ("temperature_c", "rms_g", "kurtosis", "peak_g", "crest")
+_BLOCK_ROWS = 50_000
+
+
+def read_readings(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> list[Reading]:
+    """A table of readings or a PRONOSTIA folder, in time order. Rows that share a time keep their order."""
+    if path.is_dir():
+        from monitor.ingest.pronostia import read_pronostia
+
+        return read_pronostia(path)
+    table = read_table(path, _READING_COLUMNS, options)
+    _check_readings(table)
+    order = np.argsort(table.numbers("time"), kind="stable")
+    readings: list[Reading] = []
+    for start in range(0, len(order), _BLOCK_ROWS):
+        rows = order[start : start + _BLOCK_ROWS]
+        fields = {column.name: table.values(column.name, rows) for column in _READING_COLUMNS}
+        fields["position"] = [position or "" for position in fields["position"]]
+        fields["channel"] = [channel or DEFAULT_CHANNEL for channel in fields["channel"]]
+        fields["bearing_class"] = fields["class"]
+        defaults = Reading("", "")
+        columns = [
+            fields.get(name) or [getattr(defaults, name)] * len(rows) for name in Reading.__struct_fields__
+        ]
+        readings += map(Reading, *columns)
+    return readings
+
+
+def _check_readings(table: Table) -> None:
+    if not any(map(table.has, _MEASURES)):
+        raise InputError(f"{table.name} has no column of measurements: {', '.join(_MEASURES)}")
+    if not table:
+        raise InputError(f"{table.name} has a header, but no readings")
+    for column in ("train", "position", "channel"):
+        names = table.values(column)
+        for name in filter(None, dict.fromkeys(names)):
+            try:
+                check_name(column, name)
+            except InputError as error:
+                raise table.error(names.index(name), str(error)) from None
+    context = np.array([position is None for position in table.values("position")])
+    for name in filter(table.has, _OF_A_BEARING):
+        homeless = context & ~np.isnan(table.numbers(name))
+        if homeless.any():
+            raise table.error(int(homeless.argmax()), f"position is empty, but {name} belongs to a bearing")
+    if (negative := table.numbers("age_h") < 0).any():
+        raise table.error(int(negative.argmax()), "age_h is negative")
+
+
+def read_lives(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> list[Life]:
+    """The lives in a table, in the order of its rows."""
+    lives = [(_life(row), row) for row in read_table(path, _LIFE_COLUMNS, options)]
+    in_turn = sorted(lives, key=lambda pair: (pair[0].train, pair[0].position, pair[0].start, _end(pair[0])))
+    for (earlier, earlier_row), (life, row) in pairwise(in_turn):
+        if (earlier.train, earlier.position) == (life.train, life.position) and life.start < _end(earlier):
+            other = earlier_row.table.place(earlier_row.index)
+            raise row.error(f"this life of {life.train!r} {life.position!r} overlaps the one on {other}")
+    return [life for life, _ in lives]
+
+
+def _end(life: Life) -> float:
+    return math.inf if life.end is None else life.end
+
+
+def _life(row: Row) -> Life:
+    life = Life(
+        row["train"], row["position"], row["start"], row["end"], row["outcome"], row["start_age_h"] or 0.0
+    )
+    if life.end is None and life.outcome != "running":
+        raise row.error(f"end is empty, but the outcome is {life.outcome}; only a running life has no end")
+    if _end(life) < life.start:
+        raise row.error(f"the end, {iso(_end(life))}, is before the start, {iso(life.start)}")
+    if life.start_age_h < 0:
+        raise row.error("start_age_h is negative")
+    return life

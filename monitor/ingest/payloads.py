@@ -1,0 +1,112 @@
+"""From an MQTT topic and payload to readings: finds the topic's reader, and holds the limits on input."""
+
+import re
+import sys
+from collections.abc import Callable
+from functools import partial
+
+from monitor.core.names import check_name
+from monitor.core.settings.schema import Settings
+from monitor.core.topics import Pattern, disjoint, overlap
+from monitor.core.values import shown
+from monitor.errors import InputError
+from monitor.ingest.decoded import Decoded
+from monitor.ingest.mappings import MappedTopic, MappingReader
+from monitor.ingest.standard import TOPICS, VALUE_KEYS, StandardTopic, encode
+
+__all__ = ["Decoded", "Decoder", "encode"]
+
+_Reader = Callable[[bytes], Decoded]
+
+_CACHE_BYTES = 50_000_000  # a temperature and a vibration topic for each of 150,000 bearings
+_STANDARD_BYTES, _MAPPED_BYTES = 100, 650
+_PATTERNS = {kind: Pattern(topic) for kind, topic in TOPICS.items()}
+_STARTS_AS_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?(?:\{\s*"[ -~]{4}|(?:\{\}|\[\])\Z)')
+
+
+class Decoder:
+    def __init__(self, settings: Settings) -> None:
+        self._most_samples = settings.capacity.samples
+        self._trains = frozenset(settings.trains)
+        self._mappings = [MappingReader(name, settings) for name in settings.sensors]
+        self._most_bytes = settings.capacity.payload
+        self._readers: dict[str, _Reader] = {}
+        self._cache_bytes = 0
+        narrowings = [{"train": train} for train in settings.trains] or [{}]
+        self.filters: list[str] = disjoint(
+            (pattern.filter(known) for known in narrowings for pattern in _PATTERNS.values()),
+            (found for mapping in self._mappings for found in mapping.filters()),
+        )
+
+    def decode(self, topic: str, payload: bytes) -> Decoded:
+        """Never raises: any bytes give readings, a named problem, or the reason they were skipped."""
+        try:
+            if len(payload) > self._most_bytes:
+                raise InputError(
+                    f"{len(payload):,} bytes are more than capacity.payload ({self._most_bytes:,})"
+                )
+            return (self._readers.get(topic) or self._learn(topic))(payload)
+        except InputError as error:
+            return Decoded([], [str(error)])
+        except Exception as error:  # a fault of ours must not stop the other sensors' messages
+            return Decoded([], [f"internal error in the decoder: {type(error).__name__} {shown(str(error))}"])
+
+    def _learn(self, topic: str) -> _Reader:
+        reader = self._reader_for(topic)
+        size = 2 * len(topic) + (_STANDARD_BYTES if isinstance(reader, StandardTopic) else _MAPPED_BYTES)
+        if self._cache_bytes + size > _CACHE_BYTES:
+            self._readers.clear()
+            self._cache_bytes = 0
+        self._readers[topic] = reader
+        self._cache_bytes += size
+        return reader
+
+    def _reader_for(self, topic: str) -> _Reader:
+        matches = ((mapping, mapping.names_in(topic)) for mapping in self._mappings)
+        found = [(mapping, names) for mapping, names in matches if names is not None]
+        reader = self._standard_reader(topic)
+        if for_json := [pair for pair in found if not pair[0].is_raw]:
+            # A mapping that reads our own keys gives them another meaning, such as another unit.
+            redefines = any(VALUE_KEYS & mapping.top_keys for mapping, _ in for_json)
+            mapped = MappedTopic(for_json)
+            reader = partial(_either, mapped, reader) if reader and not redefines else mapped
+        if for_bytes := [pair for pair in found if pair[0].is_raw]:
+            reader = partial(_bytes_or_json, MappedTopic(for_bytes), reader)
+        if reader:
+            return reader
+        if any(overlap(topic, subscribed) for subscribed in self.filters):
+            return partial(_skip, "the topic only shares a subscription with a sensor mapping")
+        raise InputError("the topic is not a standard one, and no sensor mapping matches it")
+
+    def _standard_reader(self, topic: str) -> _Reader | None:
+        for kind, pattern in _PATTERNS.items():
+            if names := pattern.match(topic):
+                if self._trains and names["train"] not in self._trains:
+                    return partial(_skip, f"the train {shown(names['train'])} is not listed under trains")
+                names = {key: sys.intern(check_name(key, name)) for key, name in names.items()}
+                return StandardTopic(kind, names["train"], names.get("position", ""), self._most_samples)
+        return None
+
+
+def _either(mapped: _Reader, standard: _Reader, payload: bytes) -> Decoded:
+    """A mapping whose pattern covers a standard topic must not silence the sensors that speak our JSON."""
+    first = mapped(payload)
+    if first.items:
+        return first
+    try:
+        second = standard(payload)
+    except InputError:
+        return first
+    return second if second.items else first
+
+
+def _bytes_or_json(for_bytes: _Reader, for_json: _Reader | None, payload: bytes) -> Decoded:
+    if not _STARTS_AS_JSON.match(payload):
+        return for_bytes(payload)
+    if for_json is None:
+        raise InputError("the payload is JSON, but the topic's sensor mapping is for raw bytes")
+    return for_json(payload)
+
+
+def _skip(reason: str, payload: bytes) -> Decoded:
+    return Decoded([], skipped=reason)

@@ -1,0 +1,228 @@
+"""Our own topics and JSON, in both directions.
+
+A well-formed message is parsed and checked by msgspec in one pass. Any other is read again field
+by field, into the same structs, so that a bad value costs only itself.
+"""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from monitor.core.names import check_name
+from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading, Waveform
+from monitor.core.topics import segment
+from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, parse_json, shown
+from monitor.errors import InputError
+from monitor.ingest import samples
+from monitor.ingest.decoded import Decoded, Item, Problems
+from monitor.ingest.stamps import EARLIEST, LATEST, epoch_seconds, read_time
+
+TOPICS = {
+    "temperature": "rail/{train}/{position}/temperature",
+    "vibration": "rail/{train}/{position}/vibration",
+    "context": "rail/{train}/context",
+}
+
+_Magnitude = Annotated[float, Meta(ge=0)]
+
+
+class _Context(Struct, gc=False, omit_defaults=True):
+    time: float | datetime | None = None
+    ambient_c: float | None = None
+    speed_kmh: float | None = None
+    speed_rpm: float | None = None
+    odometer_km: float | None = None
+
+
+class _Temperature(_Context, gc=False):
+    temperature_c: float | None = None
+
+
+class _Vibration(_Temperature, gc=False):
+    channel: str | None = None
+    rms_g: _Magnitude | None = None
+    kurtosis: _Magnitude | None = None
+    peak_g: _Magnitude | None = None
+    crest: _Magnitude | None = None
+    clipped: bool = False
+    rate_hz: float | None = None
+    samples: list[float] | None = None
+    samples_b64: bytes | None = None
+    encoding: str | None = None
+    scale: float | None = None
+
+
+_CONTEXT = ("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
+_FEATURES = ("rms_g", "kurtosis", "peak_g", "crest")
+_MESSAGES: dict[str, Any] = {"temperature": _Temperature, "vibration": _Vibration, "context": _Context}
+_PARSERS: dict[str, Callable[[bytes], Any]] = {
+    "temperature": msgspec.json.Decoder(_Temperature | list[_Temperature]).decode,
+    "vibration": msgspec.json.Decoder(_Vibration | list[_Vibration]).decode,
+    "context": msgspec.json.Decoder(_Context | list[_Context]).decode,
+}
+_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (for times with no offset, which are in UTC)
+
+VALUE_KEYS = frozenset({"temperature_c", "samples", "samples_b64", *_CONTEXT, *_FEATURES})
+
+
+class StandardTopic(Struct, gc=False):
+    """Reads the messages of one topic. There is one of these per sensor, so it is kept small."""
+
+    kind: str
+    train: str
+    position: str
+    most_samples: int
+
+    def __call__(self, payload: bytes) -> Decoded:
+        if len(payload) > MOST_CONTAINERS:
+            check_counts(payload, self.most_samples)
+        try:
+            parsed = _PARSERS[self.kind](payload)
+            items: list[Item] = []
+            for message in parsed if type(parsed) is list else (parsed,):
+                time = message.time
+                if time is not None:
+                    if type(time) is float:
+                        time = time if time < LATEST else epoch_seconds(time)
+                    else:
+                        time = time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds()
+                    if not EARLIEST <= time < LATEST:
+                        return self._salvage(payload)
+                self._add(items, message, time)
+        except (ValueError, RecursionError):
+            return self._salvage(payload)
+        return Decoded(items) if items else Decoded(items, skipped="an empty array")
+
+    def _add(self, items: list[Item], message: Any, time: float | None) -> None:
+        """Adds what a message holds, and raises InputError for what it lacks."""
+        kind = self.kind
+        reading = Reading(
+            self.train,
+            self.position,
+            time,
+            None if kind == "context" else message.temperature_c,
+            message.ambient_c,
+            message.speed_kmh,
+            message.speed_rpm,
+            message.odometer_km,
+        )
+        if kind == "temperature":
+            if reading.temperature_c is None:
+                raise InputError("no temperature_c")
+            items.append(reading)
+        elif kind == "vibration":
+            if reading.temperature_c is not None:  # on its own, so that it never waits for a window
+                items.append(msgspec.structs.replace(reading))
+                reading.temperature_c = None
+            items.append(self._vibration(message, reading))
+        elif any(getattr(reading, field) is not None for field in _CONTEXT):
+            items.append(reading)
+        else:
+            raise InputError(f"none of {', '.join(_CONTEXT)}")
+
+    def _vibration(self, message: _Vibration, reading: Reading) -> Item:
+        if message.channel:
+            reading.channel = check_name("channel", message.channel)
+        if message.samples_b64 or message.samples:
+            return self._waveform(message, reading)
+        if message.rms_g is None and message.kurtosis is None:
+            raise InputError("no rms_g, samples or samples_b64")
+        reading.rms_g, reading.kurtosis = message.rms_g, message.kurtosis
+        reading.peak_g, reading.crest, reading.clipped = message.peak_g, message.crest, message.clipped
+        return reading
+
+    def _waveform(self, message: _Vibration, source: Reading) -> Waveform:
+        if message.rate_hz is None:
+            raise InputError("samples need rate_hz")
+        if not message.samples_b64:
+            values: samples.Samples = np.array(message.samples, np.float64)
+        elif message.encoding in ("f32le", "i16le"):
+            values = samples.unpack(message.samples_b64, message.encoding)
+        else:
+            raise InputError(f"samples_b64 needs the encoding f32le or i16le, not {shown(message.encoding)}")
+        scale = 1.0 if message.scale is None else message.scale
+        return samples.waveform(source, message.rate_hz, values, scale, self.most_samples)
+
+    def _salvage(self, payload: bytes) -> Decoded:
+        parsed = parse_json(payload)
+        items: list[Item] = []
+        problems = Problems()
+        for index, element in enumerate(elements(parsed), 1):
+            problems.place = f"element {index}: " if isinstance(parsed, list) else ""
+            if not isinstance(element, dict):
+                problems.add(f"{shown(element)} is not a JSON object; other shapes need a sensor mapping")
+                continue
+            fields, refused = _readable_fields(element, _MESSAGES[self.kind].__struct_fields__, problems)
+            if "scale" in refused:  # a default in its place would give wrong values
+                fields["samples"] = fields["samples_b64"] = None
+            if "channel" in refused:  # or put right ones in the wrong series
+                fields = {name: fields.get(name) for name in _Temperature.__struct_fields__}
+            time = UNREADABLE_TIME if "time" in refused else fields.get("time")
+            try:
+                self._add(items, _MESSAGES[self.kind](**fields), time)
+            except InputError as error:
+                if refused <= {"time", *_CONTEXT}:  # otherwise the cause has been given
+                    problems.add(error)
+        return Decoded(items, problems.listed(), None if items or problems.count else "an empty array")
+
+
+def _magnitude(value: object) -> float:
+    if (result := number(value)) < 0:
+        raise InputError(f"{result:g} is negative")
+    return result
+
+
+_READERS: dict[str, Callable[[object], object]] = {
+    "time": read_time,
+    "channel": label,
+    "clipped": lambda value: value in (True, "true"),
+    "samples": samples.numbers,
+    "samples_b64": samples.from_base64,
+    "encoding": lambda value: label(value).strip().lower(),
+    **dict.fromkeys(_FEATURES, _magnitude),
+}
+
+
+def _readable_fields(
+    element: dict[str, object], names: tuple[str, ...], problems: Problems
+) -> tuple[dict[str, Any], set[str]]:
+    """The values that can be read, and the names of those that cannot."""
+    fields, refused = {}, set()
+    for name, value in element.items():
+        if name in names and value is not None and value != "":
+            try:
+                fields[name] = _READERS.get(name, number)(value)
+            except InputError as error:
+                problems.add(f"{name}: {error}")
+                refused.add(name)
+    return fields, refused
+
+
+def encode(reading: Reading) -> list[tuple[str, bytes]]:
+    """The topics and payloads that carry a reading. One with no bearing values goes as train context."""
+    context = {field: getattr(reading, field) for field in _CONTEXT}
+    messages: dict[str, _Context] = {}
+    if reading.temperature_c is not None:
+        messages["temperature"] = _Temperature(reading.time, **context, temperature_c=reading.temperature_c)
+    if reading.rms_g is not None or reading.kurtosis is not None:
+        messages["vibration"] = _Vibration(
+            reading.time,
+            **context,
+            **{field: getattr(reading, field) for field in _FEATURES},
+            channel=None if reading.channel == DEFAULT_CHANNEL else reading.channel,
+            clipped=reading.clipped,
+        )
+    if not messages and any(value is not None for value in context.values()):
+        messages["context"] = _Context(reading.time, **context)
+    train, position = segment(reading.train), segment(reading.position)
+    return [
+        (TOPICS[kind].format(train=train, position=position), _to_json(message))
+        for kind, message in messages.items()
+    ]
+
+
+_to_json = msgspec.json.Encoder(enc_hook=float).encode  # the hook takes NumPy's floats

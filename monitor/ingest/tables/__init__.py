@@ -1,0 +1,26 @@
+"""The one reader of tables: CSV and its relatives, gzip, zip and xlsx, as people really save them.
+
+table = read_table(path, [Column("unit"), Column("value", "number")], options)
+for row in table:
+    if row["value"] < 0:
+        raise row.error("the value is negative")
+"""
+
+from monitor.ingest.tables.cells import simplified
+from monitor.ingest.tables.options import DEFAULT_OPTIONS, DateOrder, DecimalMark, TableOptions
+from monitor.ingest.tables.reader import read_table
+from monitor.ingest.tables.series import read_numbers
+from monitor.ingest.tables.table import Column, Row, Table
+
+__all__ = [
+    "DEFAULT_OPTIONS",
+    "Column",
+    "DateOrder",
+    "DecimalMark",
+    "Row",
+    "Table",
+    "TableOptions",
+    "read_numbers",
+    "read_table",
+    "simplified",
+]

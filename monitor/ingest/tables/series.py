@@ -1,0 +1,139 @@
+"""Reads one column of numbers, such as a waveform, from a table that may have no header."""
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+from pathlib import Path
+from statistics import mode
+
+import numpy as np
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.ingest.tables.cells import shown, simplified
+from monitor.ingest.tables.headers import Header
+from monitor.ingest.tables.numbers import COMMA, POINT, is_number, number
+from monitor.ingest.tables.options import DEFAULT_OPTIONS, TableOptions
+from monitor.ingest.tables.reader import read_body
+from monitor.ingest.tables.sources import UNSPLIT, Grid, open_grids
+from monitor.ingest.tables.table import Column, Numbers
+
+_SPOILT = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
+_MOST_CHANNELS = 16
+_AXIS = re.compile(r"(t|time|timestamp|zeit|seconds?|index|n)(s|sec|ms|us)?")
+
+
+def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: str | None = None) -> Numbers:
+    """The column with this title or number (from 1), or else the only one that is not a time or a count."""
+    grid = _best_grid(open_grids(path, options), options)
+    start = _first_data_row(grid)
+    if start is None:
+        raise InputError(f"{grid.name} has no column of numbers")
+    body = [row for _, row in grid.top[start:]]
+    if len(body) == 1 and len(body[0]) > _MOST_CHANNELS:
+        grid = _turned(grid, grid.top[start][0])
+        return read_body(
+            Header(grid, 0, [""], {"a value": 0}), [Column("a value", "number")], options
+        ).numbers("a value")
+    above = grid.top[start - 1][1] if start else []
+    width = len(body[0])
+    titled = len(above) >= len([cell for cell in body[0] if cell.strip()])
+    titles = ((above if titled else []) + [""] * width)[:width]
+    place = _named_place(grid, titles, column) if column else _only_signal(grid, titles, body)
+    name = titles[place].strip() or "the value"
+    header = Header(grid, grid.top[start][0] - 1, titles, {name: place})
+    return read_body(header, [Column(name, "number")], options).numbers(name)
+
+
+def _turned(grid: Grid, line: int) -> Grid:
+    """A waveform saved as one long row, as a column."""
+    _, rows = next(grid.blocks_after(line - 1))
+    column = [[cell] for cell in rows[0]]
+    return replace(grid, blocks_after=lambda _: iter([([line] * len(column), column)]))
+
+
+def _is_data(row: list[str]) -> bool:
+    return any(map(is_number, row))
+
+
+def _shape(row: list[str]) -> tuple[bool, ...]:
+    """Which cells hold text. A spoilt sample is not text, so that it is refused, not taken for a title."""
+    texts = [
+        number(cell, POINT) is None and number(cell, COMMA) is None and not _SPOILT.fullmatch(cell.strip())
+        for cell in row
+    ]
+    while texts and not texts[-1] and not row[len(texts) - 1].strip():
+        texts.pop()
+    return tuple(texts)
+
+
+def _first_data_row(grid: Grid) -> int | None:
+    """The first row that looks like those further down, which `Rate,25600` above a waveform does not."""
+    shapes = [_shape(row) for _, row in grid.top if _is_data(row)]
+    if not shapes:
+        return None
+    usual = mode(reversed(shapes[-10:]))
+    return next(index for index, (_, row) in enumerate(grid.top) if _shape(row) == usual)
+
+
+def _best_grid(grids: Sequence[Grid], options: TableOptions) -> Grid:
+    counts = [sum(_is_data(row) for _, row in grid.top) for grid in grids]
+    fitting = [grid for grid, count in zip(grids, counts, strict=True) if count > max(counts) / 2]
+    if not fitting:
+        return grids[0]
+    if fitting[0].sheet and len(fitting) > 1:
+        sheets = ", ".join(repr(grid.sheet) for grid in fitting)
+        raise InputError(f"{fitting[0].name}: the sheets {sheets} all hold numbers; choose one with --sheet")
+    by_separator = {grid.separator: grid for grid in fitting}
+    if UNSPLIT in by_separator and "," in by_separator and _has_two_columns(by_separator[","], options):
+        return by_separator[","]
+    return next(
+        (by_separator[mark] for mark in (UNSPLIT, ";", "\t", "|", ",") if mark in by_separator), fitting[0]
+    )
+
+
+def _has_two_columns(grid: Grid, options: TableOptions) -> bool:
+    """Whether `1,512` is two whole numbers rather than one with a decimal comma."""
+    start = _first_data_row(grid) or 0
+    body = [row for _, row in grid.top[start:]]
+    if options.decimal is COMMA or any(len(row) != 2 for row in body):
+        return False
+    titled = start > 0 and len(grid.top[start - 1][1]) == 2
+    return titled or options.decimal is POINT or _counts_up([row[0] for row in body])
+
+
+def _counts_up(cells: list[str]) -> bool:
+    values = np.array([number(cell, COMMA if "," in cell else POINT) for cell in cells], float)
+    steps = np.diff(values)
+    return len(steps) > 1 and bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())
+
+
+def _named_place(grid: Grid, titles: list[str], column: str) -> int:
+    for place, title in enumerate(titles):
+        if title.strip() and simplified(title) == simplified(column):
+            return place
+    if column.isdecimal() and 1 <= int(column) <= len(titles):
+        return int(column) - 1
+    raise InputError(f"{grid.name} has no column {column!r}; it has {_listed(titles, range(len(titles)))}")
+
+
+def _only_signal(grid: Grid, titles: list[str], body: list[list[str]]) -> int:
+    places = [place for place, cells in enumerate(zip_longest(*body, fillvalue="")) if _is_data(list(cells))]
+    places = [
+        place for place in places if place < len(titles) and not _AXIS.fullmatch(simplified(titles[place]))
+    ]
+    if not places:
+        raise InputError(f"{grid.name} has no column of numbers other than times")
+    signals = [
+        place for place in places if not _counts_up([row[place] for row in body if place < len(row)])
+    ] or places
+    if len(signals) > 1:
+        raise InputError(
+            f"{grid.name} has several columns of numbers; choose with --column: {_listed(titles, signals)}"
+        )
+    return signals[0]
+
+
+def _listed(titles: list[str], places: Sequence[int]) -> str:
+    names = [shown(titles[place]) if titles[place].strip() else str(place + 1) for place in places[:12]]
+    return ", ".join(names) + (", …" if len(places) > 12 else "")

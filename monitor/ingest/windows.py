@@ -1,0 +1,173 @@
+"""Cuts each channel's samples into windows, across messages.
+
+A channel remembers its *runs*: the stretches of time for which it has had unbroken samples.
+The part of a timed message that lies inside a run has been used already, and is dropped. The rest
+extends the run that ends where it starts, or begins a new one. So live data and a backlog each
+grow a run of their own, and neither disturbs the other.
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from monitor.core.readings import UNREADABLE_TIME, Reading, Waveform
+from monitor.core.settings.schema import Capacity, Windows
+from monitor.ingest.moments import measure
+from monitor.times import MINUTE
+
+_JITTER_S = 0.01  # time stamps that are this far out still join up
+_ARRIVAL_JITTER_S = 2.0
+_CLOCK_LEAD_S = 5 * MINUTE  # a run further ahead than this is not the live one
+_RUNS = 16  # per channel; a forgotten burst that comes again only repeats windows, at the same times
+_OPEN_RUNS = 3  # besides the live one, these keep their leftover samples
+_MEMORY_BYTES = 64_000_000
+_RUN_BYTES = 200
+
+
+class _Run(Struct, array_like=True, gc=False):
+    """Stored by position: add fields at the end only."""
+
+    rate_hz: float
+    start: float
+    end: float  # when the next sample is due
+    leftover: bytes = b""  # the samples from the start of the next window on
+    dtype: str = "<f4"
+
+
+class _Stream(Struct, array_like=True):
+    """Stored by position: add fields at the end only."""
+
+    runs: list[_Run] = []  # the one last extended comes last
+    untimed: _Run | None = None
+    last_untimed_window: float = 0.0
+
+    def size_bytes(self) -> int:
+        return sum(_RUN_BYTES + len(run.leftover) for run in (*self.runs, self.untimed) if run)
+
+
+class Windower:
+    def __init__(self, windows: Windows, capacity: Capacity) -> None:
+        self._length = windows.length or 0
+        self._hop = max(1, round(self._length * (1 - windows.overlap)))
+        self._most_streams = capacity.bearings * capacity.channels
+        self._streams: OrderedDict[str, _Stream] = OrderedDict()  # the longest silent comes first
+        self._size_bytes = 0
+        self._changed: set[str] = set()
+
+    def cut(self, waveform: Waveform, arrival: float) -> list[Reading]:
+        """A reading for each window that this message completes."""
+        if not self._length:
+            return [measure(waveform)]
+        source = waveform.source
+        key = msgspec.json.encode((source.train, source.position, source.channel)).decode()
+        stream = self._take(key)
+        if source.time is None or source.time == UNREADABLE_TIME:
+            readings = self._cut_untimed(stream, waveform, arrival)
+        else:
+            readings = self._cut_timed(stream, waveform, source.time)
+            _forget_old_runs(stream, arrival)
+        self._keep(key, stream)
+        self._changed.add(key)
+        return readings
+
+    def changes(self) -> list[tuple[str, bytes]]:
+        """The state of each stream that changed since the last call. An empty blob is one forgotten."""
+        changed, self._changed = sorted(self._changed), set()
+        return [
+            (key, msgspec.msgpack.encode(self._streams[key]) if key in self._streams else b"")
+            for key in changed
+        ]
+
+    def restore(self, pairs: Iterable[tuple[str, bytes]]) -> None:
+        for key, blob in pairs:
+            self._take(key)
+            if blob and self._length:
+                with suppress(msgspec.DecodeError):  # part of a window is not worth a failed start
+                    self._keep(key, msgspec.msgpack.decode(blob, type=_Stream))
+
+    def _take(self, key: str) -> _Stream:
+        stream = self._streams.pop(key, None) or _Stream()
+        self._size_bytes -= stream.size_bytes()
+        return stream
+
+    def _keep(self, key: str, stream: _Stream) -> None:
+        while self._size_bytes > _MEMORY_BYTES or len(self._streams) >= self._most_streams:
+            silent = next(iter(self._streams))
+            self._take(silent)
+            self._changed.add(silent)
+        self._streams[key] = stream
+        self._size_bytes += stream.size_bytes()
+
+    def _cut_timed(self, stream: _Stream, waveform: Waveform, time: float) -> list[Reading]:
+        rate_hz = waveform.rate_hz
+        # Never as much as a message, or a repeat of a short one would pass for its successor.
+        slack = min(_JITTER_S, waveform.samples.size / rate_hz / 2)
+        runs = [run for run in stream.runs if run.rate_hz == rate_hz]
+        readings = []
+        for start, samples in _unused(waveform, time, runs, slack):
+            run = next((run for run in runs if abs(run.end - start) <= slack), None)
+            run = run or _Run(rate_hz, start, start)
+            stream.runs = [*(other for other in stream.runs if other is not run), run]
+            readings += self._extend(run, waveform.source, start, samples)
+        return readings
+
+    def _cut_untimed(self, stream: _Stream, waveform: Waveform, arrival: float) -> list[Reading]:
+        rate_hz = waveform.rate_hz
+        duration = waveform.samples.size / rate_hz
+        start = arrival - duration  # the last sample was taken before the message was sent
+        run = stream.untimed
+        if run and arrival < run.end - _ARRIVAL_JITTER_S:  # our own clock was set back
+            run, stream.last_untimed_window = None, 0.0
+        if not run or run.rate_hz != rate_hz or start - run.end > max(duration, _ARRIVAL_JITTER_S):
+            run = stream.untimed = _Run(rate_hz, start, start)
+        readings = self._extend(run, waveform.source, start, waveform.samples)
+        # Messages that were queued arrive together, and points that share a time overwrite each other.
+        step = min(0.001, max(2e-6, self._hop / rate_hz))
+        for reading in readings:
+            earliest = round(stream.last_untimed_window + step, 6)
+            reading.time = stream.last_untimed_window = max(reading.time or earliest, earliest)
+        return readings
+
+    def _extend(self, run: _Run, source: Reading, start: float, new: NDArray[np.floating]) -> list[Reading]:
+        held = np.frombuffer(run.leftover, run.dtype)
+        samples = np.concatenate((held, new)) if held.size else new
+        firsts = range(0, samples.size - self._length + 1, self._hop)
+        run.end = start + new.size / run.rate_hz
+        run.leftover, run.dtype = samples[len(firsts) * self._hop :].tobytes(), samples.dtype.str
+        readings = []
+        for first in firsts:
+            timed = replace(source, time=round(start + (first - held.size) / run.rate_hz, 6))
+            readings.append(measure(Waveform(timed, run.rate_hz, samples[first : first + self._length])))
+        return readings
+
+
+def _unused(
+    waveform: Waveform, time: float, runs: list[_Run], slack: float
+) -> Iterator[tuple[float, NDArray[np.floating]]]:
+    """The stretches of a message that lie in no run, each with the time of its first sample."""
+    samples, rate_hz = waveform.samples, waveform.rate_hz
+    end = time + samples.size / rate_hz
+    used = sorted((run.start, run.end) for run in runs if run.start < end - slack and run.end > time + slack)
+    start = time
+    for used_from, used_to in [*used, (end, end)]:
+        first, last = round((start - time) * rate_hz), round((used_from - time) * rate_hz)
+        if used_from - start > slack and first < last:
+            yield time + first / rate_hz, samples[first:last]
+        start = max(start, used_to)
+
+
+def _forget_old_runs(stream: _Stream, arrival: float) -> None:
+    if len(stream.runs) <= _OPEN_RUNS:
+        return
+    live = max(stream.runs, key=lambda run: (run.end < arrival + _CLOCK_LEAD_S, run.end))
+    for run in stream.runs[:-_OPEN_RUNS]:
+        if run is not live:
+            run.leftover = b""
+    while len(stream.runs) > _RUNS:
+        del stream.runs[1 if stream.runs[0] is live else 0]

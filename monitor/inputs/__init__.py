@@ -1,1 +1,0 @@
-"""From MQTT payloads and files to readings."""

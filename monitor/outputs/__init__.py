@@ -1,1 +1,0 @@
-"""Senders that drain the store at their own pace."""
