@@ -1,12 +1,12 @@
 """The fleet model that `fit` writes and the daemon loads. None is a value that could not be estimated."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Struct
 
+from monitor.core.atomic import replacing_files
 from monitor.core.charsets import to_utf8
 from monitor.errors import InputError
 
@@ -137,15 +137,8 @@ def save_model(model: FleetModel, path: Path) -> None:
     except msgspec.ValidationError as error:
         raise InputError(f"the fit diverged, so {path} was not written: {error}") from error
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        with replacing_files(target.parent) as drafts:
+            (drafts / target.name).write_bytes(text)
     except OSError as error:
-        if draft.exists():
-            draft.unlink()
         raise InputError(f"{path}: cannot write the model: {error.strerror}") from error

@@ -10,7 +10,7 @@ from contextlib import suppress
 from monitor.core.events import Severity
 from monitor.core.settings.schema import InfluxDb
 from monitor.publish.influx_api import InfluxApi
-from monitor.publish.influx_http import Undelivered
+from monitor.publish.influx_http import WriteFailed
 from monitor.publish.threads import in_own_thread
 from monitor.store.database import DiskFull
 from monitor.store.files import error_code
@@ -40,9 +40,9 @@ class InfluxSender:
         self._outbox = outbox
         self._urgent = asyncio.Event()
         self._one_at_a_time = asyncio.Lock()
-        self._failure: Undelivered | None = None
+        self._failure: WriteFailed | None = None
         self._failing_since = 0.0
-        self._lasting_failure: Undelivered | None = None
+        self._lasting_failure: WriteFailed | None = None
         self._logged_at: dict[str, float] = {}
         self._owes_all_clear = False
 
@@ -91,7 +91,7 @@ class InfluxSender:
     def _is_due(self) -> bool:
         return self._outbox.holds_alarms or self._outbox.backlog_points >= BATCH_POINTS // 2
 
-    async def _send_batch(self) -> Undelivered | None:
+    async def _send_batch(self) -> WriteFailed | None:
         async with self._one_at_a_time:
             try:
                 batch = self._outbox.next_batch()
@@ -100,21 +100,21 @@ class InfluxSender:
                     return None
                 refusals = await in_own_thread("influxdb", lambda: self._api.write(batch.lines))
                 self._outbox.settle(batch, refusals)
-            except Undelivered as failure:
+            except WriteFailed as failure:
                 return self._note_failure(failure)
             except DiskFull as error:
                 self._outbox.shed_for_space()
-                return self._note_failure(Undelivered(f"Cannot record what InfluxDB has stored: {error}"))
+                return self._note_failure(WriteFailed(f"Cannot record what InfluxDB has stored: {error}"))
             except sqlite3.Error as error:
                 # Alarms can still reach the crew, so this must not end the daemon.
                 advice = "Check the disk, and test the state file with `bearing-monitor backup`"
                 lasting = error_code(error) != sqlite3.SQLITE_BUSY
                 message = f"Cannot use the queue for InfluxDB ({error}). {advice}"
-                return self._note_failure(Undelivered(message, lasting=lasting))
+                return self._note_failure(WriteFailed(message, lasting=lasting))
             self._note_success(batch.points, refusals)
             return None
 
-    def _note_failure(self, failure: Undelivered) -> Undelivered:
+    def _note_failure(self, failure: WriteFailed) -> WriteFailed:
         if self._failure is None:
             self._failing_since = time.monotonic()
         self._failure = failure

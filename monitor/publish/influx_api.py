@@ -3,7 +3,7 @@
 stored               the lines are done with
 some lines are bad   split until they are found, and hand them back as refusals
 too large            split, and send smaller requests for a while
-anything else        `Undelivered`: the caller keeps every line, and tries again later
+anything else        `WriteFailed`: the caller keeps every line, and tries again later
 """
 
 import json
@@ -16,7 +16,7 @@ from contextlib import suppress
 from email.utils import parsedate_to_datetime
 
 from monitor.core.settings.schema import InfluxDb
-from monitor.publish.influx_http import Answer, Connection, CutOff, TimedOut, Undelivered
+from monitor.publish.influx_http import Answer, CutOff, InfluxHttp, TimedOut, WriteFailed
 from monitor.store.refused import Refusal
 from monitor.times import HOUR
 
@@ -31,9 +31,9 @@ _REASON_CHARACTERS = 300
 
 class InfluxApi:
     def __init__(self, settings: InfluxDb) -> None:
-        self._connection = Connection(settings)
-        self._request = self._connection.request
-        self.url = self._connection.url
+        self._http = InfluxHttp(settings)
+        self._request = self._http.request
+        self.url = self._http.url
         self.database = settings.bucket or settings.database or DEFAULT_DATABASE
         if settings.bucket or settings.org:
             self._path, query = "/api/v2/write", {"org": settings.org, "bucket": self.database}
@@ -129,13 +129,13 @@ class InfluxApi:
                 return [row[0] for series in result.get("series", []) for row in series.get("values", [])]
         return None
 
-    def _undelivered(self, answer: Answer) -> Undelivered:
+    def _undelivered(self, answer: Answer) -> WriteFailed:
         reason = answer.text[:_REASON_CHARACTERS] or "no reason given"
         said = f"InfluxDB at {self.url} answered {answer.status} ({reason})"
         if "retention policy not found" in answer.text:
             advice = "Create that retention policy, or correct influxdb.retention_policy"
         elif answer.status in (408, 429) or answer.status >= 500:
-            return Undelivered(said, retry_after_s=_seconds_until(answer.headers.get("Retry-After", "")))
+            return WriteFailed(said, retry_after_s=_seconds_until(answer.headers.get("Retry-After", "")))
         elif answer.status in (401, 403):
             advice = (
                 f"Check the token, or the username and password, and that they may write to {self.database!r}"
@@ -147,7 +147,7 @@ class InfluxApi:
             )
         else:
             advice = "Check influxdb.url (http or https, port and path), and the database, org and bucket"
-        return Undelivered(f"{said}. {advice}", lasting=True)
+        return WriteFailed(f"{said}. {advice}", lasting=True)
 
 
 def _lacks_database(answer: Answer) -> bool:

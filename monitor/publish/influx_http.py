@@ -17,7 +17,7 @@ from monitor.errors import InputError, OperationError
 log = logging.getLogger(__name__)
 
 
-class Undelivered(OperationError):
+class WriteFailed(OperationError):
     """`lasting` says that waiting will not help: a setting or the server must change."""
 
     def __init__(self, message: str, *, lasting: bool = False, retry_after_s: float = 0.0) -> None:
@@ -26,11 +26,11 @@ class Undelivered(OperationError):
         self.retry_after_s = retry_after_s
 
 
-class CutOff(Undelivered):
+class CutOff(WriteFailed):
     """The server closed the connection, which is also how 1.x may turn down a large body."""
 
 
-class TimedOut(Undelivered):
+class TimedOut(WriteFailed):
     """The server was reached, but did not answer in time."""
 
 
@@ -45,7 +45,7 @@ class Answer(Struct, frozen=True):
         return 200 <= self.status < 300 and not self.text
 
 
-class Connection:
+class InfluxHttp:
     def __init__(self, settings: InfluxDb) -> None:
         self._settings = settings
         self.url = _address(settings.url)
@@ -97,7 +97,7 @@ class Connection:
             cause = " ".join(error.reason.split()[1:])
             if "EOF" in cause:
                 raise CutOff(f"InfluxDB at {self.url} closed the connection") from None
-            raise Undelivered(
+            raise WriteFailed(
                 f"No secure connection to InfluxDB at {self.url} ({cause}). "
                 "Check influxdb.url and influxdb.tls",
                 lasting=True,
@@ -106,15 +106,15 @@ class Connection:
             raise CutOff(f"InfluxDB at {self.url} closed the connection") from None
         except exceptions.NewConnectionError as error:
             cause = getattr(error.__cause__, "strerror", None) or "no connection"
-            raise Undelivered(f"Cannot reach InfluxDB at {self.url} ({cause})") from None
+            raise WriteFailed(f"Cannot reach InfluxDB at {self.url} ({cause})") from None
         except exceptions.ConnectTimeoutError:
-            raise Undelivered(f"Cannot reach InfluxDB at {self.url} (timed out)") from None
+            raise WriteFailed(f"Cannot reach InfluxDB at {self.url} (timed out)") from None
         except exceptions.TimeoutError:
             raise TimedOut(
                 f"InfluxDB at {self.url} did not answer within {self._settings.timeout:g} s"
             ) from None
         except (exceptions.HTTPError, OSError) as error:
-            raise Undelivered(f"Cannot reach InfluxDB at {self.url} ({type(error).__name__})") from None
+            raise WriteFailed(f"Cannot reach InfluxDB at {self.url} ({type(error).__name__})") from None
 
     def _reason(self, body: bytes | None) -> str:
         """The server's words on one line, with no secret that a proxy may have echoed."""

@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from operator import attrgetter
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from msgspec import Struct
 
 from monitor.alarms.registry import AlarmRegistry
+from monitor.core.atomic import replacing_files
 from monitor.core.events import HEALTH_FIELDS, Finding
-from monitor.errors import InputError
 from monitor.pipeline.output import Output
 from monitor.publish.csv_files import CsvWriter
 
@@ -25,16 +24,8 @@ class Tally(Struct):
 
 def write_replay(folder: Path, outputs: Iterable[Output]) -> Tally:
     """An interrupted replay leaves the files of the last one as they were."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = TemporaryDirectory(prefix=".replay-", dir=folder)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
-    with scratch as name:
-        tally = _write(Path(name), outputs)
-        for path in list(Path(name).iterdir()):
-            path.replace(folder / path.name)
-    return tally
+    with replacing_files(folder) as drafts:
+        return _write(drafts, outputs)
 
 
 def _write(folder: Path, outputs: Iterable[Output]) -> Tally:

@@ -1,13 +1,12 @@
 """The state file as a whole: creating it, judging it without touching it, and copying it."""
 
-import os
 import sqlite3
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from monitor.core.atomic import replacing_files
 from monitor.errors import InputError, OperationError
 from monitor.store.migrations import APPLICATION_ID, format_of, migrate, newest_format
 
@@ -128,19 +127,7 @@ def _check_briefly(connection: sqlite3.Connection) -> None:
 @contextmanager
 def _appearing_whole(path: Path) -> Iterator[sqlite3.Connection]:
     """A new database that takes its name only once it is complete and on disk."""
-    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=path.parent) as folder:
-        draft = Path(folder, STATE_FILE)
-        draft.touch()
+    with replacing_files(path.parent) as drafts:
+        (draft := drafts / path.name).touch()
         with closing(connect(draft, "rw")) as connection:
             yield connection
-        _sync(draft)
-        draft.replace(path)
-    _sync(path.parent)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

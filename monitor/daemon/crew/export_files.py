@@ -4,12 +4,13 @@ import csv
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryFile
 from zipfile import BadZipFile, ZipFile
 
 from msgspec import Struct
 
-from monitor.errors import InputError, OperationError
+from monitor.core.atomic import replacing_files
+from monitor.errors import OperationError
 
 FILES = ("readings.csv", "lives.csv")
 
@@ -20,20 +21,13 @@ class Exported(Struct, frozen=True):
 
 
 def save_export(pieces: Iterable[bytes], folder: Path) -> Exported:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = TemporaryDirectory(prefix=".export-", dir=folder)
-    except OSError as error:
-        raise InputError(f"cannot use {folder} as the folder to write in: {error.strerror}") from None
-    with scratch, Path(scratch.name, "export.zip").open("w+b") as file:
+    with replacing_files(folder) as drafts, TemporaryFile(dir=drafts) as file:
         file.writelines(pieces)
         try:
             with ZipFile(file) as archive:
-                archive.extractall(scratch.name, FILES)
+                archive.extractall(drafts, FILES)
                 remark = archive.comment.decode(errors="replace")
         except (BadZipFile, KeyError):
             raise OperationError("the export was cut short; nothing was written") from None
-        for name in FILES:
-            Path(scratch.name, name).replace(folder / name)
     with (folder / "lives.csv").open(encoding="utf-8", newline="") as lives:
         return Exported(Counter(row["outcome"] for row in csv.DictReader(lives)), remark)

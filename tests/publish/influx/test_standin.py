@@ -14,7 +14,7 @@ from monitor.errors import InputError, OperationError
 from monitor.publish import influx as sending
 from monitor.publish.influx import probe
 from monitor.publish.influx_api import InfluxApi
-from monitor.publish.influx_http import Undelivered
+from monitor.publish.influx_http import WriteFailed
 from monitor.store.outbox import Lane
 from tests.publish.influx.depot import readings, until
 from tests.publish.influx.standin import TOKEN
@@ -104,7 +104,7 @@ def test_retries_back_off_whatever_arrives_and_honour_retry_after(depot, standin
 @pytest.mark.parametrize(("header", "seconds"), [("7", 7), (None, 600), ("soon", 0), ("9" * 30, 3600)])
 def test_the_forms_of_retry_after(standin, header, seconds):
     standin.script = [(503, "", {"Retry-After": header or formatdate(time.time() + 600, usegmt=True)})]
-    with pytest.raises(Undelivered) as raised:
+    with pytest.raises(WriteFailed) as raised:
         InfluxApi(InfluxDb(url=standin.url, **V2)).write(b"m v=1\n")
     assert raised.value.retry_after_s == pytest.approx(seconds, rel=0.05)
 
@@ -145,7 +145,7 @@ def test_requests_get_smaller_after_a_timeout(standin):
     api = InfluxApi(InfluxDb(url=standin.url, timeout=0.5, **V2))
     lines = readings(range(1500)).encode()
     standin.delay_s = 2
-    with pytest.raises(Undelivered, match=r"did not answer within 0\.5 s"):
+    with pytest.raises(WriteFailed, match=r"did not answer within 0\.5 s"):
         api.write(lines)
     standin.delay_s = 0
     assert api.write(lines) == []
