@@ -72,7 +72,7 @@ def _fields(item: "Item") -> dict[str, object]:
     fields = asdict(reading)
     if reading.time is not None:
         fields["time"] = "unreadable" if reading.time == UNREADABLE_TIME else iso(reading.time)
-    if reading.rms_g is None and reading.kurtosis is None:
+    if not reading.has_vibration:
         del fields["channel"]
     if isinstance(item, Waveform):
         fields |= {"rate_hz": item.rate_hz, "samples": item.samples.size}

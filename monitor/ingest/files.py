@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.core.features import FEATURES
 from monitor.core.names import check_name
 from monitor.core.readings import DEFAULT_CHANNEL, Life, Reading
 from monitor.errors import InputError
@@ -14,10 +15,7 @@ from monitor.times import iso
 
 # An alias keeps its unit, or has only one in use: a bare `speed` could be km/h or rpm.
 _MEASURES = {
-    "rms_g": ("rms",),
-    "kurtosis": (),
-    "peak_g": ("peak",),
-    "crest": ("crest_factor",),
+    **{name: feature.aliases for name, feature in FEATURES.items()},
     "temperature_c": ("temperature", "temp", "temp_c", "temperature_deg_c"),
     "ambient_c": ("ambient", "ambient_temperature", "ambient_temperature_c", "ambient_temp_c"),
     "speed_kmh": ("speed_kph",),
@@ -41,7 +39,7 @@ _LIFE_COLUMNS = (
     Column("outcome", "choice", choices=("failed", "removed", "running")),
     Column("start_age_h", "number", required=False),
 )
-_OF_A_BEARING = ("temperature_c", "rms_g", "kurtosis", "peak_g", "crest")
+_OF_A_BEARING = ("temperature_c", *FEATURES)
 _BLOCK_ROWS = 50_000
 
 

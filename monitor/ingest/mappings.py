@@ -11,7 +11,7 @@ from monitor.core import paths
 from monitor.core.names import check_name
 from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading, Waveform
 from monitor.core.settings.schema import Settings
-from monitor.core.settings.sensors import Channel, Device, Samples
+from monitor.core.settings.sensors import ChannelMapping, Device, Samples
 from monitor.core.topics import PLACEHOLDER, Pattern
 from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, parse_json, shown
 from monitor.errors import InputError
@@ -54,6 +54,8 @@ class MappingReader:
         self._most_samples = settings.capacity.samples
         self._name_paths = {key: path for key in _NAMES if (path := getattr(setting, f"{key}_path"))}
         self._measures_a_bearing = setting.measures_a_bearing()
+        channels = [("", setting), *setting.channels.items()]
+        self._channels = [(name, channel) for name, channel in channels if channel.measures_vibration()]
         self.top_keys = {step for path in setting.payload_paths() for step in paths.steps(path)[:1]}
         # A payload that is a list holds records, unless it is the samples or a path such as [1] goes into it.
         is_samples = setting.waveform and setting.waveform.path == "$" and not setting.waveform.encoding
@@ -136,12 +138,11 @@ class MappingReader:
         items: list[Item] = []
         if (temperature_c := record.value(setting.temperature)) is not None:
             items.append(replace(source, temperature_c=temperature_c))
-        for name, vibration in [(channel, setting), *setting.channels.items()]:
-            if vibration.waveform or vibration.rms or vibration.kurtosis:
-                try:
-                    items += self._vibration(record, vibration, source, check_name("channel", name))
-                except InputError as error:
-                    record.problems.add(error)
+        for name, vibration in self._channels:
+            try:
+                items += self._vibration(record, vibration, source, check_name("channel", name or channel))
+            except InputError as error:
+                record.problems.add(error)
         if not self._measures_a_bearing and source != Reading(train, position, time):
             items.append(source)
         if not items and record.problems.count == problems_before:
@@ -190,13 +191,15 @@ class MappingReader:
             record.problems.add(f"{setting.path}: {error}")
             return UNREADABLE_TIME
 
-    def _vibration(self, record: Record, setting: Channel, source: Reading, channel: str) -> Sequence[Item]:
+    def _vibration(
+        self, record: Record, setting: ChannelMapping, source: Reading, channel: str
+    ) -> Sequence[Item]:
         source = replace(source, channel=channel)
         if setting.waveform:
             return self._waveforms(record, setting.waveform, source)
-        source.rms_g, source.kurtosis = record.value(setting.rms), record.value(setting.kurtosis)
-        source.peak_g, source.crest = record.value(setting.peak), record.value(setting.crest)
-        return [] if source.rms_g is None and source.kurtosis is None else [source]
+        for name, value in setting.features().items():
+            setattr(source, name, record.value(value))
+        return [source] if source.has_vibration else []
 
     def _waveforms(self, record: Record, setting: Samples, source: Reading) -> list[Waveform]:
         found = record.find(setting.path or "$")

@@ -3,7 +3,7 @@
 import math
 
 from monitor.core import paths, units
-from monitor.core.settings.sensors import Kurtosis, Samples, Value
+from monitor.core.settings.sensors import FeatureValue, Kurtosis, Samples, Value
 from monitor.core.values import label, number
 from monitor.errors import InputError
 from monitor.ingest.decoded import Problems
@@ -44,7 +44,7 @@ class Record:
             result = (sent * setting.scale + setting.offset - zero) * factor
             if isinstance(setting, Kurtosis) and setting.excess:
                 result += 3
-            if not math.isfinite(result) or (result < 0 and setting.quantity in ("acceleration", "ratio")):
+            if not math.isfinite(result) or (result < 0 and isinstance(setting, FeatureValue)):
                 raise InputError(f"{result:g} is impossible")
         except InputError as error:
             self.problems.add(f"{setting.path}: {error}")

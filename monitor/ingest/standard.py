@@ -6,13 +6,15 @@ by field, into the same structs, so that a bad value costs only itself.
 
 from collections.abc import Callable
 from datetime import datetime
-from typing import Annotated, Any
+from operator import attrgetter
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from monitor.core.names import check_name
+from monitor.core.features import FEATURES, MODELLED
+from monitor.core.names import LONGEST_NAME, check_name
 from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading, Waveform
 from monitor.core.topics import segment
 from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, parse_json, shown
@@ -42,12 +44,16 @@ class _Temperature(_Context, gc=False):
     temperature_c: float | None = None
 
 
-class _Vibration(_Temperature, gc=False):
-    channel: str | None = None
-    rms_g: _Magnitude | None = None
-    kurtosis: _Magnitude | None = None
-    peak_g: _Magnitude | None = None
-    crest: _Magnitude | None = None
+if TYPE_CHECKING:
+    _Features = _Temperature
+else:
+    _Features = msgspec.defstruct(
+        "_Features", [(name, _Magnitude | None, None) for name in FEATURES], bases=(_Temperature,), gc=False
+    )
+
+
+class _Vibration(_Features, gc=False):
+    channel: Annotated[str, Meta(max_length=LONGEST_NAME)] | None = None
     clipped: bool = False
     rate_hz: float | None = None
     samples: list[float] | None = None
@@ -55,18 +61,17 @@ class _Vibration(_Temperature, gc=False):
     encoding: str | None = None
     scale: float | None = None
 
+    bearing_class = age_h = None  # from files only; here so that a reading is copied in one call
+
+
+_after_temperature = attrgetter(*Reading.__struct_fields__[4:])
 
 _CONTEXT = ("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
-_FEATURES = ("rms_g", "kurtosis", "peak_g", "crest")
+_context_of = attrgetter(*_CONTEXT)
 _MESSAGES: dict[str, Any] = {"temperature": _Temperature, "vibration": _Vibration, "context": _Context}
-_PARSERS: dict[str, Callable[[bytes], Any]] = {
-    "temperature": msgspec.json.Decoder(_Temperature | list[_Temperature]).decode,
-    "vibration": msgspec.json.Decoder(_Vibration | list[_Vibration]).decode,
-    "context": msgspec.json.Decoder(_Context | list[_Context]).decode,
-}
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (for times with no offset, which are in UTC)
 
-VALUE_KEYS = frozenset({"temperature_c", "samples", "samples_b64", *_CONTEXT, *_FEATURES})
+VALUE_KEYS = frozenset({"temperature_c", "samples", "samples_b64", *_CONTEXT, *FEATURES})
 
 
 class StandardTopic(Struct, gc=False):
@@ -81,7 +86,8 @@ class StandardTopic(Struct, gc=False):
         if len(payload) > MOST_CONTAINERS:
             check_counts(payload, self.most_samples)
         try:
-            parsed = _PARSERS[self.kind](payload)
+            parse, add = _KINDS[self.kind]
+            parsed = parse(payload)
             items: list[Item] = []
             for message in parsed if type(parsed) is list else (parsed,):
                 time = message.time
@@ -92,48 +98,47 @@ class StandardTopic(Struct, gc=False):
                         time = time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds()
                     if not EARLIEST <= time < LATEST:
                         return self._salvage(payload)
-                self._add(items, message, time)
+                add(self, items, message, time)
         except (ValueError, RecursionError):
             return self._salvage(payload)
         return Decoded(items) if items else Decoded(items, skipped="an empty array")
 
-    def _add(self, items: list[Item], message: Any, time: float | None) -> None:
-        """Adds what a message holds, and raises InputError for what it lacks."""
-        kind = self.kind
-        reading = Reading(
-            self.train,
-            self.position,
-            time,
-            None if kind == "context" else message.temperature_c,
-            message.ambient_c,
-            message.speed_kmh,
-            message.speed_rpm,
-            message.odometer_km,
+    def _add_temperature(self, items: list[Item], message: _Temperature, time: float | None) -> None:
+        """Like its two siblings, adds what a message holds, and raises InputError for what it lacks."""
+        if message.temperature_c is None:
+            raise InputError("no temperature_c")
+        items.append(
+            Reading(
+                self.train,
+                self.position,
+                time,
+                message.temperature_c,
+                message.ambient_c,
+                message.speed_kmh,
+                message.speed_rpm,
+                message.odometer_km,
+            )
         )
-        if kind == "temperature":
-            if reading.temperature_c is None:
-                raise InputError("no temperature_c")
-            items.append(reading)
-        elif kind == "vibration":
-            if reading.temperature_c is not None:  # on its own, so that it never waits for a window
-                items.append(msgspec.structs.replace(reading))
-                reading.temperature_c = None
-            items.append(self._vibration(message, reading))
-        elif any(getattr(reading, field) is not None for field in _CONTEXT):
-            items.append(reading)
-        else:
-            raise InputError(f"none of {', '.join(_CONTEXT)}")
 
-    def _vibration(self, message: _Vibration, reading: Reading) -> Item:
-        if message.channel:
-            reading.channel = check_name("channel", message.channel)
+    def _add_context(self, items: list[Item], message: _Context, time: float | None) -> None:
+        values = _context_of(message)
+        if values.count(None) == len(values):
+            raise InputError(f"none of {', '.join(_CONTEXT)}")
+        items.append(Reading(self.train, self.position, time, None, *values))
+
+    def _add_vibration(self, items: list[Item], message: _Vibration, time: float | None) -> None:
+        if message.temperature_c is not None:  # on its own, so that it never waits for a window
+            self._add_temperature(items, message, time)
+        channel = message.channel or DEFAULT_CHANNEL
         if message.samples_b64 or message.samples:
-            return self._waveform(message, reading)
-        if message.rms_g is None and message.kurtosis is None:
-            raise InputError("no rms_g, samples or samples_b64")
-        reading.rms_g, reading.kurtosis = message.rms_g, message.kurtosis
-        reading.peak_g, reading.crest, reading.clipped = message.peak_g, message.crest, message.clipped
-        return reading
+            source = Reading(self.train, self.position, time, None, *_context_of(message), channel)
+            items.append(self._waveform(message, source))
+            return
+        reading = Reading(self.train, self.position, time, None, *_after_temperature(message))
+        reading.channel = channel
+        if not reading.has_vibration:
+            raise InputError(f"no {', '.join(MODELLED)}, samples or samples_b64")
+        items.append(reading)
 
     def _waveform(self, message: _Vibration, source: Reading) -> Waveform:
         if message.rate_hz is None:
@@ -163,11 +168,17 @@ class StandardTopic(Struct, gc=False):
                 fields = {name: fields.get(name) for name in _Temperature.__struct_fields__}
             time = UNREADABLE_TIME if "time" in refused else fields.get("time")
             try:
-                self._add(items, _MESSAGES[self.kind](**fields), time)
+                _KINDS[self.kind][1](self, items, _MESSAGES[self.kind](**fields), time)
             except InputError as error:
                 if refused <= {"time", *_CONTEXT}:  # otherwise the cause has been given
                     problems.add(error)
         return Decoded(items, problems.listed(), None if items or problems.count else "an empty array")
+
+
+_KINDS: dict[str, tuple[Callable[[bytes], Any], Callable[..., None]]] = {
+    kind: (msgspec.json.Decoder(message | list[message]).decode, getattr(StandardTopic, f"_add_{kind}"))  # type: ignore[valid-type]
+    for kind, message in _MESSAGES.items()
+}
 
 
 def _magnitude(value: object) -> float:
@@ -178,12 +189,12 @@ def _magnitude(value: object) -> float:
 
 _READERS: dict[str, Callable[[object], object]] = {
     "time": read_time,
-    "channel": label,
+    "channel": lambda value: check_name("channel", label(value)),
     "clipped": lambda value: value in (True, "true"),
     "samples": samples.numbers,
     "samples_b64": samples.from_base64,
     "encoding": lambda value: label(value).strip().lower(),
-    **dict.fromkeys(_FEATURES, _magnitude),
+    **dict.fromkeys(FEATURES, _magnitude),
 }
 
 
@@ -208,11 +219,11 @@ def encode(reading: Reading) -> list[tuple[str, bytes]]:
     messages: dict[str, _Context] = {}
     if reading.temperature_c is not None:
         messages["temperature"] = _Temperature(reading.time, **context, temperature_c=reading.temperature_c)
-    if reading.rms_g is not None or reading.kurtosis is not None:
+    if reading.has_vibration:
         messages["vibration"] = _Vibration(
             reading.time,
             **context,
-            **{field: getattr(reading, field) for field in _FEATURES},
+            **{field: getattr(reading, field) for field in FEATURES},
             channel=None if reading.channel == DEFAULT_CHANNEL else reading.channel,
             clipped=reading.clipped,
         )

@@ -6,16 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TextIO
 
+from monitor.core.features import FEATURES
 from monitor.core.readings import Life, Reading
 from monitor.ingest.tables.cells import shield
 from monitor.times import iso
 
 Value = str | float | None
 
-READING_COLUMNS = (
+_RELEASED_COLUMNS = (
     *("time", "train", "position", "class", "channel", "rms_g", "kurtosis", "temperature_c", "ambient_c"),
     *("speed_kmh", "speed_rpm", "odometer_km", "peak_g", "crest", "age_h"),
 )
+READING_COLUMNS = (*_RELEASED_COLUMNS, *(name for name in FEATURES if name not in _RELEASED_COLUMNS))
 LIFE_COLUMNS = ("train", "position", "start", "end", "outcome", "start_age_h")
 
 

@@ -4,15 +4,22 @@ A key named `x` gives a value outright; its twin `x_path` says where in the payl
 """
 
 from datetime import UTC, datetime, tzinfo
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 from zoneinfo import ZoneInfo
 
+from msgspec import defstruct
+
 from monitor.core import paths, units
+from monitor.core.features import FEATURES, MODELLED, Feature
 from monitor.core.names import check_name
 from monitor.core.settings.kinds import Positive, Section
 from monitor.core.topics import PLACEHOLDER, Pattern
 
 Encoding = Literal["f32le", "f32be", "f64le", "f64be", "i16le", "i16be", "i32le", "i32be", "u16le", "u16be"]
+
+# A mapping says what unit a feature comes in, so its key is the name without ours: `rms` for `rms_g`.
+FEATURE_KEYS = {name: name.removesuffix(f"_{one.unit.replace('/', '_')}") for name, one in FEATURES.items()}
+_MODELLED_KEYS = ", ".join(FEATURE_KEYS[name] for name in MODELLED)
 
 
 def _paths_in(section: Section) -> list[str]:
@@ -63,11 +70,11 @@ class Distance(Value, frozen=True):
     quantity = "distance"
 
 
-class Acceleration(Value, frozen=True):
-    quantity = "acceleration"
+class FeatureValue(Value, frozen=True):
+    """Cannot be negative."""
 
 
-class Kurtosis(Value, frozen=True):
+class Kurtosis(FeatureValue, frozen=True):
     excess: bool = False  # the device gives 0 for Gaussian noise, where we have 3
 
 
@@ -129,20 +136,42 @@ class Samples(Section, frozen=True):
             raise ValueError("interleaved names a channel twice")
 
 
-class Channel(Section, frozen=True):
-    """The vibration in one direction."""
+def _setting_for(feature: Feature) -> type:
+    if feature.name == "kurtosis":
+        return Kurtosis
+    quantity = units.quantity_in(feature.unit)
+    return defstruct(feature.name, [], bases=(FeatureValue,), namespace={"quantity": quantity}, frozen=True)
 
-    rms: Acceleration | None = None
-    kurtosis: Kurtosis | None = None
-    peak: Acceleration | None = None
-    crest: Value | None = None
+
+if TYPE_CHECKING:
+    _FeatureKeys = Section
+else:
+    _FeatureKeys = defstruct(
+        "_FeatureKeys",
+        [(FEATURE_KEYS[name], _setting_for(feature) | None, None) for name, feature in FEATURES.items()],
+        bases=(Section,),
+        frozen=True,
+    )
+
+
+class ChannelMapping(_FeatureKeys, frozen=True):
+    """The vibration in one direction: a key for each feature, or a waveform."""
+
     waveform: Samples | None = None
 
     def __post_init__(self) -> None:
-        if self.waveform and (self.rms or self.kurtosis or self.peak or self.crest):
-            raise ValueError("rms, kurtosis, peak and crest are worked out from the waveform; leave them out")
-        if (self.peak or self.crest) and not self.rms:
-            raise ValueError("peak and crest need rms")
+        given = " and ".join(FEATURE_KEYS[name] for name in self.features())
+        if given and self.waveform:
+            raise ValueError(f"features are worked out from the waveform; leave out {given}")
+        if given and not self.measures_vibration():
+            raise ValueError(f"besides {given}, one of {_MODELLED_KEYS} is needed")
+
+    def features(self) -> dict[str, FeatureValue]:
+        """Where each feature is found, by its name in a reading."""
+        return {name: value for name, key in FEATURE_KEYS.items() if (value := getattr(self, key))}
+
+    def measures_vibration(self) -> bool:
+        return bool(self.waveform or self.features().keys() & MODELLED)
 
 
 class Device(Section, frozen=True):
@@ -158,7 +187,7 @@ class Device(Section, frozen=True):
                 check_name(key, name)
 
 
-class SensorMapping(Channel, frozen=True, kw_only=True):
+class SensorMapping(ChannelMapping, frozen=True, kw_only=True):
     topic: str
 
     # Which messages, and which parts of them
@@ -185,7 +214,7 @@ class SensorMapping(Channel, frozen=True, kw_only=True):
     speed: Speed | None = None
     rotation: Rotation | None = None
     odometer: Distance | None = None
-    channels: dict[str, Channel] = {}
+    channels: dict[str, ChannelMapping] = {}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -194,8 +223,8 @@ class SensorMapping(Channel, frozen=True, kw_only=True):
             paths.steps(path)
         for name, channel in self.channels.items():
             check_name("channel", name)
-            if not _measures_vibration(channel):
-                raise ValueError(f"the channel {name!r} needs rms, kurtosis or waveform")
+            if not channel.measures_vibration():
+                raise ValueError(f"the channel {name!r} needs {_MODELLED_KEYS} or waveform")
             if channel.waveform and channel.waveform.path is None:
                 raise ValueError("raw bytes go under waveform, with interleaved for several channels")
         if not (self.measures_a_bearing() or self.ambient or self.speed or self.rotation or self.odometer):
@@ -237,13 +266,9 @@ class SensorMapping(Channel, frozen=True, kw_only=True):
         return self.waveform is not None and self.waveform.path is None
 
     def measures_a_bearing(self) -> bool:
-        return bool(self.temperature or self.channels or _measures_vibration(self))
+        return bool(self.temperature or self.channels or self.measures_vibration())
 
     def payload_paths(self) -> list[str]:
         parts = (getattr(s, key) for s in (self, *self.channels.values()) for key in s.__struct_fields__)
         found = [path for part in (self, *parts) if isinstance(part, Section) for path in _paths_in(part)]
         return [*found, *self.only_if, *([self.skip_without] if self.skip_without else [])]
-
-
-def _measures_vibration(channel: Channel) -> bool:
-    return bool(channel.rms or channel.kurtosis or channel.waveform)

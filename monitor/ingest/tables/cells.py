@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
+from monitor.core.features import FEATURES
+
 MISSING = frozenset(
     {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
 )
@@ -44,9 +46,16 @@ def simplified(title: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title.replace("º", "")).casefold())
 
 
+def unit_of(column: str) -> str:
+    """The unit that a column's name ends in, simplified. Empty if it has none."""
+    if column in FEATURES:
+        return simplified(FEATURES[column].unit)
+    stem, _, ending = column.rpartition("_")
+    return ending if stem and ending in ("c", "g", "h", "km", "kmh", "rpm") else ""
+
+
 def unit_fits(unit: str, column: str) -> bool:
-    """Whether this is the unit that the column's name ends in."""
-    return column.endswith("_" + _UNIT_SPELLINGS.get(simplified(unit), simplified(unit)))
+    return unit_of(column) == _UNIT_SPELLINGS.get(simplified(unit), simplified(unit)) != ""
 
 
 def shown(cell: str) -> str:

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from monitor.ingest.tables.cells import MISSING, CellError, Cells, unit_fits
+from monitor.ingest.tables.cells import MISSING, CellError, Cells, unit_fits, unit_of
 from monitor.ingest.tables.options import DecimalMark
 from monitor.ingest.tables.table import Numbers
 
@@ -69,7 +69,7 @@ def read_number_columns(
 
 def _drop_units(cells: Cells) -> None:
     """`45.2 °C` is a temperature_c. `113 °F` stays as it is, to be refused."""
-    if "_" in cells.name:
+    if unit_of(cells.name):
         cells.blocks = [
             _UNIT_AFTER.sub(lambda unit: "" if unit_fits(unit[1], cells.name) else unit[0], block)
             if _LETTER.search(block)

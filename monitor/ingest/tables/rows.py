@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 from operator import itemgetter
 
-from monitor.ingest.tables.cells import shown, simplified, unit_fits
+from monitor.ingest.tables.cells import shown, simplified, unit_fits, unit_of
 from monitor.ingest.tables.headers import Header
 from monitor.ingest.tables.sources import Blocks
 from monitor.ingest.tables.table import Column
 
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|count|\(?\d+ (rows?|records?)\b.*")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|(°|deg ?)?[cfk]|m?g|m?m/s.?.?|[kmµu]?m|km/h|mph|rpm|[mµu]?[sv]|min|h|hours|d|days|%"
+    r"[\[(].*[\])]|(°|deg ?)?[cfk]|m?g|(m?m|in)/s.?.?|[kmµu]?m|km/h|mph|rpm|[mµu]?[sv]|min|h|hours|d|days|%"
 )
-_NAME_WITH_UNIT = re.compile(r"_(c|g|h|km|kmh|rpm)$")
 _DIGIT = re.compile(r"\d")
 _NO_DIGIT_FIRST = re.compile(r"\0(?![+-]?\d)")
 
@@ -78,7 +77,7 @@ def _gives_units(row: list[str], line: int, header: Header, typed: Sequence[Colu
         return False
     units = {name: cell for name, cell in cells.items() if _UNIT.fullmatch(cell.lower())}
     for name, unit in units.items():
-        if _NAME_WITH_UNIT.search(name) and simplified(unit) and not unit_fits(unit, name):
+        if unit_of(name) and simplified(unit) and not unit_fits(unit, name):
             raise header.grid.error(
                 line, f"{name} is given in {shown(unit)}; convert it to the unit in its name"
             )

@@ -244,7 +244,7 @@ def test_a_mapping_of_a_standard_key_has_the_last_word(mapped):
         (f"{BEARING}, temperature: {{path: v}}, time: {{path: t, format: '%H:%M'}}", "date and time"),
         (f"{BEARING}, waveform: {{path: v}}", "give one of rate_hz"),
         (f"{BEARING}, waveform: {{encoding: i16le, rate_hz: 9}}, time: {{path: t}}", "raw bytes has no path"),
-        (f"{BEARING}, channels: {{x: {{peak: {{path: v}}}}}}", "need rms"),
+        (f"{BEARING}, channels: {{x: {{peak: {{path: v}}}}}}", "besides peak, one of rms"),
     ],
 )
 def test_a_wrong_mapping_is_refused_with_its_place(mapped, keys, cause):

@@ -133,7 +133,7 @@ F32 = {"rate_hz": 100, "encoding": "f32le"}
         (VIBRATION, b'{"rms_g": 1, "channel": "L\xe4ngs"}', "not valid UTF-8"),
         (VIBRATION, {"samples": [1, 2]}, "need rate_hz"),
         (VIBRATION, {"samples": [1, 2], "rate_hz": 0}, "sample rate"),
-        (VIBRATION, {"samples": [], "rate_hz": 100}, "no rms_g, samples"),
+        (VIBRATION, {"samples": [], "rate_hz": 100}, "samples or samples_b64"),
         (VIBRATION, {"samples": [1, None], "rate_hz": 100}, "null is not a finite number"),
         (VIBRATION, {"samples_b64": "AAAA", "rate_hz": 100}, "f32le or i16le"),
         (VIBRATION, {"samples_b64": "AAAA", **F32}, "3 bytes"),
