@@ -1,13 +1,14 @@
 """`simulate`: a seeded fleet, to a broker or a file."""
 
 import math
+import re
 import signal
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Annotated, TextIO, cast
+from typing import Annotated, TextIO, cast, get_args
 
 import typer
 from msgspec.structs import replace
@@ -16,17 +17,20 @@ from monitor import simulation
 from monitor.cli.options import ConfigFiles
 from monitor.errors import InputError
 from monitor.simulation import Fault, Sampling, Scenario, Tick
-from monitor.simulation.scenario import BEARING_FAULTS, FaultKind
+from monitor.simulation.scenario import BEARING_FAULTS, TRAIN_FAULTS, FaultKind, Shape, UploadOrder
 from monitor.times import DAY, iso, parse_duration
 
 _FAULT_HELP = (
-    "KIND, then optionally its bearing, onset and duration, as in wear,T01/2-3L,2d,10d. Repeat it. Kinds: "
-    "wear, hot-box, dragging-brake, open-circuit, stuck, clipping, silent, wrong-clock."
+    "KIND, then optionally its bearing or train, onset, duration and details, as in "
+    f"wear,T01/2-3L,2d,10d,shape=plateau. Repeat it. Kinds: {', '.join(get_args(FaultKind))}."
 )
+_DETAILS = ("size", "shape", "extent", "part", "reads_c", "clock_error_s")
+_FROM_FIRST_SIGHT = ("spalled", "warm")
 _LONGEST_S = 20 * 365 * DAY
 
 
 def simulate(
+    context: typer.Context,
     config: ConfigFiles = None,
     out: Annotated[Path | None, typer.Option(help="Write a readings CSV instead of publishing.")] = None,
     lives: Annotated[Path | None, typer.Option(help="Write the true lives to this CSV.")] = None,
@@ -42,6 +46,28 @@ def simulate(
     vibration_every: Annotated[str, typer.Option(help="Time between vibration windows; 0 for none.")] = "10m",
     waveforms: Annotated[bool, typer.Option("--waveforms", help="Publish raw samples, not RMS.")] = False,
     off_when_parked: Annotated[bool, typer.Option("--off-when-parked", help="No readings at night.")] = False,
+    ambient: Annotated[float, typer.Option(help="The mean temperature of the air, in °C.")] = 12.0,
+    seasons: Annotated[float, typer.Option(help="Kelvin that summer adds and winter takes away.")] = 0.0,
+    shed: Annotated[float | None, typer.Option(help="Trains spend the night in a shed at this °C.")] = None,
+    rough_track: Annotated[float, typer.Option(help="Rough stretches that a train meets in a day.")] = 0.0,
+    crosstalk: Annotated[float, typer.Option(help="The share of a defect that neighbours feel.")] = 0.0,
+    worn_wheels: Annotated[bool, typer.Option("--worn-wheels", help="Wheels of 0.84 to 0.92 m.")] = False,
+    no_speed: Annotated[bool, typer.Option("--no-speed", help="Send no speed or distance.")] = False,
+    battery: Annotated[str | None, typer.Option(help="Times a day that sensors wake, such as 1-4.")] = None,
+    depot_every: Annotated[
+        int | None, typer.Option(help="Trains are heard only in the depot, on one night in so many.")
+    ] = None,
+    upload: Annotated[
+        str, typer.Option(help=f"How a train sends what it stored: {', '.join(get_args(UploadOrder))}.")
+    ] = "in-order",
+    run_to_failure: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHAPE",
+            help="Write another kind of fleet: one bearing a train, run until it fails. "
+            f"Shapes: {', '.join(get_args(Shape))}.",
+        ),
+    ] = None,
 ) -> None:
     """Publish a seeded simulated fleet to the broker, or write it to a file."""
     from monitor.core.settings import load_settings
@@ -54,6 +80,9 @@ def simulate(
         raise InputError("a readings file holds no raw samples; leave out --waveforms or --out")
     if out and lives and out.resolve() == lives.resolve():
         raise InputError(f"--out and --lives both name {out}")
+    if run_to_failure:
+        _write_endurance(context, cast(Shape, run_to_failure), trains, seed, out, lives)
+        return
     scenario = Scenario(
         seed=seed,
         duration_s=_seconds(duration) if duration else DAY if out or speed > 1 else None,
@@ -63,11 +92,23 @@ def simulate(
         vibration_every_s=_seconds(vibration_every) or None,
         powered_when_parked=not off_when_parked,
         waveforms=Sampling(geometry=settings.geometry or Sampling().geometry) if waveforms else None,
+        mean_ambient_c=ambient,
+        seasons_k=seasons,
+        shed_c=shed,
+        rough_track_per_day=rough_track,
+        crosstalk=crosstalk,
+        worn_wheels=worn_wheels,
+        speed_feed=not no_speed,
+        wakes_per_day=None if battery is None else _wakes(battery),
+        depot_every_days=depot_every,
+        upload=cast(UploadOrder, upload),
     )
     if not out:
         head_start_s = (scenario.duration_s or 0.0) * (1 - 1 / speed)
         scenario = replace(scenario, start=float(math.floor(time.time() - head_start_s)))
     scenario = _with_faults(scenario, fault or [])
+    if upload != "in-order" and not depot_every and all(one.kind != "away" for one in scenario.faults):
+        raise InputError("--upload needs a train that is out of range: add --depot-every or --fault away")
     _announce(scenario)
 
     reached = scenario.start
@@ -101,6 +142,33 @@ def simulate(
     print(f"Simulated up to {iso(reached)}", file=sys.stderr)
 
 
+def _write_endurance(
+    context: typer.Context, shape: Shape, trains: int, seed: int, out: Path | None, lives: Path | None
+) -> None:
+    from monitor.publish.csv_files import write_lives, write_readings
+
+    for option in context.command.params:
+        is_used = option.name in ("run_to_failure", "trains", "seed", "out", "lives", "config")
+        if not is_used and context.params[str(option.name)] not in (option.default, ()):
+            raise InputError(f"{option.opts[0]} has no meaning with --run-to-failure")
+    if not out:
+        raise InputError("--run-to-failure writes a file: give --out")
+    run = simulation.run_to_failure(trains, shape, seed)
+    with ExitStack() as stack:
+        if lives:
+            write_lives(stack.enter_context(_create(lives)), run.lives)
+        write_readings(stack.enter_context(_create(out)), run.readings)
+    for life in run.lives:
+        onset = iso(round(run.onsets[life.train]))
+        print(f"wear at {life.train}/{life.position}: from {onset}, fails {iso(life.end or 0.0)}")
+
+
+def _wakes(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", text.strip())):
+        raise InputError(f"--battery {text!r} is not written like 2 or 1-4")
+    return int(match[1]), int(match[2] or match[1])
+
+
 def _seconds(text: str) -> float:
     if (seconds := parse_duration(text)) > _LONGEST_S:
         raise InputError(f"{text} is more than the 20 years that can be simulated")
@@ -117,19 +185,37 @@ def _with_faults(scenario: Scenario, texts: list[str]) -> Scenario:
     span_s = scenario.duration_s or 0.0
     faults = []
     for text in texts:
-        fields = [field.strip() for field in text.split(",")]
+        fields = [field.strip() for field in text.split(",") if "=" not in field]
         kind, bearing, onset, duration = [*fields, "", "", ""][:4]
-        if len(fields) > 4 or (bearing and bearing.count("/") != 1):
+        slashes = (0, 1) if kind in TRAIN_FAULTS else (1,)
+        if len(fields) > 4 or (bearing and bearing.count("/") not in slashes):
             raise InputError(f"--fault {text!r} is not written like wear,T01/2-3L,2d,10d")
         if not bearing and not spare:
             raise InputError("there are more faults than bearings")
-        train, position = (bearing or spare.pop()).split("/")
+        train, _, position = (bearing or spare.pop()).partition("/")
+        if kind in TRAIN_FAULTS and not bearing:
+            position = ""
+        onset = onset or ("0" if kind in _FROM_FIRST_SIGHT else "")
         onset_s = _seconds(onset) if onset else round(random.uniform(0.1, 0.4) * span_s)
         duration_s = _seconds(duration) if duration else None
         if kind == "wear" and duration_s is None and onset_s < span_s:
             duration_s = round(random.uniform(0.6, 0.9) * (span_s - onset_s))
-        faults.append(Fault(cast(FaultKind, kind), train, position, onset_s, duration_s))
+        faults.append(_with_details(Fault(cast(FaultKind, kind), train, position, onset_s, duration_s), text))
     return replace(scenario, faults=tuple(faults))
+
+
+def _with_details(fault: Fault, text: str) -> Fault:
+    for field in text.split(","):
+        name, equals, value = (part.strip() for part in field.partition("="))
+        if equals and name not in _DETAILS:
+            raise InputError(f"--fault {text!r}: {name!r} is no detail; choose {', '.join(_DETAILS)}")
+        try:
+            if equals:
+                is_word = isinstance(getattr(fault, name), str)
+                fault = replace(fault, **{name: value if is_word else float(value)})
+        except ValueError:
+            raise InputError(f"--fault {text!r}: {name} must be a number") from None
+    return fault
 
 
 def _announce(scenario: Scenario) -> None:
@@ -141,10 +227,8 @@ def _announce(scenario: Scenario) -> None:
         fault = episode.fault
         ending = "fails" if fault.kind in BEARING_FAULTS else "ends"
         end = f", {ending} {iso(round(episode.end))}" if episode.end < math.inf else ""
-        print(
-            f"{fault.kind} at {fault.train}/{fault.position}: from {iso(round(episode.onset))}{end}",
-            flush=True,
-        )
+        place = f"{fault.train}/{fault.position}".removesuffix("/")
+        print(f"{fault.kind} at {place}: from {iso(round(episode.onset))}{end}", flush=True)
 
 
 def _create(path: Path) -> TextIO:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import msgspec
 
 from monitor.ingest.standard import encode
-from monitor.simulation.fleet import Tick, simulate
-from monitor.simulation.scenario import Scenario
+from monitor.simulation.fleet import simulate
+from monitor.simulation.scenario import Scenario, Tick
 
 
 def paced(scenario: Scenario, speed: float) -> Iterator[Tick]:
@@ -28,7 +28,11 @@ def messages(tick: Tick) -> Iterator[tuple[str, bytes]]:
         source = waveform.source
         payload = {
             "time": source.time,
-            "speed_rpm": source.speed_rpm,
+            **{
+                name: value
+                for name in ("speed_rpm", "speed_kmh")
+                if (value := getattr(source, name)) is not None
+            },
             "rate_hz": waveform.rate_hz,
             "encoding": "f32le",
             "samples_b64": b64encode(waveform.samples.astype("<f4").tobytes()).decode(),

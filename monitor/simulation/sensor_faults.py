@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from monitor.core.readings import Reading, Waveform
+from monitor.simulation.scenario import Tick
 from monitor.simulation.truth import Episode
 
 CLIPS_AT_G = 0.4
+SENSOR_FAULTS = ("open-circuit", "short-circuit", "stuck", "clipping", "silent", "wrong-clock")
 
 
 class BrokenSensor:
-    """An open circuit or a stuck value is the thermometer's, and clipping the accelerometer's.
+    """An open or short circuit or a stuck value is the thermometer's, and clipping the accelerometer's.
 
     Silence and a wrong clock are the whole sensor's.
     """
@@ -20,16 +22,24 @@ class BrokenSensor:
         self.episode = episode
         self._stuck_c: float | None = None
 
-    def spoil(self, item: Reading | Waveform, time: float) -> bool:
-        """Changes the item in place, and says whether it is still sent."""
+    def spoil(self, tick: Tick, air_c: float) -> None:
+        """Changes the tick in place. `air_c` is what this thermometer would read in the open air."""
+        tick.readings[:] = [one for one in tick.readings if self._sends(one, tick.time, air_c)]
+        tick.waveforms[:] = [one for one in tick.waveforms if self._sends(one, tick.time, air_c)]
+
+    def _sends(self, item: Reading | Waveform, time: float, air_c: float) -> bool:
         fault = self.episode.fault
         reading = item.source if isinstance(item, Waveform) else item
+        if reading.position != fault.position or reading.train != fault.train:
+            return True
         match fault.kind:
             case "wrong-clock":
                 error_s = fault.clock_error_s
                 reading.time = time - self.episode.onset if error_s is None else time + error_s
             case "open-circuit" if reading.temperature_c is not None:
                 reading.temperature_c = fault.reads_c
+            case "short-circuit" if reading.temperature_c is not None:
+                reading.temperature_c = air_c  # a thermocouple measures wherever its leads touch
             case "stuck" if reading.temperature_c is not None:
                 if self._stuck_c is None:
                     self._stuck_c = reading.temperature_c

@@ -11,6 +11,7 @@ from monitor.times import DAY, HOUR, MINUTE
 
 ACCELERATION_M_S2 = 0.5
 BRAKING_M_S2 = 0.7
+PARKED_S = 21 * DAY
 _GRID_S = 10.0
 _CLOCK_S = np.arange(0.0, DAY + _GRID_S, _GRID_S)
 
@@ -25,7 +26,7 @@ class Run(Struct, frozen=True):
 
 
 class Motion(Struct, frozen=True):
-    """Every train at one moment."""
+    """A row for each moment, and a column for each train."""
 
     speed_m_s: Array
     travelled_m: Array  # since the timetable was first asked
@@ -35,6 +36,21 @@ class Motion(Struct, frozen=True):
 
 
 def runs(scenario: Scenario, train: int, day: int) -> list[Run]:
+    """The day's runs, less those cancelled because the train is parked."""
+    found = planned_runs(scenario, train, day)
+    for from_s, to_s in _parked(scenario, train, day):
+        found = [run for run in found if run.arrives_s <= from_s or run.departs_s >= to_s]
+    return found
+
+
+def _parked(scenario: Scenario, train: int, day: int) -> Iterator[tuple[float, float]]:
+    for fault in scenario.faults:
+        if fault.kind == "parked" and scenario.locate(fault)[0] == train:
+            from_s = scenario.start_hour * HOUR + fault.onset_s - day * DAY
+            yield from_s, from_s + (fault.duration_s or PARKED_S)
+
+
+def planned_runs(scenario: Scenario, train: int, day: int) -> list[Run]:
     line = scenario.random("line", train)
     stations = int(line.integers(6, 14))
     gaps_m = line.uniform(5_000, 25_000, stations)
@@ -65,8 +81,10 @@ def spells_moving(scenario: Scenario, train: int, after: float) -> Iterator[tupl
                 yield max(after, midnight + run.departs_s), midnight + run.arrives_s
 
 
-def _day_of(day_runs: list[Run]) -> Array:
+def _day_of(scenario: Scenario, train: int, day: int) -> Array:
     """The fields of Motion, as rows, over one day."""
+    if not (day_runs := runs(scenario, train, day)):
+        return np.zeros((5, len(_CLOCK_S)))
     corners_s, speeds_m_s = [], []
     for run in day_runs:
         cruises_s = run.departs_s + run.top_m_s / ACCELERATION_M_S2
@@ -80,6 +98,8 @@ def _day_of(day_runs: list[Run]) -> Array:
     heading = np.interp(_CLOCK_S, [run.departs_s for run in day_runs], headings)
     awake_s, asleep_s = corners_s[0] - 10 * MINUTE, corners_s[-1] + 10 * MINUTE
     in_service = (awake_s <= _CLOCK_S) & (asleep_s >= _CLOCK_S)
+    for from_s, to_s in _parked(scenario, train, day):
+        in_service &= (from_s > _CLOCK_S) | (to_s <= _CLOCK_S)
     return np.array([speed, travelled, braked, np.sign(heading), in_service])
 
 
@@ -91,15 +111,23 @@ class Timetable:
         self._day = int(scenario.local_s(first) // DAY) - 1
         self._table = np.zeros((5, scenario.trains, 1))
 
-    def at(self, time: float) -> Motion:
-        day, clock_s = divmod(self._scenario.local_s(time), DAY)
+    def at(self, times: Array) -> Motion:
+        days, clock_s = np.divmod(self._scenario.local_s(times), DAY)
+        cells, shares = np.divmod(clock_s / _GRID_S, 1.0)
+        fields = np.empty((5, self._scenario.trains, len(times)))
+        for day in np.unique(days):
+            self._turn_to(day)
+            today = days == day
+            cell = cells[today].astype(int)
+            before, after = self._table[:, :, cell], self._table[:3, :, cell + 1]
+            before[:3] += shares[today] * (after - before[:3])
+            fields[:, :, today] = before
+        return Motion(*fields.transpose(0, 2, 1))
+
+    def _turn_to(self, day: int) -> None:
         while self._day < day:
             self._day += 1
             totals = self._table[1:3, :, -1:]
-            days = [_day_of(runs(self._scenario, train, self._day)) for train in range(self._scenario.trains)]
+            days = [_day_of(self._scenario, train, self._day) for train in range(self._scenario.trains)]
             self._table = np.stack(days, axis=1)
             self._table[1:3] += totals
-        cell, share = divmod(clock_s / _GRID_S, 1.0)
-        before, after = self._table[:, :, int(cell)], self._table[:, :, int(cell) + 1]
-        speed, travelled, braked = before[:3] + share * (after[:3] - before[:3])
-        return Motion(speed, travelled, braked, before[3], before[4])

@@ -2,16 +2,31 @@
 
 import math
 
+import numpy as np
 from msgspec import Struct
 
 from monitor.core.readings import Life
 from monitor.errors import InputError
-from monitor.simulation.scenario import BEARING_FAULTS, Fault, Scenario
-from monitor.simulation.timetable import spells_moving
-from monitor.times import DAY, MINUTE
+from monitor.simulation.scenario import (
+    BEARING_FAULTS,
+    WHEEL_DIAMETER_M,
+    WORN_DIAMETER_M,
+    Array,
+    Fault,
+    Scenario,
+)
+from monitor.simulation.timetable import PARKED_S, spells_moving
+from monitor.times import DAY, HOUR, MINUTE
 
-WEAR_S = 10 * DAY
-HOT_BOX_S = 45 * MINUTE
+# The other kinds last for ever, unless they are given a duration.
+_LASTS_S = {
+    "wear": 10 * DAY,
+    "hot-box": 45 * MINUTE,
+    "rough-track": 30 * MINUTE,
+    "snow": 8 * HOUR,
+    "parked": PARKED_S,
+    "away": 18 * HOUR,
+}
 
 
 class Episode(Struct, frozen=True):
@@ -20,7 +35,7 @@ class Episode(Struct, frozen=True):
     fault: Fault
     onset: float
     end: float  # a bearing's failure, or another fault's repair; it may be infinite, or after the run
-    moving_s: float = 0.0  # from a bearing fault's onset to its end
+    moving_s: float = 0.0  # from the onset to the end of wear, a hot box or rough track
 
 
 def episodes(scenario: Scenario) -> list[Episode]:
@@ -56,22 +71,35 @@ def lives(scenario: Scenario, until: float | None = None) -> list[Life]:
     return found
 
 
+def wheel_diameters_m(scenario: Scenario) -> dict[tuple[str, str], float]:
+    """The true diameter of the wheel at each train and position."""
+    rows = zip(scenario.train_names, wheels_m(scenario).tolist(), strict=True)
+    return {
+        (train, position): row[box] for train, row in rows for box, position in enumerate(scenario.positions)
+    }
+
+
+def wheels_m(scenario: Scenario) -> Array:
+    """A row for each train and a column for each position. The two wheels of an axle are turned together."""
+    axles = (scenario.trains, len(scenario.positions) // 2)
+    smallest_m = WORN_DIAMETER_M if scenario.worn_wheels else WHEEL_DIAMETER_M
+    return np.repeat(scenario.random("wheels").uniform(smallest_m, WHEEL_DIAMETER_M, axles), 2, axis=1)
+
+
 def _failures(found: list[Episode]) -> list[Episode]:
     return sorted((one for one in found if one.fault.kind in BEARING_FAULTS), key=lambda one: one.onset)
 
 
 def _episode(scenario: Scenario, fault: Fault) -> Episode:
     onset = scenario.start + fault.onset_s
-    if fault.kind not in BEARING_FAULTS:
-        return Episode(fault, onset, onset + (fault.duration_s or math.inf))
+    lasts_s = fault.duration_s or _LASTS_S.get(fault.kind, math.inf)
+    if fault.kind not in (*BEARING_FAULTS, "rough-track"):
+        return Episode(fault, onset, onset + lasts_s)
     train, _ = scenario.locate(fault)
     onset, _ = next(spells_moving(scenario, train, onset))
     end, moving_s = onset, 0.0
     for starts, stops in spells_moving(scenario, train, onset):
-        if fault.kind == "wear":
-            left_s = onset + (fault.duration_s or WEAR_S) - starts
-        else:
-            left_s = (fault.duration_s or HOT_BOX_S) - moving_s
+        left_s = onset + lasts_s - starts if fault.kind == "wear" else lasts_s - moving_s
         if left_s <= 1e-3:
             break
         end = min(stops, starts + left_s)

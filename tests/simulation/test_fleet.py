@@ -6,28 +6,12 @@ from msgspec.structs import replace
 from scipy import integrate, stats
 
 from monitor.core.readings import Life
-from monitor.core.settings.schema import Geometry
 from monitor.errors import InputError
 from monitor.ingest.diagnosis import diagnose
-from monitor.simulation import Fault, Sampling, Scenario, episodes, lives, simulate
+from monitor.simulation import Fault, Geometry, Sampling, Scenario, episodes, lives, simulate
 from monitor.simulation.sensor_faults import clipped_noise
 from monitor.times import DAY, HOUR, MINUTE
-
-CAR = Scenario(trains=1, cars=1, duration_s=6 * HOUR)
-
-
-def with_fault(kind, onset_s=HOUR, lasts_s=None, **changes):
-    return replace(CAR, faults=(Fault(kind, "T01", "1-1L", onset_s, lasts_s),), **changes)
-
-
-def series(ticks, position, field="temperature_c"):
-    values = [getattr(one, field) for tick in ticks for one in tick.readings if one.position == position]
-    return np.array([value for value in values if value is not None])
-
-
-def excess(scenario, position="1-1L"):
-    """What the faults add, over the same fleet without them."""
-    return series(simulate(scenario), position) - series(simulate(replace(scenario, faults=())), position)
+from tests.simulation.support import CAR, excess, series, with_fault
 
 
 @pytest.fixture(scope="module")
@@ -150,3 +134,10 @@ def test_impossible_faults_are_refused():
     twice = (Fault("wear", "T01", "1-1L", 0), Fault("hot-box", "T01", "1-1L", DAY))
     with pytest.raises(InputError, match="second bearing fault"):
         episodes(Scenario(faults=twice))
+
+
+def test_a_scenario_of_the_first_release_gives_the_values_that_it_gave_then():
+    faults = Fault("wear", "T01", "1-1L", HOUR, DAY), Fault("dragging-brake", "T02", "1-1R", 0)
+    ticks = list(simulate(Scenario(cars=1, duration_s=2 * DAY, faults=faults)))
+    totals = [series(ticks, "1-1L", field).sum() for field in ("temperature_c", "rms_g", "kurtosis")]
+    assert totals == pytest.approx([201353.6, 150.2453, 2353.37], rel=1e-6)

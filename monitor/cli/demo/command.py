@@ -16,11 +16,16 @@ def demo(
         str | None, typer.Option(help="Loopback HOST:PORT for the page. Unset: port 8080, or a free one.")
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")] = False,
+    upload: Annotated[
+        str | None,
+        typer.Option(help="The train is out of range for a day, then uploads in this order, as in simulate."),
+    ] = None,
 ) -> None:
     """Run the daemon, a broker and a simulated fleet in which one bearing wears out."""
     import asyncio
 
     from monitor.cli.demo.show import show
+    from monitor.cli.demo.story import Story
     from monitor.core.settings import Settings, listen_address
     from monitor.core.settings.checks import objections
     from monitor.core.settings.schema import Http
@@ -34,7 +39,7 @@ def demo(
             "The demo has no login; to see it from another machine, use an SSH tunnel."
         )
     start_logging("error")  # the daemon's log would repeat every alarm
-    asyncio.run(show(http, duration_s, browser=not no_browser))
+    asyncio.run(show(Story(upload), http, duration_s, browser=not no_browser))
 
 
 def _seconds(duration: str) -> float:

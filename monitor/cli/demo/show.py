@@ -27,9 +27,9 @@ _PLAYING_S = 20.0
 _USUAL_PORT = 8080
 
 
-async def show(http: Http | None, duration_s: float | None, browser: bool) -> None:
+async def show(story: Story, http: Http | None, duration_s: float | None, browser: bool) -> None:
     """Until the fleet has played for the duration, or a signal comes."""
-    performance = asyncio.create_task(_perform(http, duration_s, browser))
+    performance = asyncio.create_task(_perform(story, http, duration_s, browser))
 
     def stop() -> None:
         if not performance.cancelling():  # a second Ctrl-C must not cut the clearing up short
@@ -42,14 +42,13 @@ async def show(http: Http | None, duration_s: float | None, browser: bool) -> No
         await performance
 
 
-async def _perform(http: Http | None, duration_s: float | None, browser: bool) -> None:
+async def _perform(story: Story, http: Http | None, duration_s: float | None, browser: bool) -> None:
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="bearing-monitor-demo-")))
         broker, mqtt = await stack.enter_async_context(servers.broker(folder))
         influxdb = await stack.enter_async_context(servers.influxdb(folder))
         http = http or Http(listen=f"{servers.HOST}:{servers.free_port(_USUAL_PORT)}")
         settings = Settings(site="demo", state_dir=folder / "state", mqtt=mqtt, influxdb=influxdb, http=http)
-        story = Story()
         daemon = await stack.enter_async_context(running(settings, story.now))
         stack.enter_context(suppress(asyncio.CancelledError))  # so that the daemon stops in good order
         sensors = await connect(mqtt, None, None, _print_alarms)

@@ -5,15 +5,18 @@ import math
 import time
 from collections.abc import Callable
 from time import monotonic
+from typing import cast
 
 from monitor.daemon.daemon import Daemon
 from monitor.errors import OperationError
 from monitor.ingest.mqtt.connection import Connection
 from monitor.simulation import Fault, Scenario, Tick, simulate
 from monitor.simulation.playback import messages
+from monitor.simulation.scenario import UploadOrder
 from monitor.times import HOUR, MINUTE
 
 WEAR = Fault("wear", "T02", "1-3L", onset_s=24 * HOUR, duration_s=36 * HOUR)
+AWAY = Fault("away", WEAR.train, "", onset_s=30 * HOUR, duration_s=24 * HOUR)
 LENGTH_S = 60 * HOUR
 _SENT_EVERY_S = 10 * MINUTE  # while played fast, which keeps it within reach of a slow broker
 # Little shows before the last hours, so they get half of the playing time.
@@ -24,7 +27,7 @@ _PATIENCE_S = 30.0
 class Story:
     """Begins in the past and ends at the present. The daemon tells the time by `now`."""
 
-    def __init__(self) -> None:
+    def __init__(self, upload: str | None = None) -> None:
         self.scenario = Scenario(
             start=math.floor(time.time() / MINUTE) * MINUTE - LENGTH_S,
             duration_s=None,
@@ -32,7 +35,8 @@ class Story:
             trains=2,
             cars=1,
             replace_failed=False,
-            faults=(WEAR,),
+            faults=(WEAR, AWAY) if upload else (WEAR,),
+            upload=cast(UploadOrder, upload or "in-order"),
         )
         self._played_to: float | None = self.scenario.start
         self._sent = 0
@@ -49,16 +53,20 @@ class Story:
             elapsed_s = tick.time - self.scenario.start
             if elapsed_s > LENGTH_S:
                 await asyncio.sleep(tick.time - time.time())
-            elif elapsed_s % _SENT_EVERY_S:
+            elif not self._is_played(tick.time):
                 continue
             else:
                 await asyncio.sleep(began + within_s * _share_of_playing_time(elapsed_s) - monotonic())
                 self._played_to = tick.time
+                tick.readings[:] = [one for one in tick.readings if self._is_played(one.time or 0.0)]
             await self._send(tick, sensors, daemon)
             if elapsed_s == LENGTH_S:
                 self._played_to = None
                 await asyncio.sleep(1)  # for the last alarms to come through
                 caught_up()
+
+    def _is_played(self, time: float) -> bool:
+        return not (time - self.scenario.start) % _SENT_EVERY_S
 
     async def _send(self, tick: Tick, sensors: Connection, daemon: Daemon) -> None:
         """Returns once the daemon has taken it in. If the clock ran ahead, it would pass for a backlog."""
