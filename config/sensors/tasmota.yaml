@@ -13,3 +13,6 @@ sensors:
     temperature:
       path: DS18B20.Temperature
       unit_path: TempUnit   # each message says C or F
+      # The probe answers exactly 85 °C after a dip in its power, and -127 °C when it is cut off.
+      # A box that really heats up passes through 85.0 and is seen at the next reading.
+      not_measured_c: [85, -127]

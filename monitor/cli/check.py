@@ -21,10 +21,12 @@ def check(
 
     from monitor.core.settings import load_settings
     from monitor.daemon.running import prepare
+    from monitor.ingest.payloads import Decoder
     from monitor.publish.influx import probe
 
     settings = load_settings(config)
     prepare(settings)
+    Decoder(settings)  # it knows the payload formats
     print("settings  ok")
     print(
         f"model     {f'ok, {settings.model}' if settings.model else 'none: remaining life is uncalibrated'}"

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +23,7 @@ def decode(
     file: Annotated[
         Path | None, typer.Option("--file", "-f", help="Read the payload from a file; - is standard input.")
     ] = None,
+    as_hex: Annotated[bool, typer.Option("--hex", help="The payload is given in hexadecimal.")] = False,
     config: ConfigFiles = None,
     as_json: AsJson = False,
 ) -> None:
@@ -31,9 +33,13 @@ def decode(
     """
     from monitor.core.settings import load_settings
     from monitor.ingest.payloads import Decoder
+    from monitor.ingest.samples import from_text
 
     settings = load_settings(config or [])
-    decoded = Decoder(settings).decode(topic, _payload(payload, file, settings.capacity.payload))
+    data = _payload(payload, file, settings.capacity.payload)
+    decoded = Decoder(settings).decode(
+        topic, from_text(data.decode("latin-1"), "hex") if as_hex else data, time.time()
+    )
     readings = [_fields(item) for item in decoded.items]
     if as_json:
         print(json.dumps({"readings": readings, "problems": decoded.problems, "skipped": decoded.skipped}))

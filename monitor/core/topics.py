@@ -26,6 +26,11 @@ def name_in(level: str) -> str:
     return name if name == level or segment(name) == level else level
 
 
+def filled(text: str, names: Mapping[str, str]) -> str:
+    """With what stands in each placeholder that is known."""
+    return PLACEHOLDER.sub(lambda found: names.get(found[1], found[0]), text) if "{" in text else text
+
+
 class Pattern:
     """An MQTT filter whose levels may each hold a placeholder, as in `depot/{train}/box-{device}/#`."""
 
@@ -53,11 +58,11 @@ class Pattern:
 
     def filter(self, known: Mapping[str, str]) -> str:
         """The filter to subscribe to, narrowed by the placeholders that are known."""
-        filled = (
+        levels = (
             PLACEHOLDER.sub(lambda found: segment(known[found[1]]) if found[1] in known else "+", level)
             for level in self._levels
         )
-        return "/".join("+" if "+" in level else level for level in filled)
+        return "/".join("+" if "+" in level else level for level in levels)
 
 
 def _expression(level: str) -> str:

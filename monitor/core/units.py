@@ -18,7 +18,7 @@ UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "ratio": {},
 }
 _SPELLINGS = {"celsius": "c", "cel": "c", "fahrenheit": "f", "kelvin": "k", "kmh": "km/h", "kph": "km/h"}
-_SPELLINGS |= {"ips": "in/s"}
+_SPELLINGS |= {"ips": "in/s", "1/min": "rpm"}
 _SIGNS = str.maketrans("²µμ", "2uu", "°º^ \udcb0")  # the last is a degree sign in Latin-1
 _LONGEST = 32
 
@@ -35,7 +35,7 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
 
 @lru_cache(maxsize=64)
 def _conversion(quantity: str, unit: str) -> tuple[float, float]:
-    plain = unit.lower().translate(_SIGNS).removeprefix("deg")
+    plain = unit.lower().translate(_SIGNS).removeprefix("degrees").removeprefix("deg")
     known = UNITS.get(quantity, {quantity: (0, 1)})
     for name, found in known.items():
         if name.lower() == _SPELLINGS.get(plain, plain):

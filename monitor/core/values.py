@@ -11,6 +11,7 @@ from monitor.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_HEXADECIMAL = re.compile(r"0\d+[eE]\d+")
 # C's printf and Arduino write these for a failed measurement; Python reads only NaN and Infinity.
 _C_NAN = re.compile(r"(?<=[:,\[])\s?-?(?:nan|inf|ovf)(?=\s*[,}\]])")
 _LONGEST_NUMBER = 64
@@ -19,13 +20,16 @@ MOST_CONTAINERS = 250_000
 _MOST_VALUES = 2_100_000
 
 
+def most_values(most_samples: int) -> int:
+    return max(_MOST_VALUES, most_samples + 100_000)
+
+
 def check_counts(payload: bytes, most_samples: int) -> None:
     """Parsed JSON can take a hundred times the room of its text, so a large payload is counted first."""
     if payload.count(b"{") + payload.count(b"[") > MOST_CONTAINERS:
         raise InputError(f"more than {MOST_CONTAINERS:,} JSON objects and lists in one message")
-    most_values = max(_MOST_VALUES, most_samples + 100_000)
-    if payload.count(b",") > most_values:
-        raise InputError(f"more than {most_values:,} JSON values in one message; see capacity.samples")
+    if payload.count(b",") > (most := most_values(most_samples)):
+        raise InputError(f"more than {most:,} JSON values in one message; see capacity.samples")
 
 
 def elements(value: object) -> list[object]:
@@ -76,6 +80,8 @@ def number(value: object) -> float:
     elif isinstance(value, str) and _NUMBER.fullmatch(text := value.strip().replace("−", "-")):
         if _THOUSANDS.fullmatch(text):
             raise InputError(f"{shown(value)} is ambiguous; write it with a decimal point or no comma")
+        if _HEXADECIMAL.fullmatch(text):
+            raise InputError(f"{shown(value)} looks hexadecimal; a sensor mapping can say so")
         result = float(text.replace(",", "."))
     if not math.isfinite(result):
         raise InputError(f"{shown(value)} is not a finite number")
@@ -97,4 +103,8 @@ def shown(value: object) -> str:
         return json.dumps(value)
     if isinstance(value, str):
         return repr(value[:60]) + ("..." if len(value) > 60 else "")
-    return reprlib.repr(value)
+    return (
+        reprlib.repr(value)
+        if isinstance(value, int | float | bytes)
+        else f"a value of type {type(value).__name__}"
+    )

@@ -160,6 +160,8 @@ class Broker:
             self._news.clear()
             while unpublished := self._depot.alarms.unpublished():
                 await self._publish_alarms(connection, unpublished)
+            while self._depot.decoder.requests:
+                await connection.publish(*self._depot.decoder.requests.popitem(), retain=False)
             if monotonic() >= probe_at:
                 probe_at = monotonic() + self._probe_every_s
                 await connection.publish(probe_topic(self._site), b"?", retain=False)
@@ -184,6 +186,8 @@ class Broker:
         if not self._probe_returns:
             self._probe_returns = any(message.payload == b"?" for message in messages)
         self._receive(connection, messages)
+        if self._depot.decoder.requests:
+            self.wake()
 
     def _status(self, state: str) -> tuple[str, bytes]:
         return STATUS_TOPIC, json.encode({"site": self._site, "state": state})

@@ -14,6 +14,7 @@ from monitor.daemon.alarm_service import AlarmService
 from monitor.daemon.receipts import Receipts
 from monitor.errors import OperationError
 from monitor.health import FleetModel, Step
+from monitor.ingest.payloads import Decoder
 from monitor.ingest.windows import Windower
 from monitor.pipeline.fleet import Fleet
 from monitor.publish.lines import Lines
@@ -43,6 +44,7 @@ class Depot:
         self.fleet = Fleet(settings, model)
         self.alarms = AlarmService(database, settings)
         self.outbox = Outbox(database, settings.storage.outbox_limit)
+        self.decoder = Decoder(settings)
         self.windower = Windower(settings.windows, settings.capacity)
         self.receipts = Receipts(journal.note(database.connection, "receipts"))
         self.lines = Lines(settings.site)
@@ -50,6 +52,7 @@ class Depot:
         self._journal = Journal(database)
         self._unsaved = _Unsaved()
         self._receipts_since_save = 0
+        self.decoder.restore(journal.windows(database.connection))
         self.windower.restore(journal.windows(database.connection))
         self._recover(now)
 
@@ -101,7 +104,7 @@ class Depot:
         """Raises OperationError if the disk will not take it; nothing is lost, and the next call retries."""
         self.collect(now)
         unsaved = self._unsaved
-        unsaved.windows.update(self.windower.changes())
+        unsaved.windows.update(self.decoder.changes() + self.windower.changes())
         trains = unsaved.trains.union(
             self._journal.due(self.fleet.trains, self.fleet.bearing_count, everything)
         )

@@ -11,14 +11,13 @@ from monitor.daemon.diagnoses import Diagnoses
 from monitor.daemon.logs import Throttle
 from monitor.daemon.receipts import receipt_for
 from monitor.ingest.mqtt.batching import Message
-from monitor.ingest.payloads import Decoder
 
 log = logging.getLogger(__name__)
 
 
 class Intake:
     def __init__(self, depot: Depot, clock: BoxClock, own_topic: str) -> None:
-        self.decoder = Decoder(depot.settings)
+        self.decoder = depot.decoder
         self.diagnoses = Diagnoses(depot)
         self.messages = self.readings = self.rejected = 0
         self.rejections = Throttle(log, "rejected messages", per_minute=10)
@@ -28,7 +27,7 @@ class Intake:
 
     def take(self, messages: Sequence[Message], resumed: bool) -> None:
         """`resumed` says that the broker had kept our session, so its retained messages are old news."""
-        depot, decode = self._depot, self.decoder.decode
+        depot, decode, now = self._depot, self.decoder.decode, self._clock.now()
         readings: list[Reading] = []
         waveforms: list[Waveform] = []
         receipts = []
@@ -41,7 +40,7 @@ class Intake:
                 receipts.append(receipt := receipt_for(message.mid, topic, payload))
                 if message.is_duplicate and depot.receipts.is_known(receipt):
                     continue
-            decoded = decode(topic, payload)
+            decoded = decode(topic, payload, now)
             if decoded.problems:
                 self._reject(f"{topic[:200]}: {'; '.join(decoded.problems)}")
             first = len(readings)
@@ -49,11 +48,13 @@ class Intake:
                 if isinstance(item, Reading):
                     readings.append(item)
                 else:
-                    readings += depot.windower.cut(item, self._clock.now())
+                    readings += depot.windower.cut(item, now)
                     waveforms.append(item)
             if message.is_retained:
                 readings[first:] = [one for one in readings[first:] if not self._is_replayed(one, resumed)]
 
+        for cause in self.decoder.dropped(now):
+            self._reject(cause)
         depot.receipts.keep(receipts)
         depot.take(readings, self._clock.arrival(readings) if readings else 0.0, receipts)
         self.readings += len(readings)

@@ -1,31 +1,31 @@
 """Reads other makers' messages, as the `sensors` settings describe them."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.core import paths
 from monitor.core.names import check_name
-from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading, Waveform
-from monitor.core.settings.schema import Settings
-from monitor.core.settings.sensors import ChannelMapping, Device, Samples
-from monitor.core.topics import PLACEHOLDER, Pattern
-from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, parse_json, shown
+from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading
+from monitor.core.settings.schema import Capacity, Settings
+from monitor.core.settings.sensors import ChannelMapping, Device
+from monitor.core.topics import Pattern, filled
+from monitor.core.values import MOST_CONTAINERS, elements, label, shown
 from monitor.errors import InputError
-from monitor.ingest import samples
 from monitor.ingest.decoded import Decoded, Item, Problems
-from monitor.ingest.records import Record
+from monitor.ingest.formats import FORMATS
+from monitor.ingest.formats.message import Delivery, Metrics, Skip
+from monitor.ingest.formats.sparkplug import EdgeNodes
+from monitor.ingest.mapped_waveforms import waveforms_in
+from monitor.ingest.parts import Assembler
+from monitor.ingest.records import MessageRecord, ParsedMessage
 from monitor.ingest.stamps import read_time
 
 _NAMES = ("train", "position", "channel", "device")
 _ANY_DEVICE = Device()
 
-
-class _Skip(Exception):
-    """The record is none of our business."""
+Names = Mapping[str, str]  # what stands in each placeholder
 
 
 class _UnknownDevice(InputError):
@@ -38,63 +38,62 @@ class _Findings(Struct):
     problems: Problems
     items: list[Item] = []
     skipped: str | None = None
-    claimed: set[tuple[str | None, int]] = set()
-    strangers: dict[tuple[str | None, int], str] = {}
+    claimed: set[object] = set()
+    strangers: dict[object, str] = {}
 
 
 class MappingReader:
     """One entry of `sensors`."""
 
-    def __init__(self, name: str, settings: Settings) -> None:
-        self._name = name
+    def __init__(self, name: str, settings: Settings, assembler: Assembler) -> None:
+        self.prefix = f"sensors.{name}: "
         self._setting = setting = settings.sensors[name]
-        self._pattern = Pattern(setting.topic)
-        self.is_raw = setting.is_raw()
-        self._trains = frozenset(settings.trains)
-        self._most_samples = settings.capacity.samples
+        self.format = "bytes" if setting.is_raw() else setting.format
+        try:
+            if self.format not in FORMATS:
+                raise InputError(f"the format {self.format!r} is not one of {', '.join(FORMATS)}")
+            self._patterns = [Pattern(topic) for topic in FORMATS[self.format].topics(setting.topic)]
+        except InputError as error:
+            raise InputError(f"{self.prefix}{error}") from None
+        self._trains, self._assembler = frozenset(settings.trains), assembler
+        self._templates = {key: setting.template(key) or "" for key in _NAMES}
         self._name_paths = {key: path for key in _NAMES if (path := getattr(setting, f"{key}_path"))}
         self._measures_a_bearing = setting.measures_a_bearing()
         channels = [("", setting), *setting.channels.items()]
         self._channels = [(name, channel) for name, channel in channels if channel.measures_vibration()]
-        self.top_keys = {step for path in setting.payload_paths() for step in paths.steps(path)[:1]}
+        self._open_paths = setting.open_paths()
+        self._fixed_routes = {paths.steps(path) for path in setting.payload_paths()}
+        self.top_keys = {step for route in self._fixed_routes for step in route[:1]}
         # A payload that is a list holds records, unless it is the samples or a path such as [1] goes into it.
         is_samples = setting.waveform and setting.waveform.path == "$" and not setting.waveform.encoding
         self._list_is_one_record = is_samples or any(isinstance(key, int) for key in self.top_keys)
 
     def filters(self) -> list[str]:
-        by_topic = self._setting.template("train") == "{train}" and not self._setting.devices
-        if self._trains and by_topic:
-            return [self._pattern.filter({"train": train}) for train in sorted(self._trains)]
-        return [self._pattern.filter({})]
+        by_topic = self._trains and self._templates["train"] == "{train}" and not self._setting.devices
+        narrowings = [{"train": train} for train in sorted(self._trains)] if by_topic else [{}]
+        return [pattern.filter(known) for pattern in self._patterns for known in narrowings]
 
-    def names_in(self, topic: str) -> dict[str, str] | None:
-        """The names that a topic settles, or None if the topic is not this mapping's."""
-        if (levels := self._pattern.match(topic)) is None:
-            return None
-        templates = {key: template for key in _NAMES if (template := self._setting.template(key))}
-        return {key: PLACEHOLDER.sub(lambda found: levels[found[1]], text) for key, text in templates.items()}
+    def match(self, topic: str) -> tuple[bool, Names | None]:
+        """Whether the topic concerns this mapping, and its placeholders if it also carries its values."""
+        names = self._patterns[0].match(topic)
+        return names is not None or any(one.match(topic) is not None for one in self._patterns[1:]), names
 
-    def read(self, payload: bytes, names: dict[str, str], findings: _Findings) -> None:
+    def read(self, parsed: object, names: Names, arrival: float, findings: _Findings) -> None:
         problems = findings.problems
-        prefix = problems.place = f"sensors.{self._name}: "
-        try:
-            message = self._parse(payload)
-            records = self._records(message)
-        except _Skip as skip:
-            findings.skipped = f"{prefix}{skip}"
-            return
-        except InputError as error:
-            problems.add(error)
-            return
-        for index, fields in enumerate(records, 1):
-            problems.place = f"{prefix}element {index}: " if len(records) > 1 else prefix
-            record, place = Record(fields, message, problems), (self._setting.records_path, index)
+        message = ParsedMessage(parsed, self._records(parsed, names), problems)
+        for count, (index, record) in enumerate(self._each(message, names)):
+            if count == MOST_CONTAINERS:
+                raise InputError(f"more than {MOST_CONTAINERS:,} records in one message")
+            problems.place = f"{self.prefix}element {index}: " if len(message.records) > 1 else self.prefix
+            place = self._setting.records_path, index, *(record.names.values() if self._open_paths else ())
             try:
-                findings.items += self._items(record, names)
+                findings.items += self._items(record, arrival)
                 findings.claimed.add(place)
-                if record.absent:
+                if record.waits:
+                    findings.skipped = f"{problems.place}a part of a waveform, which waits for the rest"
+                elif record.absent and not (findings.items and isinstance(record.fields, Metrics)):
                     findings.skipped = f"{problems.place}no value at {', '.join(record.absent)}"
-            except _Skip as skip:
+            except Skip as skip:
                 findings.skipped = f"{problems.place}{skip}"
             except _UnknownDevice as error:
                 findings.strangers.setdefault(place, f"{problems.place}{error}")
@@ -102,28 +101,40 @@ class MappingReader:
                 problems.add(error)
                 findings.claimed.add(place)
 
-    def _parse(self, payload: bytes) -> object:
-        if self.is_raw:
-            return payload
-        if len(payload) > MOST_CONTAINERS:
-            check_counts(payload, self._most_samples)
-        return parse_json(payload)
-
-    def _records(self, message: object) -> Sequence[object]:
+    def _records(self, parsed: object, names: Names) -> Sequence[object]:
         path = self._setting.records_path
         if path is None:
-            found = [message] if self._list_is_one_record else message
-        elif (found := paths.find(message, path)) is None:
-            self._select(Record(message, message, Problems()))
-            raise InputError(f"nothing at {path}")
-        if found == []:
-            raise _Skip("an empty array")
-        return elements(found)
+            found = [parsed] if self._list_is_one_record else parsed
+        else:
+            whole = MessageRecord(parsed, ParsedMessage(parsed, (), Problems()), names)
+            if (found := whole.find(path)) is None:
+                self._select(whole)
+                raise InputError(f"nothing at {path}")
+        if not (records := elements(found)):
+            raise Skip("an empty array")
+        return records
 
-    def _items(self, record: Record, names: dict[str, str]) -> list[Item]:
+    def _each(self, message: ParsedMessage, names: Names) -> Iterator[tuple[int, MessageRecord]]:
+        """Each record with its number, once for each way to fill the placeholders of the paths."""
+        matched = False
+        for index, fields in enumerate(message.records, 1):
+            ways = {} if self._open_paths else {frozenset[object](): names}
+            for path in self._open_paths:
+                for way in paths.matches(fields, paths.steps(path), names):
+                    if paths.filled_steps(path, way) not in self._fixed_routes:  # the time is no bearing
+                        ways[frozenset(way.items())] = way
+            matched = matched or bool(ways)
+            yield from ((index, MessageRecord(fields, message, way)) for way in ways.values())
+        if not matched:
+            self._select(first := MessageRecord(message.records[0], message, names))
+            raise (Skip if isinstance(first.fields, Metrics) else InputError)(
+                f"nothing at {', '.join(self._open_paths)}"
+            )
+
+    def _items(self, record: MessageRecord, arrival: float) -> list[Item]:
         setting = self._setting
         self._select(record)
-        train, position, channel = self._bearing(record, names)
+        train, position, channel = self._bearing(record)
         time = self._time(record)
         problems_before = record.problems.count
         source = Reading(
@@ -135,113 +146,112 @@ class MappingReader:
             speed_rpm=record.value(setting.rotation),
             odometer_km=record.value(setting.odometer),
         )
+        if self._measures_a_bearing:
+            record.says_unmeasured = False  # a null speed is no excuse for a missing temperature
         items: list[Item] = []
         if (temperature_c := record.value(setting.temperature)) is not None:
             items.append(replace(source, temperature_c=temperature_c))
         for name, vibration in self._channels:
             try:
-                items += self._vibration(record, vibration, source, check_name("channel", name or channel))
+                in_channel = replace(source, channel=check_name("channel", name or channel))
+                items += self._vibration(record, vibration, in_channel, arrival)
             except InputError as error:
                 record.problems.add(error)
         if not self._measures_a_bearing and source != Reading(train, position, time):
             items.append(source)
-        if not items and record.problems.count == problems_before:
+        excused = record.waits or record.says_unmeasured or isinstance(record.fields, Metrics)
+        if not (items or excused or record.problems.count > problems_before):
             raise InputError(f"no value at {', '.join(record.absent)}")
         return items
 
-    def _select(self, record: Record) -> None:
+    def _select(self, record: MessageRecord) -> None:
         needed = self._setting.skip_without
-        if needed and record.find(needed) in (None, {}, []):
-            raise _Skip(f"nothing at {needed}")
+        if needed and (
+            (found := record.find(needed)) is None or (isinstance(found, dict | list) and not found)
+        ):
+            raise Skip(f"nothing at {needed}")
         for path, wanted in self._setting.only_if.items():
-            found = record.find(path)
-            text = str(found).lower() if isinstance(found, bool) else found
-            if not isinstance(text, str | int | float) or str(text) != wanted:
-                raise _Skip(f"{path} is {shown(found)}, not {wanted!r}")
+            found, allowed = record.find(path), wanted or (None,)
+            if _spelling(found) not in allowed and not (type(found) is float and str(found) in allowed):
+                raise Skip(f"{path} is {shown(found)}, not {' or '.join(map(shown, allowed))}")
 
-    def _bearing(self, record: Record, names: dict[str, str]) -> tuple[str, str, str]:
+    def _bearing(self, record: MessageRecord) -> tuple[str, str, str]:
         def named(key: str) -> str:
-            return (
-                label(record.need(self._name_paths[key])) if key in self._name_paths else names.get(key, "")
-            )
+            if key in self._name_paths:
+                return label(record.need(self._name_paths[key]))
+            return filled(self._templates[key], record.names)
 
         device = self._setting.devices.get(named("device")) if self._setting.devices else _ANY_DEVICE
         if device is None:
             cause = f"the device {shown(named('device'))} is not listed under devices"
-            raise _Skip(cause) if self._setting.other_devices == "skip" else _UnknownDevice(cause)
+            raise Skip(cause) if self._setting.other_devices == "skip" else _UnknownDevice(cause)
         train = check_name("train", device.train or named("train"))
         if self._trains and train not in self._trains:
-            raise _Skip(f"the train {shown(train)} is not listed under trains")
+            raise Skip(f"the train {shown(train)} is not listed under trains")
         if not self._measures_a_bearing:
             return train, "", DEFAULT_CHANNEL
         position = check_name("position", device.position or named("position"))
-        channel = device.channel or names.get("channel")
+        channel = device.channel or filled(self._templates["channel"], record.names)
         if not channel and (path := self._setting.channel_path):
             found = record.find(path)  # records of temperature may well have none
-            channel = str(found) if isinstance(found, str | int) else None
+            channel = str(found) if isinstance(found, str | int) else ""
         return train, position, channel or DEFAULT_CHANNEL
 
-    def _time(self, record: Record) -> float | None:
+    def _time(self, record: MessageRecord) -> float | None:
         setting = self._setting.time
-        if setting is None or (found := record.find(setting.path)) is None:
-            return None
         try:
-            return read_time(found, setting.timezone(), setting.format)
+            if setting and (found := record.find(setting.path)) is not None:
+                return read_time(found, setting.timezone(), setting.format)
+            if isinstance(record.fields, Metrics) and record.fields.time is not None:
+                return read_time(record.fields.time)
         except InputError as error:
-            record.problems.add(f"{setting.path}: {error}")
+            record.problems.add(f"{setting.path if setting else 'time'}: {error}")
             return UNREADABLE_TIME
+        return None
 
     def _vibration(
-        self, record: Record, setting: ChannelMapping, source: Reading, channel: str
+        self, record: MessageRecord, setting: ChannelMapping, source: Reading, arrival: float
     ) -> Sequence[Item]:
-        source = replace(source, channel=channel)
         if setting.waveform:
-            return self._waveforms(record, setting.waveform, source)
+            return waveforms_in(record, setting.waveform, source, self._assembler, arrival)
         for name, value in setting.features().items():
             setattr(source, name, record.value(value))
         return [source] if source.has_vibration else []
 
-    def _waveforms(self, record: Record, setting: Samples, source: Reading) -> list[Waveform]:
-        found = record.find(setting.path or "$")
-        if found is None:
-            record.absent.append(setting.path or "$")
-            return []
-        if setting.encoding:
-            data = found if isinstance(found, bytes) else samples.from_base64(found)
-            values = samples.unpack(data[setting.header_bytes :], setting.encoding)
-        else:
-            values = np.array(samples.numbers(found), np.float64)
-        channels = setting.interleaved or (source.channel,)
-        if values.size % len(channels):
-            raise InputError(f"{values.size:,} samples do not divide among {len(channels)} channels")
-        rate_hz = _rate_hz(record, setting)
-        scale = setting.scale * record.conversion("acceleration", setting)[1]
-        return [
-            samples.waveform(replace(source, channel=name), rate_hz, column, scale, self._most_samples)
-            for name, column in zip(channels, values.reshape(-1, len(channels)).T, strict=True)
-        ]
 
-
-def _rate_hz(record: Record, setting: Samples) -> float:
-    if setting.rate_hz_path:
-        return number(record.need(setting.rate_hz_path))
-    if setting.spacing_s_path:
-        spacing_s = number(record.need(setting.spacing_s_path))
-        return 1 / spacing_s if spacing_s else math.inf
-    return setting.rate_hz or 0.0
+def _spelling(value: object) -> str | None:
+    """As `only_if` would have it."""
+    if value is None or isinstance(value, str):
+        return value
+    return str(int(value)) if type(value) is float and value.is_integer() else shown(value)
 
 
 class MappedTopic(Struct, gc=False):
     """Reads the messages of one topic with every mapping that matches it."""
 
-    mappings: list[tuple[MappingReader, dict[str, str]]]
+    topic: str
+    mappings: list[tuple[MappingReader, Names | None]]
+    capacity: Capacity
+    edge_nodes: EdgeNodes
 
-    def __call__(self, payload: bytes) -> Decoded:
-        findings = _Findings(Problems())
+    def __call__(self, payload: bytes, arrival: float) -> Decoded:
+        findings = _Findings(problems := Problems())
+        delivery = Delivery(self.topic, arrival, self.capacity, self.edge_nodes, problems)
+        parsed: dict[str, object] = {}  # by format: parsing may change what is remembered, so it is done once
         for mapping, names in self.mappings:
-            mapping.read(payload, names, findings)
-        findings.problems.place = ""
+            problems.place = mapping.prefix
+            try:
+                if mapping.format not in parsed:
+                    parsed[mapping.format] = FORMATS[mapping.format].parse(payload, delivery)
+                if names is None:
+                    raise Skip("noted, but its values are not mapped")
+                mapping.read(parsed[mapping.format], names, arrival, findings)
+            except Skip as skip:
+                findings.skipped = f"{mapping.prefix}{skip}"
+            except InputError as error:
+                problems.add(error)
+        problems.place = ""
         for place, problem in findings.strangers.items():
             if place not in findings.claimed:
-                findings.problems.add(problem)
-        return Decoded(findings.items, findings.problems.listed(), findings.skipped)
+                problems.add(problem)
+        return Decoded(findings.items, problems.listed(), findings.skipped)

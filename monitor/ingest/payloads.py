@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from monitor.core.names import check_name
@@ -10,13 +10,17 @@ from monitor.core.settings.schema import Settings
 from monitor.core.topics import Pattern, disjoint, overlap
 from monitor.core.values import shown
 from monitor.errors import InputError
+from monitor.ingest.carryover import Changes
 from monitor.ingest.decoded import Decoded
+from monitor.ingest.formats.message import GZIP, unpacked
+from monitor.ingest.formats.sparkplug import EdgeNodes
 from monitor.ingest.mappings import MappedTopic, MappingReader
+from monitor.ingest.parts import Assembler
 from monitor.ingest.standard import TOPICS, VALUE_KEYS, StandardTopic, encode
 
 __all__ = ["Decoded", "Decoder", "encode"]
 
-_Reader = Callable[[bytes], Decoded]
+_Reader = Callable[[bytes, float], Decoded]  # of a payload and its arrival
 
 _CACHE_BYTES = 50_000_000  # a temperature and a vibration topic for each of 150,000 bearings
 _STANDARD_BYTES, _MAPPED_BYTES = 100, 650
@@ -25,11 +29,16 @@ _STARTS_AS_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?(?:\{\s*"[ -~]{4}|
 
 
 class Decoder:
+    """Some messages are understood only with earlier ones, so save `changes` before acknowledging any."""
+
     def __init__(self, settings: Settings) -> None:
         self._most_samples = settings.capacity.samples
         self._trains = frozenset(settings.trains)
-        self._mappings = [MappingReader(name, settings) for name in settings.sensors]
-        self._most_bytes = settings.capacity.payload
+        self._assembler = Assembler(self._most_samples)
+        self._edge_nodes = EdgeNodes(all(one.request_births for one in settings.sensors.values()))
+        self.requests = self._edge_nodes.requests  # payloads by topic, for the caller to pop and publish
+        self._mappings = [MappingReader(name, settings, self._assembler) for name in settings.sensors]
+        self._capacity, self._most_bytes = settings.capacity, settings.capacity.payload
         self._readers: dict[str, _Reader] = {}
         self._cache_bytes = 0
         narrowings = [{"train": train} for train in settings.trains] or [{}]
@@ -38,18 +47,31 @@ class Decoder:
             (found for mapping in self._mappings for found in mapping.filters()),
         )
 
-    def decode(self, topic: str, payload: bytes) -> Decoded:
+    def decode(self, topic: str, payload: bytes, arrival: float = 0.0) -> Decoded:
         """Never raises: any bytes give readings, a named problem, or the reason they were skipped."""
         try:
             if len(payload) > self._most_bytes:
                 raise InputError(
                     f"{len(payload):,} bytes are more than capacity.payload ({self._most_bytes:,})"
                 )
-            return (self._readers.get(topic) or self._learn(topic))(payload)
+            if payload.startswith(GZIP):
+                payload = unpacked(payload, self._most_bytes)
+            return (self._readers.get(topic) or self._learn(topic))(payload, arrival)
         except InputError as error:
             return Decoded([], [str(error)])
         except Exception as error:  # a fault of ours must not stop the other sensors' messages
             return Decoded([], [f"internal error in the decoder: {type(error).__name__} {shown(str(error))}"])
+
+    def dropped(self, now: float) -> list[str]:
+        """Call it often. It gives up on waveforms whose parts do not come, and says why."""
+        return self._assembler.dropped(now)
+
+    def changes(self) -> Changes:
+        return self._assembler.carryover.changes() + self._edge_nodes.births.changes()
+
+    def restore(self, pairs: Iterable[tuple[str, bytes]]) -> None:
+        self._assembler.restore(pairs := list(pairs))
+        self._edge_nodes.births.restore(pairs)
 
     def _learn(self, topic: str) -> _Reader:
         reader = self._reader_for(topic)
@@ -62,16 +84,18 @@ class Decoder:
         return reader
 
     def _reader_for(self, topic: str) -> _Reader:
-        matches = ((mapping, mapping.names_in(topic)) for mapping in self._mappings)
-        found = [(mapping, names) for mapping, names in matches if names is not None]
+        matches = ((mapping, *mapping.match(topic)) for mapping in self._mappings)
+        found = [(mapping, names) for mapping, concerned, names in matches if concerned]
         reader = self._standard_reader(topic)
-        if for_json := [pair for pair in found if not pair[0].is_raw]:
+        if for_json := [pair for pair in found if pair[0].format != "bytes"]:
             # A mapping that reads our own keys gives them another meaning, such as another unit.
             redefines = any(VALUE_KEYS & mapping.top_keys for mapping, _ in for_json)
-            mapped = MappedTopic(for_json)
+            mapped = MappedTopic(topic, for_json, self._capacity, self._edge_nodes)
             reader = partial(_either, mapped, reader) if reader and not redefines else mapped
-        if for_bytes := [pair for pair in found if pair[0].is_raw]:
-            reader = partial(_bytes_or_json, MappedTopic(for_bytes), reader)
+        if for_bytes := [pair for pair in found if pair[0].format == "bytes"]:
+            reader = partial(
+                _bytes_or_json, MappedTopic(topic, for_bytes, self._capacity, self._edge_nodes), reader
+            )
         if reader:
             return reader
         if any(overlap(topic, subscribed) for subscribed in self.filters):
@@ -88,25 +112,25 @@ class Decoder:
         return None
 
 
-def _either(mapped: _Reader, standard: _Reader, payload: bytes) -> Decoded:
+def _either(mapped: _Reader, standard: _Reader, payload: bytes, arrival: float) -> Decoded:
     """A mapping whose pattern covers a standard topic must not silence the sensors that speak our JSON."""
-    first = mapped(payload)
+    first = mapped(payload, arrival)
     if first.items:
         return first
     try:
-        second = standard(payload)
+        second = standard(payload, arrival)
     except InputError:
         return first
     return second if second.items else first
 
 
-def _bytes_or_json(for_bytes: _Reader, for_json: _Reader | None, payload: bytes) -> Decoded:
+def _bytes_or_json(for_bytes: _Reader, for_json: _Reader | None, payload: bytes, arrival: float) -> Decoded:
     if not _STARTS_AS_JSON.match(payload):
-        return for_bytes(payload)
+        return for_bytes(payload, arrival)
     if for_json is None:
         raise InputError("the payload is JSON, but the topic's sensor mapping is for raw bytes")
-    return for_json(payload)
+    return for_json(payload, arrival)
 
 
-def _skip(reason: str, payload: bytes) -> Decoded:
+def _skip(reason: str, payload: bytes, arrival: float) -> Decoded:
     return Decoded([], skipped=reason)

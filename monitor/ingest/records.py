@@ -1,45 +1,89 @@
 """Finds and converts the values that a sensor mapping asks for."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 from monitor.core import paths, units
-from monitor.core.settings.sensors import FeatureValue, Kurtosis, Samples, Value
+from monitor.core.paths import ABSENT
+from monitor.core.settings.sensors import FeatureValue, Kurtosis, Samples, Temperature, Value
+from monitor.core.topics import filled
 from monitor.core.values import label, number
 from monitor.errors import InputError
+from monitor.ingest import samples
 from monitor.ingest.decoded import Problems
+from monitor.ingest.formats.message import Metrics
 
 
-class Record:
-    """One record of a payload. What it lacks is looked for in the message around it."""
+class ParsedMessage:
+    """A payload and the records in it."""
 
-    def __init__(self, fields: object, message: object, problems: Problems) -> None:
-        self._fields, self._message, self.problems = fields, message, problems
-        self.absent: list[str] = []
+    def __init__(self, whole: object, records: Sequence[object], problems: Problems) -> None:
+        self.whole, self.records, self.problems = whole, records, problems
+        self._in_records: dict[paths.Steps, bool] = {}
 
-    def find(self, path: str) -> object:
-        found = paths.find(self._fields, path)
-        if found is None and self._message is not self._fields and paths.steps(path):
-            found = paths.find(self._message, path)
-        return None if found == "" else found
+    def any_record_has(self, route: paths.Steps) -> bool:
+        if route not in self._in_records:
+            self._in_records[route] = any(paths.find(one, route) is not ABSENT for one in self.records)
+        return self._in_records[route]
+
+
+class MessageRecord:
+    """One record of a payload. `names` fills the placeholders of paths."""
+
+    def __init__(self, fields: object, message: ParsedMessage, names: Mapping[str, str]) -> None:
+        self.fields, self.names, self.problems, self._message = fields, names, message.problems, message
+        self.absent: list[str] = []  # the paths that gave no value
+        self.waits = False  # it holds a part of a waveform
+        self.says_unmeasured = False  # as by a null, which is no fault in the message
+
+    def find(self, path: str, is_measured: bool = False) -> object:
+        """What the record lacks is looked for in the message around it.
+
+        Not so a measurement that any record has: a gap in a history must not be filled with the live value.
+        """
+        route, message = paths.filled_steps(path, self.names), self._message
+        found = paths.find(self.fields, route)
+        if (
+            (found is None or found is ABSENT)
+            and message.whole is not self.fields
+            and not (path.startswith(("@.", "@[")) or not route)
+            and (outer := paths.find(message.whole, route)) is not ABSENT
+            and not (is_measured and message.any_record_has(route))
+        ):
+            found = outer
+        if found is not ABSENT and found is not None and not (isinstance(found, str) and not found):
+            return found
+        if is_measured:
+            self.absent.append(path)
+            self.says_unmeasured |= found is not ABSENT or message.any_record_has(route)
+        return None
 
     def need(self, path: str) -> object:
         if (found := self.find(path)) is None:
             raise InputError(f"nothing at {path}")
         return found
 
+    def given(self, setting: object, key: str) -> object:
+        """What a key such as `index` says outright, or its twin `index_path` finds."""
+        if path := getattr(setting, f"{key}_path"):
+            return self.find(path)
+        text = getattr(setting, key)
+        return filled(text, self.names) if isinstance(text, str) else text
+
     def conversion(self, quantity: str, setting: Value | Samples) -> tuple[float, float]:
         unit = label(self.need(setting.unit_path)) if setting.unit_path else setting.unit
+        if unit is None and isinstance(self.fields, Metrics) and setting.path and quantity != "ratio":
+            unit = self.fields.units.get(str(paths.filled_steps(setting.path, self.names)[0]))
         return units.conversion(quantity, unit)
 
     def value(self, setting: Value | None) -> float | None:
         """A number in our unit. A bad one is noted, and costs nothing else."""
-        if setting is None:
+        if setting is None or (found := self.find(setting.path, is_measured=True)) is None:
             return None
-        found = self.find(setting.path)
         try:
-            if found is None or (sent := number(found)) in setting.not_measured:
-                self.absent.append(setting.path)
-                return None
+            sent = number(samples.one_number(found, setting) if setting.encoding else found)
+            if sent in setting.not_measured or (type(found) is int and found in setting.not_measured):
+                return self._unmeasured(setting)
             zero, factor = self.conversion(setting.quantity, setting)
             result = (sent * setting.scale + setting.offset - zero) * factor
             if isinstance(setting, Kurtosis) and setting.excess:
@@ -50,4 +94,12 @@ class Record:
             self.problems.add(f"{setting.path}: {error}")
             return None
         # Conversion leaves noise in the last digit, which could put 176 °F just under a limit of 80 °C.
-        return sent if result == sent else round(result, 10)
+        result = sent if result == sent else round(result, 10)
+        if isinstance(setting, Temperature) and result in setting.not_measured_c:
+            return self._unmeasured(setting)
+        return result
+
+    def _unmeasured(self, setting: Value) -> float | None:
+        self.absent.append(setting.path)
+        self.says_unmeasured = True
+        return None

@@ -1,25 +1,32 @@
-"""Waveform samples from JSON lists, base64 and raw bytes. What cannot be used raises InputError."""
+"""Numbers and samples from lists, base64, hexadecimal, registers and raw bytes.
+
+What cannot be used raises InputError.
+"""
 
 import binascii
+import re
+from contextlib import suppress
+from typing import get_args
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.readings import Reading, Waveform
+from monitor.core.settings.sensors import Encoding, Value
 from monitor.core.values import number, shown
 from monitor.errors import InputError
 
 Samples = NDArray[np.number]
 
 ENCODINGS: dict[str, np.dtype[np.number]] = {
-    f"{kind}{bits}{order}": np.dtype(f"{sign}{kind}{bits // 8}")
-    for kind, bits in [("f", 32), ("f", 64), ("i", 16), ("i", 32), ("u", 16)]
-    for order, sign in [("le", "<"), ("be", ">")]
+    name: np.dtype(f"{'>' if name.endswith('be') else '<'}{name[0]}{int(name[1:3]) // 8}")
+    for name in get_args(Encoding)
 }
 SLOWEST_HZ, FASTEST_HZ = 1.0, 1e8
 
 _LARGEST = 1e12  # beyond any offset or count; floats read in the wrong byte order soon pass it
+_HEX_FILLER = re.compile(r"0[xX]|[\s:]")
 _URL_SAFE = str.maketrans("-_", "+/", " \t\r\n")
 
 
@@ -32,8 +39,51 @@ def numbers(value: object) -> list[float]:
         return [number(sample) for sample in value]
 
 
+def as_array(value: object) -> Samples:
+    return value if isinstance(value, np.ndarray) else np.array(numbers(value), np.float64)
+
+
+def from_text(value: object, text: str | None) -> bytes:
+    if text != "hex" or isinstance(value, bytes):
+        return from_base64(value)
+    if isinstance(value, str):
+        digits = _HEX_FILLER.sub("", value)
+        with suppress(ValueError):
+            return bytes.fromhex(digits.zfill(len(digits) + len(digits) % 2))
+    raise InputError(f"{shown(value)} is not hexadecimal text")
+
+
+def one_number(value: object, setting: Value) -> float:
+    """From bytes, from text that spells them, from a register, or from a list of 16-bit registers."""
+    encoding = setting.encoding or ""
+    size, little = ENCODINGS[encoding].itemsize, encoding.endswith("le")
+    if setting.text or isinstance(value, bytes):
+        data = from_text(value, setting.text)
+        if setting.text == "hex" and setting.first_byte is None and data and not little:
+            data = data.rjust(size, b"\0")  # printed without its leading zeros
+    else:
+        registers, bits = (value, 16) if isinstance(value, list) else ([value], 8 * size)
+        data = b"".join(
+            _register(one, bits).to_bytes(bits // 8, "little" if little else "big") for one in registers
+        )
+    first = setting.first_byte or 0
+    if len(data) < first + size or (setting.first_byte is None and len(data) > size):
+        hint = "; first_byte says where it is" if len(data) > size else ""
+        raise InputError(f"{len(data):,} bytes are not one {encoding} number{hint}")
+    found = unpack(data[first : first + size], encoding)[0]
+    return int(found) >> setting.drop_bits if found.dtype.kind != "f" else float(str(found))
+
+
+def _register(value: object, bits: int) -> int:
+    if not (found := number(value)).is_integer() or not -(1 << bits - 1) <= found < 1 << bits:
+        raise InputError(f"{shown(value)} is not a register of {bits} bits")
+    return int(found) % (1 << bits)
+
+
 def from_base64(value: object) -> bytes:
     """Takes wrapped lines, missing padding and the URL-safe alphabet too."""
+    if isinstance(value, bytes):  # CBOR has no need of base64
+        return value
     if isinstance(value, str) and value.isascii():
         text = value.translate(_URL_SAFE).rstrip("=")
         try:

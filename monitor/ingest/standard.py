@@ -17,10 +17,12 @@ from monitor.core.features import FEATURES, MODELLED
 from monitor.core.names import LONGEST_NAME, check_name
 from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading, Waveform
 from monitor.core.topics import segment
-from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, parse_json, shown
+from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, shown
 from monitor.errors import InputError
 from monitor.ingest import samples
 from monitor.ingest.decoded import Decoded, Item, Problems
+from monitor.ingest.formats import cbor
+from monitor.ingest.formats.message import parse_json_or_cbor
 from monitor.ingest.stamps import EARLIEST, LATEST, epoch_seconds, read_time
 
 TOPICS = {
@@ -82,8 +84,8 @@ class StandardTopic(Struct, gc=False):
     position: str
     most_samples: int
 
-    def __call__(self, payload: bytes) -> Decoded:
-        if len(payload) > MOST_CONTAINERS:
+    def __call__(self, payload: bytes, arrival: float = 0.0) -> Decoded:
+        if len(payload) > MOST_CONTAINERS and not cbor.starts_as_one(payload):
             check_counts(payload, self.most_samples)
         try:
             parse, add = _KINDS[self.kind]
@@ -153,7 +155,7 @@ class StandardTopic(Struct, gc=False):
         return samples.waveform(source, message.rate_hz, values, scale, self.most_samples)
 
     def _salvage(self, payload: bytes) -> Decoded:
-        parsed = parse_json(payload)
+        parsed = parse_json_or_cbor(payload, self.most_samples)
         items: list[Item] = []
         problems = Problems()
         for index, element in enumerate(elements(parsed), 1):

@@ -6,11 +6,8 @@ extends the run that ends where it starts, or begins a new one. So live data and
 grow a run of their own, and neither disturbs the other.
 """
 
-from collections import OrderedDict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 
-import msgspec
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
@@ -18,6 +15,7 @@ from numpy.typing import NDArray
 
 from monitor.core.readings import UNREADABLE_TIME, Reading, Waveform
 from monitor.core.settings.schema import Capacity, Windows
+from monitor.ingest.carryover import Carryover, Changes, key_of
 from monitor.ingest.moments import measure
 from monitor.times import MINUTE
 
@@ -56,53 +54,30 @@ class Windower:
         self._length = windows.length or 0
         self._hop = max(1, round(self._length * (1 - windows.overlap)))
         self._most_streams = capacity.bearings * capacity.channels
-        self._streams: OrderedDict[str, _Stream] = OrderedDict()  # the longest silent comes first
-        self._size_bytes = 0
-        self._changed: set[str] = set()
+        self._streams = Carryover("", _Stream, _Stream.size_bytes)
 
     def cut(self, waveform: Waveform, arrival: float) -> list[Reading]:
         """A reading for each window that this message completes."""
         if not self._length:
             return [measure(waveform)]
         source = waveform.source
-        key = msgspec.json.encode((source.train, source.position, source.channel)).decode()
-        stream = self._take(key)
+        key = key_of(source.train, source.position, source.channel)
+        stream = self._streams.pop(key) or _Stream()
         if source.time is None or source.time == UNREADABLE_TIME:
             readings = self._cut_untimed(stream, waveform, arrival)
         else:
             readings = self._cut_timed(stream, waveform, source.time)
             _forget_old_runs(stream, arrival)
-        self._keep(key, stream)
-        self._changed.add(key)
+        self._streams.put(key, stream)
+        self._streams.shrink(_MEMORY_BYTES, self._most_streams)
         return readings
 
-    def changes(self) -> list[tuple[str, bytes]]:
-        """The state of each stream that changed since the last call. An empty blob is one forgotten."""
-        changed, self._changed = sorted(self._changed), set()
-        return [
-            (key, msgspec.msgpack.encode(self._streams[key]) if key in self._streams else b"")
-            for key in changed
-        ]
+    def changes(self) -> Changes:
+        return self._streams.changes()
 
     def restore(self, pairs: Iterable[tuple[str, bytes]]) -> None:
-        for key, blob in pairs:
-            self._take(key)
-            if blob and self._length:
-                with suppress(msgspec.DecodeError):  # part of a window is not worth a failed start
-                    self._keep(key, msgspec.msgpack.decode(blob, type=_Stream))
-
-    def _take(self, key: str) -> _Stream:
-        stream = self._streams.pop(key, None) or _Stream()
-        self._size_bytes -= stream.size_bytes()
-        return stream
-
-    def _keep(self, key: str, stream: _Stream) -> None:
-        while self._size_bytes > _MEMORY_BYTES or len(self._streams) >= self._most_streams:
-            silent = next(iter(self._streams))
-            self._take(silent)
-            self._changed.add(silent)
-        self._streams[key] = stream
-        self._size_bytes += stream.size_bytes()
+        if self._length:
+            self._streams.restore(pairs)
 
     def _cut_timed(self, stream: _Stream, waveform: Waveform, time: float) -> list[Reading]:
         rate_hz = waveform.rate_hz

@@ -3,19 +3,37 @@
 A key named `x` gives a value outright; its twin `x_path` says where in the payload to find it.
 """
 
+from collections.abc import Iterator
 from datetime import UTC, datetime, tzinfo
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 from zoneinfo import ZoneInfo
 
-from msgspec import defstruct
+from msgspec import Meta, defstruct
 
 from monitor.core import paths, units
 from monitor.core.features import FEATURES, MODELLED, Feature
 from monitor.core.names import check_name
-from monitor.core.settings.kinds import Positive, Section
+from monitor.core.settings.kinds import Duration, Positive, Section
 from monitor.core.topics import PLACEHOLDER, Pattern
+from monitor.times import MINUTE
 
-Encoding = Literal["f32le", "f32be", "f64le", "f64be", "i16le", "i16be", "i32le", "i32be", "u16le", "u16be"]
+Encoding = Literal[
+    "f32le",
+    "f32be",
+    "f64le",
+    "f64be",
+    "i16le",
+    "i16be",
+    "i32le",
+    "i32be",
+    "u16le",
+    "u16be",
+    "u32le",
+    "u32be",
+    "i8",
+    "u8",
+]
+Text = Literal["base64", "hex"]  # how bytes are written
 
 # A mapping says what unit a feature comes in, so its key is the name without ours: `rms` for `rms_g`.
 FEATURE_KEYS = {name: name.removesuffix(f"_{one.unit.replace('/', '_')}") for name, one in FEATURES.items()}
@@ -46,9 +64,17 @@ class Value(Section, frozen=True):
     scale: float = 1.0
     offset: float = 0.0
     not_measured: tuple[float, ...] = ()  # what the device sends when it has no value
+    encoding: Encoding | None = None  # of a number that comes as bytes or as registers
+    text: Text | None = None
+    first_byte: Annotated[int, Meta(ge=0)] | None = None
+    drop_bits: Annotated[int, Meta(ge=0, le=31)] = 0  # the lowest, which hold something else
 
     def __post_init__(self) -> None:
         _check_paths(self)
+        if not self.encoding and (self.text or self.first_byte is not None or self.drop_bits):
+            raise ValueError("text, first_byte and drop_bits need an encoding, such as i16be")
+        if self.drop_bits and str(self.encoding).startswith("f"):
+            raise ValueError("drop_bits needs an encoding of whole numbers")
         units.conversion(self.quantity, self.unit)
         if not self.scale:
             raise ValueError("scale cannot be 0")
@@ -56,6 +82,8 @@ class Value(Section, frozen=True):
 
 class Temperature(Value, frozen=True):
     quantity = "temperature"
+
+    not_measured_c: tuple[float, ...] = ()  # whatever unit it is sent in
 
 
 class Speed(Value, frozen=True):
@@ -107,12 +135,43 @@ def _keeps_the_minute(layout: str) -> bool:
         return False
 
 
+class Parts(Section, frozen=True):
+    """How a waveform is spread over messages. A value given outright may use the topic's placeholders."""
+
+    id: str | None = None  # what the parts of one waveform share; their time when unset
+    id_path: str | None = None
+    index: str | None = None
+    index_path: str | None = None
+    offset: str | None = None
+    offset_path: str | None = None
+    first: Annotated[int, Meta(ge=0)] = 0  # the first part's index or offset
+    count: str | None = None
+    count_path: str | None = None
+    total: str | None = None
+    total_path: str | None = None
+    last_path: str | None = None
+    counted_in: Literal["samples", "bytes"] = "samples"  # offset and total
+    timeout: Duration = 10 * MINUTE
+
+    def __post_init__(self) -> None:
+        _check_paths(self)
+        if [self.index, self.index_path, self.offset, self.offset_path].count(None) != 3:
+            raise ValueError("give one of index, index_path, offset and offset_path")
+        if not (self.count or self.count_path or self.total or self.total_path or self.last_path):
+            raise ValueError("nothing tells when a waveform is whole; give count, total or last_path")
+        for text in filter(None, (self.index, self.offset, self.count, self.total)):
+            if not (text.isdecimal() or PLACEHOLDER.fullmatch(text)):
+                raise ValueError(f"{text!r} is neither a whole number nor a placeholder; is it a path?")
+
+
 class Samples(Section, frozen=True):
     """A waveform: a list of numbers, base64 in an `encoding`, or with no `path` the payload's own bytes."""
 
     path: str | None = None
     encoding: Encoding | None = None
+    text: Text | None = None
     header_bytes: int = 0
+    parts: Parts | None = None
     interleaved: tuple[str, ...] = ()  # the channels, where their samples take turns
     rate_hz: Positive | None = None
     rate_hz_path: str | None = None
@@ -132,6 +191,8 @@ class Samples(Section, frozen=True):
             raise ValueError("scale cannot be 0")
         if self.header_bytes < 0 or (self.header_bytes and not self.encoding):
             raise ValueError("header_bytes needs an encoding, and cannot be negative")
+        if not self.encoding and (self.text or (self.parts and self.parts.counted_in == "bytes")):
+            raise ValueError("text, and parts that are counted in bytes, need an encoding")
         if len({check_name("channel", name) for name in self.interleaved}) < len(self.interleaved):
             raise ValueError("interleaved names a channel twice")
 
@@ -189,11 +250,13 @@ class Device(Section, frozen=True):
 
 class SensorMapping(ChannelMapping, frozen=True, kw_only=True):
     topic: str
+    format: str = "json"  # a name in the decoder's table of formats
+    request_births: bool = True  # of Sparkplug nodes
 
     # Which messages, and which parts of them
     records_path: str | None = None
     skip_without: str | None = None
-    only_if: dict[str, str] = {}
+    only_if: dict[str, tuple[str | None, ...] | None] = {}  # None is "nothing there"
 
     # Whose they are. A name may use the topic's placeholders, and defaults to the one called like it.
     train: str | None = None
@@ -231,14 +294,25 @@ class SensorMapping(ChannelMapping, frozen=True, kw_only=True):
             raise ValueError("nothing is measured; add temperature, rms, waveform, ambient or speed")
         if self.is_raw() and self.payload_paths():
             raise ValueError(f"a payload of raw bytes has no path {self.payload_paths()[0]!r}")
+        if self.is_raw() and self.format not in ("json", "bytes"):
+            raise ValueError(f"a waveform in {self.format} needs its path")
         self._check_names()
 
     def _check_names(self) -> None:
-        placeholders = Pattern(self.topic).names
-        for key in ("train", "position", "channel", "device"):
-            for used in PLACEHOLDER.findall(getattr(self, key) or ""):
+        placeholders = self._placeholders()
+        texts = [(key, getattr(self, key)) for key in ("train", "position", "channel", "device")]
+        for parts in (section for section in _sections_in(self) if isinstance(section, Parts)):
+            texts += [(key, getattr(parts, key)) for key in ("id", "index", "offset", "count", "total")]
+        for key, text in texts:
+            for used in PLACEHOLDER.findall(text or ""):
                 if used not in placeholders:
-                    raise ValueError(f"{key} uses {{{used}}}, which is not in the topic")
+                    raise ValueError(f"{key} uses {{{used}}}, which is not in the topic or in a path")
+        in_topic = set(Pattern(self.topic).names)
+        for path in self.open_paths():
+            if in_topic.union(PLACEHOLDER.findall(path)) != placeholders or path == self.records_path:
+                raise ValueError(
+                    f"{path!r}: the paths of values must all use the same placeholders, and records_path none"
+                )
         if self.devices and not self._names("device"):
             raise ValueError("devices needs {device} in the topic, or device_path")
         for key in ("train", "position") if self.measures_a_bearing() else ("train",):
@@ -258,7 +332,7 @@ class SensorMapping(ChannelMapping, frozen=True, kw_only=True):
     def template(self, key: str) -> str | None:
         """How the train, position, channel or device is named from the topic, if it is."""
         given: str | None = getattr(self, key)
-        if given is None and getattr(self, f"{key}_path") is None and f"{{{key}}}" in self.topic:
+        if given is None and getattr(self, f"{key}_path") is None and key in self._placeholders():
             return f"{{{key}}}"
         return given
 
@@ -269,6 +343,22 @@ class SensorMapping(ChannelMapping, frozen=True, kw_only=True):
         return bool(self.temperature or self.channels or self.measures_vibration())
 
     def payload_paths(self) -> list[str]:
-        parts = (getattr(s, key) for s in (self, *self.channels.values()) for key in s.__struct_fields__)
-        found = [path for part in (self, *parts) if isinstance(part, Section) for path in _paths_in(part)]
+        found = [path for section in _sections_in(self) for path in _paths_in(section)]
         return [*found, *self.only_if, *([self.skip_without] if self.skip_without else [])]
+
+    def open_paths(self) -> list[str]:
+        """Those with a placeholder that the topic does not fill."""
+        in_topic = set(Pattern(self.topic).names)
+        return [path for path in self.payload_paths() if set(PLACEHOLDER.findall(path)) - in_topic]
+
+    def _placeholders(self) -> set[str]:
+        return set(PLACEHOLDER.findall(" ".join([self.topic, *self.payload_paths()])))
+
+
+def _sections_in(value: object) -> Iterator[Section]:
+    if isinstance(value, Section):
+        yield value
+        for key in value.__struct_fields__:
+            inner = getattr(value, key)
+            for one in inner.values() if key == "channels" else [inner]:
+                yield from _sections_in(one)

@@ -1,5 +1,7 @@
 import base64
 import json
+import re
+import shlex
 
 import numpy as np
 
@@ -10,11 +12,23 @@ from tests.support import ROOT
 TEMPERATURE, VIBRATION, CONTEXT = "rail/T1/1-1L/temperature", "rail/T1/1-1L/vibration", "rail/T1/context"
 TIME = 1772439300.0  # 2026-03-02T08:15:00Z
 EXAMPLES = sorted((ROOT / "config/sensors").glob("*.yaml"))
+SPARKPLUG = {
+    name: bytes.fromhex(text)
+    for name, text in json.loads((ROOT / "tests/ingest/payloads/sparkplug.json").read_bytes()).items()
+}
 
 
 def decode(topic, payload, settings=None):
     data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
     return Decoder(settings or Settings()).decode(topic, data)
+
+
+def command_in(example):
+    """The settings file, topic and payload of the `decode` command that an example opens with."""
+    _, config, topic, payload, *rest = shlex.split(re.search("decode (.*)", example.read_text("utf-8"))[1])
+    if payload == "--hex":
+        return config, topic, bytes.fromhex(rest[0])
+    return config, topic, bytes(64) if payload == "--file" else payload.encode()
 
 
 def b64(values, dtype):
@@ -25,3 +39,17 @@ def configured(folder, text):
     path = folder / "sensors.yaml"
     path.write_text(text, encoding="utf-8")
     return load_settings([path])
+
+
+class Restarting:
+    """A decoder that is made anew for every message, from what the last one saved."""
+
+    def __init__(self, settings):
+        self.settings, self.saved = settings, {}
+
+    def decode(self, topic, payload, arrival=TIME):
+        self.decoder = Decoder(self.settings)
+        self.decoder.restore(self.saved.items())
+        decoded = self.decoder.decode(topic, payload, arrival)
+        self.saved = {key: blob for key, blob in (self.saved | dict(self.decoder.changes())).items() if blob}
+        return decoded

@@ -1,6 +1,5 @@
 import json
 import re
-import shlex
 from datetime import datetime
 
 import numpy as np
@@ -11,7 +10,16 @@ from monitor.core.settings import load_settings
 from monitor.errors import InputError
 from monitor.ingest.moments import measure
 from monitor.ingest.payloads import Decoder
-from tests.ingest.payloads.messages import EXAMPLES, TEMPERATURE, TIME, VIBRATION, b64, configured, decode
+from tests.ingest.payloads.messages import (
+    EXAMPLES,
+    TEMPERATURE,
+    TIME,
+    VIBRATION,
+    b64,
+    command_in,
+    configured,
+    decode,
+)
 from tests.support import ROOT, shared
 
 BEARING = "topic: 's/{train}/{position}'"
@@ -26,9 +34,10 @@ def mapped(tmp_path):
     return run
 
 
-def test_the_examples_together_read_real_message_shapes():
+@pytest.mark.parametrize("name", ["sensor", "field"])
+def test_the_examples_together_read_real_message_shapes(name):
     settings = load_settings(EXAMPLES)
-    cases = [json.loads(line) for line in shared("inputs/sensor-messages.jsonl").read_bytes().splitlines()]
+    cases = [json.loads(line) for line in shared(f"inputs/{name}-messages.jsonl").read_bytes().splitlines()]
     assert cases
     for case in cases:
         decoded = decode(case["topic"], case["payload"].encode(), settings)
@@ -41,8 +50,8 @@ def test_the_examples_together_read_real_message_shapes():
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_the_command_in_each_example_gives_readings(example):
-    _, config, topic, payload, *_ = shlex.split(re.search("decode (.*)", example.read_text("utf-8"))[1])
-    decoded = decode(topic, bytes(64) if payload == "--file" else payload.encode(), load_settings([example]))
+    config, topic, payload = command_in(example)
+    decoded = decode(topic, payload, load_settings([example]))
     assert ROOT / config == example and decoded.items and not decoded.problems
 
 
@@ -132,7 +141,6 @@ def test_records_borrow_from_their_message_and_fail_alone(mapped):
     assert decoded.items == [Reading("12", "c", TIME, 120.0)]
     assert decoded.problems == [
         "sensors.m: element 2: nothing at box",
-        "sensors.m: element 3: no value at air, v",
         "sensors.m: element 4: air: '?' is not a finite number",
     ]
 
@@ -141,6 +149,100 @@ def test_records_borrow_from_their_message_and_fail_alone(mapped):
 def test_a_unit_in_the_payload(mapped, unit):
     decoded = mapped(f"{BEARING}, temperature: {{path: v, unit_path: u}}", b'{"v": 212, "u": "%s"}' % unit)
     assert decoded.items[0].temperature_c == 100
+
+
+@pytest.mark.parametrize(
+    ("setting", "sent", "expected"),
+    [
+        ("text: hex, encoding: i16be", "01E2", 482),
+        ("text: hex, encoding: i16be", "0xfffb", -5),
+        ("text: hex, encoding: i16be", "A", 10),
+        ("text: hex, encoding: i16le, first_byte: 1", "00 E2 01 FF", 482),
+        ("text: hex, encoding: i16be, drop_bits: 2", "FFED", -5),
+        ("text: base64, encoding: i8, first_byte: 2", "AAD7", -5),
+        ("encoding: i16be", 65531, -5),
+        ("encoding: i16le", "-5", -5),
+        ("encoding: i32be", 2**32 - 5, -5),
+        ("encoding: f32be", [0x4225, 0x3333], 41.3),
+        ("encoding: f32le", [0x3333, 0x4225], 41.3),
+        ("text: hex, encoding: i16be", 410, "not hexadecimal text"),
+        ("text: hex, encoding: i16be", "00000410", "first_byte says where"),
+        ("encoding: i16be", 65536, "not a register of 16 bits"),
+        ("text: hex, encoding: f32be", "7FC00000", "not a finite number"),
+        ("scale: 0.1", "01E2", "looks hexadecimal"),
+    ],
+)
+def test_numbers_in_bytes_and_registers(mapped, setting, sent, expected):
+    decoded = mapped(f"{BEARING}, temperature: {{path: v, {setting}}}", {"v": sent})
+    if isinstance(expected, str):
+        assert not decoded.items and expected in decoded.problems[0]
+    else:
+        assert decoded.items == [Reading("T1", "1-1L", None, expected)]
+
+
+def test_a_number_in_a_payload_of_bytes(mapped):
+    keys = f"{BEARING}, format: bytes, temperature: {{path: $, encoding: i16le, first_byte: 1, scale: 0.1}}"
+    assert mapped(keys, b"\x07\x10\x04").items == [Reading("T1", "1-1L", None, 104)]
+
+
+@pytest.mark.parametrize(
+    ("sent", "unit", "expected"),
+    [
+        (85, "C", []),
+        (185, "F", []),
+        (-196.6, "F", []),
+        (85.1, "C", [85.1]),
+        (85, "F", [pytest.approx(265 / 9)]),
+    ],
+)
+def test_only_the_power_on_value_of_a_ds18b20_is_no_reading(sent, unit, expected):
+    payload = {"DS18B20": {"Temperature": sent}, "TempUnit": unit}
+    decoded = decode("tele/box17/SENSOR", payload, load_settings(EXAMPLES))
+    assert [one.temperature_c for one in decoded.items] == expected and not decoded.problems
+
+
+@pytest.mark.parametrize(
+    ("wanted", "passes", "fails"),
+    [
+        ("null", [{}, {"q": None}], [{"q": 0}, {"q": {"Code": 1}}, {"q": "null"}]),
+        ("[null, 192, Good]", [{}, {"q": 192}, {"q": 192.0}, {"q": "Good"}], [{"q": 0}, {"q": [192]}]),
+        ("true", [{"q": True}, {"q": "true"}], [{}, {"q": False}, {"q": 1}]),
+    ],
+)
+def test_only_if(mapped, wanted, passes, fails):
+    keys = f"{BEARING}, temperature: {{path: v}}, only_if: {{q: {wanted}}}"
+    for index, fields in enumerate(passes + fails):
+        decoded = mapped(keys, {"v": 41, **fields})
+        assert bool(decoded.items) == (index < len(passes)) and not decoded.problems
+
+
+@pytest.mark.parametrize("gap", [{"p": {"v": None}}, {"p": None}, {"p": {"v": ""}}, {}])
+def test_a_gap_in_a_history_does_not_take_the_live_value(mapped, gap):
+    keys = f"{BEARING}, records_path: old, temperature: {{path: p.v}}"
+    decoded = mapped(keys, {"p": {"v": 104}, "old": [gap, {"p": {"v": 40}}]})
+    assert [one.temperature_c for one in decoded.items] == [40] and not decoded.problems
+    assert not mapped(keys.replace("p.v", "'@.p.v'"), {"p": {"v": 104}, "old": [gap]}).items
+
+
+def test_a_value_that_no_record_has_is_the_message_s(mapped):
+    keys = f"{BEARING}, records_path: axes, channel_path: axis, rms: {{path: r}}, temperature: {{path: v}}"
+    assert mapped(keys, {"v": 104, "axes": [{"axis": "x", "r": 1}]}).items[0].temperature_c == 104
+
+
+def test_a_null_speed_does_not_excuse_a_mistyped_path(mapped):
+    keys = f"{BEARING}, speed: {{path: s}}, temperature: {{path: tmep}}"
+    assert mapped(keys, {"s": None, "temp": 104}).problems == ["sensors.m: no value at s, tmep"]
+
+
+def test_keys_may_name_the_bearings(mapped):
+    keys = "topic: 's/{train}', time: {path: at}, speed: {path: v}, temperature: {path: '{position}'}"
+    decoded = mapped(keys, {"at": TIME, "v": 80, "a": 41, "b": "?", "c": 120}, "s/T1")
+    assert decoded.items == [Reading("T1", box, TIME, c, speed_kmh=80) for box, c in [("a", 41), ("c", 120)]]
+    keys = "topic: s, position: '{car}-{box}', rms: {path: '{train}.car{car}.rms_{box}'}"
+    assert mapped(keys, {"T1": {"car2": {"rms_3L": 1, "x": 2}}}, "s").items == [
+        Reading("T1", "2-3L", rms_g=1)
+    ]
+    assert "nothing at {train}.car" in mapped(keys, {"T1": {}}, "s").problems[0]
 
 
 def test_too_many_records_are_refused(mapped):
@@ -230,6 +332,8 @@ def test_a_mapping_of_a_standard_key_has_the_last_word(mapped):
     ("keys", "cause"),
     [
         (BEARING, "nothing is measured"),
+        (f"{BEARING}, temperature: {{path: v, text: hex}}", "need an encoding"),
+        ("topic: '{train}', temperature: {path: 't{position}'}, rms: {path: 'r{box}'}", "same placeholders"),
         ("topic: 'a/#/b', temperature: {path: v}", "final #"),
         ("topic: '{train}{position}', temperature: {path: v}", "one {placeholder}"),
         ("topic: '$share/g/{train}/{position}', temperature: {path: v}", "shared subscription"),

@@ -2,8 +2,6 @@
 
 import json
 import math
-import re
-import shlex
 
 import numpy as np
 import pytest
@@ -15,20 +13,23 @@ from monitor.core.readings import Reading, Waveform
 from monitor.core.settings import Settings, load_settings
 from monitor.ingest.moments import measure
 from monitor.ingest.payloads import Decoder, encode
-from tests.ingest.payloads.messages import CONTEXT, EXAMPLES, TEMPERATURE, TIME, VIBRATION, b64
+from tests.ingest.payloads.messages import CONTEXT, EXAMPLES, TEMPERATURE, TIME, VIBRATION, b64, command_in
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
 
 DECODER = Decoder(load_settings(EXAMPLES))
-COMMANDS = [shlex.split(re.search("decode (.*)", path.read_text("utf-8"))[1]) for path in EXAMPLES]
 GOOD = [
     (TEMPERATURE, [{"time": TIME, "temperature_c": 41, "ambient_c": 9, "speed_kmh": 80}]),
     (CONTEXT, {"time": "2026-03-02T08:15:00Z", "odometer_km": 5}),
     (VIBRATION, {"channel": "z", "rms_g": 1, "kurtosis": 3, "peak_g": 4, "clipped": False}),
     (VIBRATION, {"rate_hz": 100, "samples": [1, 2, 3]}),
     (VIBRATION, {"rate_hz": 100, "samples_b64": b64([1, 2], "<f4"), "encoding": "f32le", "scale": 2}),
-    *((topic, json.loads(payload)) for _, _, topic, payload, *_ in COMMANDS if payload != "--file"),
+    *(
+        (topic, json.loads(payload))
+        for _, topic, payload in map(command_in, EXAMPLES)
+        if payload[:1] in b"[{3"
+    ),
 ]
 
 ODD = st.sampled_from(

@@ -1,11 +1,11 @@
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
 
 from monitor.core.readings import UNREADABLE_TIME, Reading
 from monitor.core.settings.schema import Capacity, Settings
-from monitor.ingest import payloads
 from monitor.ingest.payloads import Decoder, encode
 from tests.ingest.payloads.messages import CONTEXT, TEMPERATURE, TIME, VIBRATION, b64, decode
 
@@ -177,12 +177,14 @@ def test_other_trains_are_skipped():
     assert not decoded.items and not decoded.problems and "'T1'" in decoded.skipped
 
 
-def test_the_topic_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(payloads, "_CACHE_BYTES", 10_000)
-    decoder = Decoder(Settings())
-    for train in range(500):
-        assert decoder.decode(f"rail/{train}/context", b'{"ambient_c": 1}').items[0].train == str(train)
-    assert len(decoder._readers) < 100
+def test_ever_new_topics_take_bounded_memory():
+    decoder = Decoder(Settings(trains=("T1",)))
+    tracemalloc.start()
+    for train in range(1500):
+        assert decoder.decode(f"rail/{train:050000}/context", b"").skipped
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < 60_000_000
 
 
 def test_encode_uses_the_standard_topics():

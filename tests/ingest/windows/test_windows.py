@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from monitor.core.readings import UNREADABLE_TIME, Reading, Waveform
 from monitor.core.settings.schema import Capacity, Windows
-from monitor.ingest import windows
 from monitor.ingest.windows import Windower
 
 START, RATE = 1.8e9, 1000.0
@@ -153,11 +152,10 @@ def test_stored_state_may_be_damaged_or_from_another_length():
     assert firsts(after.cut(message(200, 300), NOW), 100) == [0, 100, 200]
 
 
-def test_leftover_samples_take_bounded_memory(monkeypatch):
-    monkeypatch.setattr(windows, "_MEMORY_BYTES", 1_000_000)
+def test_leftover_samples_take_bounded_memory():
     cutter = windower(length=100_000)
     tracemalloc.start()
-    feed(cutter, (message(0, 50_000, train=f"T{train}") for train in range(100)))
+    feed(cutter, (message(0, 50_000, train=f"T{train}") for train in range(700)))
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert held < 2_000_000
+    assert held < 70_000_000
