@@ -132,6 +132,7 @@ class Daemon:
             connection.listen(max(self._waiting, readings) < _MOST_UNSAVED)
         elif (
             self.depot.fleet.out.findings
+            or connection.window.is_full
             or readings >= _ENOUGH_READINGS
             or self._waiting >= _ENOUGH_MESSAGES[is_v5]
         ):

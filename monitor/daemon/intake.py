@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from time import monotonic
 
 from monitor.core.readings import Reading, Waveform
@@ -10,7 +11,9 @@ from monitor.daemon.depot import Depot
 from monitor.daemon.diagnoses import Diagnoses
 from monitor.daemon.logs import Throttle
 from monitor.daemon.receipts import receipt_for
+from monitor.daemon.retained import RetainedMessages
 from monitor.ingest.mqtt.batching import Message
+from monitor.store import retained
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,7 @@ class Intake:
         self.last_rejection: str | None = None
         self.overflow: tuple[float, str] | None = None  # when and why the engine last dropped a reading
         self._depot, self._clock, self._own_topic = depot, clock, own_topic
+        self._retained = RetainedMessages(retained.load(depot.database.connection))
 
     def take(self, messages: Sequence[Message], resumed: bool) -> None:
         """`resumed` says that the broker had kept our session, so its retained messages are old news."""
@@ -35,11 +39,16 @@ class Intake:
             topic, payload = message.topic, message.payload
             if topic == self._own_topic:
                 continue
+            if topic.startswith("$SYS/broker/connection/"):
+                self._retained.bridge_reported(payload)
+                continue
             self.messages += 1
             if message.mid:
                 receipts.append(receipt := receipt_for(message.mid, topic, payload))
                 if message.is_duplicate and depot.receipts.is_known(receipt):
                     continue
+            if self._retained.is_replay(message):
+                continue
             decoded = decode(topic, payload, now)
             if decoded.problems:
                 self._reject(f"{topic[:200]}: {'; '.join(decoded.problems)}")
@@ -50,11 +59,13 @@ class Intake:
                 else:
                     readings += depot.windower.cut(item, now)
                     waveforms.append(item)
-            if message.is_retained:
+            if message.is_stored:
                 readings[first:] = [one for one in readings[first:] if not self._is_replayed(one, resumed)]
 
         for cause in self.decoder.dropped(now):
             self._reject(cause)
+        if checksums := self._retained.changes():
+            depot.save_too(write=partial(retained.save, checksums=checksums))
         depot.receipts.keep(receipts)
         depot.take(readings, self._clock.arrival(readings) if readings else 0.0, receipts)
         self.readings += len(readings)
@@ -66,7 +77,7 @@ class Intake:
             self.diagnoses.offer(waveform)
 
     def _is_replayed(self, reading: Reading, resumed: bool) -> bool:
-        """Of a retained message. One with a time needs no help to count once."""
+        """For MQTT 3.1.1, where it may have come before with no retain flag. One with a time counts once."""
         if reading.time is not None:
             return False
         bearing = self._depot.fleet.find(reading.train, reading.position)

@@ -62,16 +62,9 @@ async def _perform(story: Story, http: Http | None, duration_s: float | None, br
         if browser:
             _open_in_browser(_page(http))
         within_s = min(_PLAYING_S, 0.7 * duration_s) if duration_s else _PLAYING_S
-        stack.callback(asyncio.create_task(_keep_alive(sensors)).cancel)
         with suppress(TimeoutError):
             async with asyncio.timeout(duration_s):
                 await story.play(sensors, daemon, within_s, partial(_sum_up, daemon))
-
-
-async def _keep_alive(connection: Connection) -> None:
-    while True:
-        await asyncio.sleep(1)
-        connection.keep_alive()
 
 
 def _page(http: Http) -> str:

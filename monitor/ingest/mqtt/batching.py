@@ -1,4 +1,4 @@
-"""A paho client that takes and acknowledges messages in bulk.
+"""A paho client that takes, acknowledges and sends messages in bulk.
 
 Paho makes four system calls for each message, and builds a table of MQTT 5 properties that we never read.
 That costs several times all that the engine does with a temperature. This is the only place that touches
@@ -8,14 +8,20 @@ paho's private methods, and the reason that its version is capped.
 from collections.abc import Iterable
 from contextlib import suppress
 from io import BytesIO
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct
 from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
 _CHUNK_BYTES = 128 * 1024  # above a TLS record, so that nothing is left waiting inside the SSL layer
 _PUBACK = 0x40020000
+_FIRST_FAILURE = 0x80
+_SUCCESS = ReasonCode(PacketTypes.PUBACK)
+_NO_PROPERTIES = Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
 
 
 class Message(Struct, gc=False):
@@ -23,7 +29,8 @@ class Message(Struct, gc=False):
     payload: bytes
     mid: int  # zero at QoS 0, which is not acknowledged
     is_duplicate: bool
-    is_retained: bool
+    is_retained: bool  # with MQTT 5, as its sender published it
+    is_stored: bool  # surely sent because we subscribed, which only MQTT 3.1.1 shows
 
 
 class BatchingClient(Client):
@@ -67,8 +74,18 @@ class BatchingClient(Client):
             while packet[at] & 0x80:
                 length, shift, at = length | (packet[at] & 0x7F) << shift, shift + 7, at + 1
             at += 1 + (length | packet[at] << shift)
-        self._messages.append(Message(topic, packet[at:], mid, flags & 0b1000 > 0, flags & 0b0001 > 0))
+        is_retained = flags & 0b0001 > 0
+        is_stored = is_retained and not self._has_properties
+        self._messages.append(Message(topic, packet[at:], mid, flags & 0b1000 > 0, is_retained, is_stored))
         return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
+        packet = self._in_packet["packet"]
+        if len(packet) > 2 and packet[2] >= _FIRST_FAILURE:
+            return super()._handle_pubackcomp(cmd)
+        if (mid := packet[0] << 8 | packet[1]) not in self._out_messages:
+            return MQTTErrorCode.MQTT_ERR_SUCCESS
+        return self._do_on_publish(mid, _SUCCESS, _NO_PROPERTIES)
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if data := self._received.read(bufsize):

@@ -1,29 +1,24 @@
 """A paho client with the credentials and certificates of the settings."""
 
 import ssl
-from typing import TypeVar
 
-from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from monitor.core.settings.schema import Mqtt, Tls
 from monitor.errors import InputError
+from monitor.ingest.mqtt.batching import BatchingClient
 
 V5 = MQTTProtocolVersion.MQTTv5
 V311 = MQTTProtocolVersion.MQTTv311
-
-_Client = TypeVar("_Client", bound=Client)
 
 
 def address(settings: Mqtt) -> str:
     return f"{settings.host}:{settings.port}"
 
 
-def new_client(
-    settings: Mqtt, protocol: MQTTProtocolVersion, session: str | None, kind: type[_Client]
-) -> _Client:
+def new_client(settings: Mqtt, protocol: MQTTProtocolVersion, session: str | None) -> BatchingClient:
     """With a `session` name the broker keeps our messages while we are away, and we acknowledge them."""
-    client = kind(
+    client = BatchingClient(
         CallbackAPIVersion.VERSION2,
         client_id=session or "",
         clean_session=None if protocol == V5 else session is None,
