@@ -17,6 +17,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
 from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
 
 from tests.servers import HOST, free_port, wait_for
 
@@ -104,12 +105,36 @@ class Webhook(_Receiver):
 
 
 class Mailbox(_Receiver):
-    """Receives `email.message.EmailMessage`s."""
+    """Receives `email.message.EmailMessage`s, but not for the addresses in `refuses`.
 
-    def __init__(self):
+    `security` is `starttls` or `ssl`. Either needs a login, and a server's SSLContext in `tls`.
+    """
+
+    def __init__(self, security=None, tls=None):
         super().__init__()
         self.url = f"mailto://{HOST}:{self.port}?from=monitor@depot.example&to=crew@depot.example"
         self.recipients = []
+        self.refuses = set()
+        self._options = {}
+        if security:
+            self.url = self.url.replace("mailto://", "mailtos://monitor:sesame@") + f"&mode={security}"
+            self._options = {"authenticator": self._log_in, "auth_required": True}
+            if security == "ssl":  # aiosmtpd does not know that such a connection is encrypted
+                self._options |= {"ssl_context": tls, "auth_require_tls": False}
+            else:
+                self._options |= {"tls_context": tls, "require_starttls": True}
+
+    def subjects(self, address):
+        return [mail["Subject"] for mail in self.received if mail["To"] == address]
+
+    def _log_in(self, _server, _session, _envelope, _mechanism, login):
+        return AuthResult(success=(login.login, login.password) == (b"monitor", b"sesame"), handled=False)
+
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):
+        if address in self.refuses:
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, _server, _session, envelope):
         self.recipients += envelope.rcpt_tos
@@ -117,7 +142,9 @@ class Mailbox(_Receiver):
         return "250 OK"
 
     def start(self):
-        self._server = Controller(self, hostname=HOST, port=self.port, server_hostname="depot.example")
+        self._server = Controller(
+            self, hostname=HOST, port=self.port, server_hostname="depot.example", **self._options
+        )
         self._server.start()
 
     def stop(self):

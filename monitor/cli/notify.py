@@ -70,7 +70,7 @@ async def _failure(receiver: "Receiver", notice: "Notice") -> str | None:
     from monitor.publish.receivers import Undelivered
 
     try:
-        await receiver.send(notice)
+        missed = await receiver.send(notice)
     except Undelivered as error:
         return str(error)
-    return None
+    return "; ".join(f"for {one.label} only: {one.error}" for one in missed) or None

@@ -1,22 +1,29 @@
-"""Drains the outbox of notices, with one sender for each route, so a dead receiver delays no other."""
+"""Drains the outbox of notices, with one sender for each route, so a dead receiver delays no other.
+
+Where a URL names several targets, one that misses a notice which others took gets a queue of its own,
+stored as `route/target`. The route passes it by, and adds to that queue, until it has caught up.
+"""
 
 import asyncio
 import logging
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 
 from msgspec import Struct
 
 from monitor.alarms.notices import Notice
-from monitor.alarms.routes import by_name
+from monitor.alarms.routes import by_name, scheme
 from monitor.core.events import Severity
 from monitor.core.settings.notify import Route
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError, OperationError
-from monitor.publish.receivers import Receiver, receiver_for
-from monitor.publish.route_sender import RouteSender, Waiting
+from monitor.publish.apprise_service import AppriseService
+from monitor.publish.receivers import Receiver, Undelivered, Webhook
+from monitor.publish.route_sender import LONGEST_WAIT_S, RouteSender, Waiting
 from monitor.store import deliveries
 from monitor.store.database import Database
 from monitor.store.deliveries import Delivery
@@ -25,6 +32,7 @@ from monitor.times import HOUR, MINUTE
 log = logging.getLogger(__name__)
 
 FAILING_ALARM_AFTER = 3 * MINUTE
+TARGET_ALARM_AFTER = 1 * MINUTE  # sooner, since the service itself is known to work
 LOSS_ALARM_FOR = 1 * HOUR
 
 
@@ -38,13 +46,16 @@ class RouteCounters(Struct, frozen=True):
     waiting: int
 
 
-class _Post(Struct):
+class _Queue(Struct):
     """A sender, and how it stands with the outbox."""
 
     sender: RouteSender
+    route_name: str
+    alarm_after_s: float
     last_row: int = 0
     overdue: bool = False
     unsaved: dict[Notice, Waiting] = {}
+    passed_on: list[Delivery] = []  # to its targets' queues, and not yet in the outbox
 
 
 def check_routes(settings: Settings) -> dict[str, Receiver]:
@@ -52,10 +63,18 @@ def check_routes(settings: Settings) -> dict[str, Receiver]:
     receivers = {}
     for index, (name, route) in enumerate(by_name(settings.notify).items()):
         try:
-            receivers[name] = receiver_for(route)
+            receivers[name] = _receiver_for(route)
         except InputError as error:
             raise InputError(f"notify[{index}]: {error}") from None
     return receivers
+
+
+def _receiver_for(route: Route) -> Receiver:
+    if not scheme(route):
+        raise InputError("url must begin with a scheme, such as https:// or mailtos://")
+    if route.timeout <= 0:
+        raise InputError("timeout must be more than 0s")
+    return Webhook(route) if scheme(route) in ("http", "https") else AppriseService(route)
 
 
 class Notifier:
@@ -66,24 +85,29 @@ class Notifier:
     ) -> None:
         self._database = database
         self._clock = clock
-        self._posts: dict[str, _Post] = {}
+        self._queues: dict[str, _Queue] = {}
+        self._routes: dict[str, Route] = {}
+        self._receivers: dict[str, Receiver] = {}
         self._woken = asyncio.Event()
         self._cannot_write = False
         self.reconfigure(settings)
 
-    def reconfigure(self, settings: Settings) -> None:
-        """Raises InputError, and changes nothing, if a route is bad."""
-        receivers = check_routes(settings)
-        posts = {}
-        for name, route in by_name(settings.notify).items():
-            posts[name] = post = self._posts.pop(name, None) or self._open(name, route, receivers[name])
-            post.sender.route, post.sender.receiver = route, receivers[name]
-        for post in self._posts.values():
-            log.info("Route %s is gone, with %d notices waiting", post.sender.name, post.sender.backlog)
-            self._store(post)
-            for task in post.sender.tasks:
+    def reconfigure(self, settings: Settings, receivers: dict[str, Receiver] | None = None) -> None:
+        """Raises InputError, and changes nothing, if a route is bad. `receivers` are from `check_routes`."""
+        self._receivers = check_routes(settings) if receivers is None else receivers
+        self._routes = by_name(settings.notify)
+        for queue in self._queues.values():
+            self._store(queue)
+        queues = {}
+        for name, route in self._routes.items():
+            for one in name, *deliveries.queues_like(self._database.connection, f"{name}/{scheme(route)}-"):
+                queues[one] = queue = self._queues.pop(one) if one in self._queues else self._open(one)
+                queue.sender.route = route
+        for queue in self._queues.values():
+            log.info("Route %s is gone, with %d notices waiting", queue.sender.name, queue.sender.backlog)
+            for task in queue.sender.tasks:
                 task.cancel()
-        self._posts = posts
+        self._queues = queues
         self.wake()
 
     def wake(self) -> None:
@@ -93,11 +117,8 @@ class Notifier:
     def send_unsaved(self, pending: Iterable[Delivery]) -> None:
         """Page the crew although the commit failed. Nothing goes twice when it succeeds later."""
         for delivery in pending:
-            post = self._posts.get(delivery.route)
-            if post and delivery.notice not in post.unsaved:
-                self._load(post)
-                post.unsaved[delivery.notice] = item = Waiting(delivery.notice, None)
-                post.sender.add(item)
+            if queue := self._queues.get(delivery.route):
+                self._add_unsaved(queue, delivery.notice)
         self.wake()
 
     async def run(self) -> None:
@@ -114,7 +135,7 @@ class Notifier:
             async with asyncio.timeout(timeout):
                 while True:
                     wait_s = self._step()
-                    senders = [post.sender for post in self._posts.values()]
+                    senders = [queue.sender for queue in self._queues.values()]
                     if not any(sender.backlog for sender in senders):
                         return True
                     if wait_s > timeout and not any(sender.tasks for sender in senders):
@@ -124,40 +145,72 @@ class Notifier:
 
     def problems(self) -> dict[str, tuple[Severity, str]]:
         """The system alarms that should stand, by rule."""
-        problems = {}
-        for name, post in self._posts.items():
-            sender = post.sender
-            if self._is_overdue(sender):
+        troubles: dict[str, list[str]] = {}
+        for queue in self._queues.values():
+            sender = queue.sender
+            if self._is_overdue(queue):
                 why = sender.last_error or "it was failing before the restart"
-                message = f"Route {name} is not getting its notices: {why}"
+                trouble = f"is not getting its notices: {why}"
             elif sender.last_loss and self._clock() - sender.last_loss[0] < LOSS_ALARM_FOR:
-                message = f"Route {name} lost a notice: {sender.last_loss[1]}"
+                trouble = f"lost a notice: {sender.last_loss[1]}"
             else:
                 continue
-            problems[f"notify_{name}"] = Severity.WARNING, message
-        return problems
+            who = "Route" if sender.name == queue.route_name else "A target of route"
+            troubles.setdefault(queue.route_name, []).append(f"{who} {queue.route_name} {trouble}")
+        return {f"notify_{name}": (Severity.WARNING, ". ".join(some[:5])) for name, some in troubles.items()}
 
     def counters(self) -> dict[str, RouteCounters]:
-        outcomes = ("delivered", "failed", "dropped", "superseded")
-        return {
-            name: RouteCounters(waiting=post.sender.backlog, **{o: post.sender.counts[o] for o in outcomes})
-            for name, post in self._posts.items()
-        }
+        counts: dict[str, Counter[str]] = {name: Counter() for name in self._routes}
+        for queue in self._queues.values():
+            counts[queue.route_name].update(queue.sender.counts, waiting=queue.sender.backlog)
+        outcomes = RouteCounters.__struct_fields__
+        return {name: RouteCounters(*(count[one] for one in outcomes)) for name, count in counts.items()}
 
-    def _open(self, name: str, route: Route, receiver: Receiver) -> _Post:
-        post = _Post(RouteSender(name, route, receiver, self._clock, self.wake))
+    def _open(self, name: str) -> _Queue:
+        route_name, _, target = name.partition("/")
+        route = self._routes[route_name]
+        if target:
+            # An address may be dead for good, and a mail server may lock out those who keep asking for it.
+            send = partial(self._send_to_target, route_name, target)
+            sender = RouteSender(name, route, send, self._clock, self.wake, LONGEST_WAIT_S)
+        else:
+            sender = RouteSender(name, route, partial(self._send_to_route, name), self._clock, self.wake)
+        queue = _Queue(sender, route_name, TARGET_ALARM_AFTER if target else FAILING_ALARM_AFTER)
         if deliveries.is_overdue(self._database.connection, name):
-            post.overdue, post.sender.failing_since = True, self._clock() - FAILING_ALARM_AFTER
-        self._load(post)
-        return post
+            queue.overdue, sender.failing_since = True, self._clock() - queue.alarm_after_s
+        self._load(queue)
+        return queue
+
+    async def _send_to_route(self, name: str, notice: Notice) -> None:
+        behind = {one for one, queue in self._queues.items() if queue.sender.backlog}
+        for missed in await self._receivers[name].send(notice, lambda target: f"{name}/{target}" in behind):
+            own = f"{name}/{missed.id}"
+            queue = self._queues[own] = self._queues.get(own) or self._open(own)
+            for member in notice.notices or (notice,):
+                if self._add_unsaved(queue, member):
+                    self._queues[name].passed_on.append(Delivery(own, time.time(), member))
+
+    async def _send_to_target(self, name: str, target: str, notice: Notice) -> None:
+        """A target that has left the URL is never come to, so its notices go nowhere and are done with."""
+        for missed in await self._receivers[name].send(notice, lambda other: other != target):
+            if missed.error:
+                raise Undelivered(f"{missed.label}: {missed.error}", answered=missed.error.answered)
+
+    def _add_unsaved(self, queue: _Queue, notice: Notice) -> bool:
+        if notice in queue.unsaved:
+            return False
+        self._load(queue)
+        queue.unsaved[notice] = item = Waiting(notice, None)
+        queue.sender.add(item)
+        return True
 
     def _step(self) -> float:
         """Returns the seconds until a sender has more to do."""
         next_at = float("inf")
-        for post in self._posts.values():
-            self._load(post)
-            next_at = min(next_at, post.sender.dispatch())
-            self._store(post)
+        for queue in self._queues.values():
+            self._load(queue)
+            next_at = min(next_at, queue.sender.dispatch())
+            self._store(queue)
         return next_at - self._clock()
 
     async def _rest(self, wait_s: float) -> None:
@@ -167,40 +220,41 @@ class Notifier:
         self._woken.clear()
 
     async def _stop(self) -> None:
-        tasks = [task for post in self._posts.values() for task in post.sender.tasks]
+        tasks = [task for queue in self._queues.values() for task in queue.sender.tasks]
         for task in tasks:
             task.cancel()
-        for post in self._posts.values():
-            self._store(post)
+        for queue in self._queues.values():
+            self._store(queue)
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    def _load(self, post: _Post) -> None:
-        for row, notice in deliveries.waiting(self._database.connection, post.sender.name, post.last_row):
-            post.last_row = row
-            if item := post.unsaved.pop(notice, None):
+    def _load(self, queue: _Queue) -> None:
+        for row, notice in deliveries.waiting(self._database.connection, queue.sender.name, queue.last_row):
+            queue.last_row = row
+            if item := queue.unsaved.pop(notice, None):
                 item.row = row
                 if item.done:
-                    post.sender.finished.append(item)
+                    queue.sender.finished.append(item)
             else:
-                post.sender.add(Waiting(notice, row))
+                queue.sender.add(Waiting(notice, row))
 
-    def _store(self, post: _Post) -> None:
-        sender, overdue = post.sender, self._is_overdue(post.sender)
-        if not sender.finished and overdue == post.overdue:
+    def _store(self, queue: _Queue) -> None:
+        sender, overdue = queue.sender, self._is_overdue(queue)
+        if not (sender.finished or queue.passed_on) and overdue == queue.overdue:
             return
         try:
             # No fsync: at worst, a power cut repeats a notice under the same id.
             with self._database.transaction(durable=False):
+                deliveries.add(self._database.connection, queue.passed_on)
                 deliveries.remove(self._database.connection, [w.row for w in sender.finished if w.row])
-                if overdue != post.overdue:
+                if overdue != queue.overdue:
                     deliveries.set_overdue(self._database.connection, sender.name, overdue)
         except (OperationError, sqlite3.Error) as error:
             if not self._cannot_write:
                 log.warning("Cannot record what was delivered, so a restart may repeat it: %s", error)
             self._cannot_write = True
         else:
-            sender.finished, post.overdue, self._cannot_write = [], overdue, False
+            sender.finished, queue.passed_on, queue.overdue, self._cannot_write = [], [], overdue, False
 
-    def _is_overdue(self, sender: RouteSender) -> bool:
-        since = sender.failing_since
-        return since is not None and sender.backlog > 0 and self._clock() - since >= FAILING_ALARM_AFTER
+    def _is_overdue(self, queue: _Queue) -> bool:
+        since = queue.sender.failing_since
+        return since is not None and queue.sender.backlog > 0 and self._clock() - since >= queue.alarm_after_s

@@ -1,30 +1,22 @@
-"""One attempt to hand one notice to a webhook or an Apprise service.
+"""One attempt to hand one notice to a receiver, and the simplest receiver: a webhook.
 
 A URL may hold a secret, so no library's error text is passed on as it stands.
 """
 
 import asyncio
-import logging
 import os
 import re
 import ssl
-from typing import TYPE_CHECKING, Protocol
-from urllib.parse import unquote
+from collections.abc import Callable
+from typing import Protocol
 
 import aiohttp
-from msgspec import json
+from msgspec import Struct, json
 from yarl import URL
 
 from monitor.alarms.notices import Notice
-from monitor.alarms.routes import scheme
-from monitor.core.events import Severity
 from monitor.core.settings.notify import Route
 from monitor.errors import InputError
-from monitor.publish import wording
-from monitor.publish.threads import in_own_thread
-
-if TYPE_CHECKING:
-    from apprise import Apprise
 
 # These blame the notice. Any other status blames the receiver or its settings, which someone can mend.
 _REFUSALS = {400, 409, 413, 415, 422}
@@ -41,18 +33,21 @@ class Undelivered(Exception):
         self.wait_s = wait_s
 
 
+class Missed(Struct, frozen=True):
+    """One of a URL's several targets that does not have the notice."""
+
+    id: str
+    label: str
+    error: Undelivered | None  # None if it was skipped
+
+
+def nobody(_target: str) -> bool:
+    return False
+
+
 class Receiver(Protocol):
-    async def send(self, notice: Notice) -> None:
-        """Return once the notice is accepted, or raise Undelivered."""
-
-
-def receiver_for(route: Route) -> Receiver:
-    """Raises InputError for a route that could never work."""
-    if not scheme(route):
-        raise InputError("url must begin with a scheme, such as https:// or mailtos://")
-    if route.timeout <= 0:
-        raise InputError("timeout must be more than 0s")
-    return Webhook(route) if scheme(route) in ("http", "https") else AppriseService(route)
+    async def send(self, notice: Notice, skips: Callable[[str], bool] = nobody) -> list[Missed]:
+        """Return once the notice is accepted, but for the targets listed. If it is not, raise Undelivered."""
 
 
 class Webhook:
@@ -76,7 +71,7 @@ class Webhook:
         except OSError as error:
             raise InputError(f"cannot use ca_file {route.ca_file}: {error.strerror}") from None
 
-    async def send(self, notice: Notice) -> None:
+    async def send(self, notice: Notice, skips: Callable[[str], bool] = nobody) -> list[Missed]:
         headers = {"Content-Type": "application/json", "User-Agent": "bearing-monitor"} | self._headers
         body = json.encode(notice)
         try:
@@ -95,55 +90,7 @@ class Webhook:
         if not 200 <= status < 300:
             wait_s = float(wait) if wait.isdecimal() else 0
             raise Undelivered(f"HTTP {status}", answered=True, refused=status in _REFUSALS, wait_s=wait_s)
-
-
-class AppriseService:
-    def __init__(self, route: Route) -> None:
-        if route.headers or route.ca_file:
-            raise InputError("headers and ca_file are for http(s) routes only")
-        self._route = route
-        if len(self._load()) != 1:
-            raise InputError(f"url is not one that Apprise can use; see its page on {scheme(route)}://")
-
-    async def send(self, notice: Notice) -> None:
-        # Several exchanges make one e-mail, and giving up too soon would send it twice.
-        timeout_s = 3 * self._route.timeout
-        try:
-            async with asyncio.timeout(timeout_s):
-                await in_own_thread("notify", lambda: self._send(notice))
-        except TimeoutError:
-            raise Undelivered(f"no answer in {timeout_s:g} s") from None
-
-    def _load(self) -> "Apprise":
-        """Loaded for each notice, so threads share nothing and Apprise's throttle holds back no critical."""
-        import apprise
-
-        logging.getLogger("apprise").propagate = False  # it logs parts of URLs, and every failed retry
-        logging.getLogger("urllib3").setLevel(logging.ERROR)
-        # These two keep the work in our thread, and out of a pool that all routes would share.
-        asset = apprise.AppriseAsset(async_mode=False, service_timeout=0, app_id="bearing-monitor")
-        services = apprise.Apprise(asset=asset)
-        if service := apprise.Apprise.instantiate(self._route.url.reveal(), asset=asset):
-            services.add(service)
-        return services
-
-    def _send(self, notice: Notice) -> None:
-        tones = {Severity.ADVISORY: "info", Severity.WARNING: "warning", Severity.CRITICAL: "failure"}
-        tone = "success" if notice.state == "cleared" else tones[notice.severity]
-        result = self._load().notify(wording.body(notice), wording.title(notice), tone, body_format="text")
-        if not result:
-            said = self._without_secrets(" ".join(entry.message for entry in result.logs()))
-            raise Undelivered(said[:200] or "the service did not accept it", answered=True)
-
-    def _without_secrets(self, text: str) -> str:
-        url = self._route.url.reveal().partition("://")[2]
-        parts = {form for part in re.split(r"[/:@?&=,]", url) if part for form in (part, unquote(part))}
-        for part in sorted(parts, key=len, reverse=True):
-            pattern = re.escape(part)
-            if len(part) < 6:  # only as a whole word, or it would blot out pieces of ordinary ones
-                pattern = rf"(?<![^\W_]){pattern}(?![^\W_])"
-            text = re.sub(pattern, "*", text)
-        return " ".join(text.split())
+        return []
 
 
 def _cause(error: Exception) -> str:

@@ -31,6 +31,11 @@ def waiting(connection: Connection, route: str, after: int = 0) -> list[tuple[in
     return [(row, json.decode(notice, type=Notice)) for row, notice in rows]
 
 
+def queues_like(connection: Connection, prefix: str) -> list[str]:
+    rows = connection.execute("SELECT DISTINCT route FROM deliveries")
+    return [name for (name,) in rows if name.startswith(prefix)]
+
+
 def remove(connection: Connection, rows: Iterable[int]) -> None:
     connection.executemany("DELETE FROM deliveries WHERE id = ?", [(row,) for row in rows])
 

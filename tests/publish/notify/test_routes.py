@@ -1,3 +1,4 @@
+import os
 import ssl
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
 from monitor.publish.notify import check_routes
 from tests.alarms.shift import route
-from tests.receivers import Webhook, text_of
+from tests.receivers import Mailbox, Webhook, text_of
 from tests.support import cli
 
 GOOD = "http://127.0.0.1/good"
@@ -45,10 +46,10 @@ def test_two_routes_may_share_a_url():
     assert list(check_routes(Settings(notify=routes[::-1]))) == names[::-1]
 
 
-def notify_test(folder, routes, *options):
+def notify_test(folder, routes, *options, env=None):
     config = folder / "monitor.yaml"
     config.write_text("notify:\n" + "".join(f"  - {{{route}}}\n" for route in routes))
-    return cli("notify-test", "--config", config, *options)
+    return cli("notify-test", "--config", config, *options, env=env)
 
 
 def test_notify_test_reports_each_route(tmp_path, hook, other_hook, mail):
@@ -78,10 +79,35 @@ def test_notify_test_needs_a_route():
     assert result.returncode == 2 and "no routes" in result.stderr
 
 
-def test_https_is_verified(tmp_path):
-    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    authority.issue_cert("127.0.0.1").configure_cert(tls)
+def test_notify_test_names_the_one_address_that_fails(tmp_path, mail):
+    mail.refuses.add("gone@depot.example")
+    result = notify_test(tmp_path, [f'name: mail, url: "{mail.url},gone@depot.example"'])
+    assert (result.returncode, mail.recipients) == (1, ["crew@depot.example"])
+    assert result.stdout.startswith("notify[0] mail: FAILED, for gone@depot.example only")
+
+
+@pytest.fixture
+def tls(tmp_path):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    return context
+
+
+@pytest.mark.filterwarnings("ignore:Requiring AUTH while not requiring TLS", "ignore:Session.login_data")
+def test_mail_goes_with_starttls_or_tls_to_a_trusted_server_only(tmp_path, tls):
+    with Mailbox("starttls", tls) as starttls, Mailbox("ssl", tls) as implicit:
+        urls = [starttls.url, implicit.url, starttls.url.replace("sesame", "wr0ng")]
+        routes = [f'name: r{number}, url: "{url}"' for number, url in enumerate(urls)]
+        assert notify_test(tmp_path, routes).stdout.count("FAILED") == 3
+        assert starttls.received == implicit.received == []
+        result = notify_test(tmp_path, routes, env=os.environ | {"SSL_CERT_FILE": str(tmp_path / "ca.pem")})
+    assert [line.endswith("delivered") for line in result.stdout.splitlines()] == [True, True, False]
+    assert len(starttls.received) == len(implicit.received) == 1
+    assert "wr0ng" not in result.stdout + result.stderr
+
+
+def test_https_is_verified(tmp_path, tls):
     with Webhook(tls=tls) as hook:
         trusting = f'name: trusting, url: "{hook.url}", ca_file: "{tmp_path}/ca.pem"'
         result = notify_test(tmp_path, [trusting, f'name: plain, url: "{hook.url}"'])
