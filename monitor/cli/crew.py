@@ -168,7 +168,7 @@ def import_fleet(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Give bearings their class, serial number and age from a fleet list: every row, or none."""
-    from monitor.daemon.crew.fleet_file import read_fleet_list
+    from monitor.daemon.crew.fleet_file import near_misses, read_fleet_list
 
     order = FleetList(
         bearings=read_fleet_list(file, table_options),
@@ -177,8 +177,33 @@ def import_fleet(
         correct_serials=correct_serials,
         dry_run=dry_run,
     )
-    done = _client(config, url).post("/api/fleet", order)
-    _show(done, as_json, wording.imported(done, dry_run))
+    client = _client(config, url)
+    trains = dict.fromkeys(row.train for row in order.bearings)
+    known = {one["train"] for one in _all(client, "trains")}
+    slips = [
+        f"train {name!r} is new; is {alike!r} meant?" for name, alike in near_misses(trains, known).items()
+    ]
+    for train in filter(known.__contains__, trains):
+        boxes = {one["position"] for one in _all(client, "bearings", train=train)}
+        missed = near_misses((row.position for row in order.bearings if row.train == train), boxes)
+        slips += [
+            f"position {name!r} of {train!r} is new; is {alike!r} meant?" for name, alike in missed.items()
+        ]
+    for slip in slips:
+        typer.echo(f"warning: {slip}", err=True)
+    new = [train for train in trains if train not in known]
+    done = client.post("/api/fleet", order) | {"new_trains": new}
+    _show(done, as_json, wording.imported(done, dry_run) + [f"New trains: {', '.join(new)}"] * bool(new))
+
+
+def _all(client: "Client", name: str, **query: str) -> list[Any]:
+    """A list of the API, page by page."""
+    found: list[Any] = []
+    while True:
+        page = client.get(f"/api/{name}", offset=len(found), limit=1000, **query)
+        found += page[name]
+        if not page[name] or len(found) >= page["total"]:
+            return found
 
 
 def export(

@@ -13,12 +13,16 @@ import typer
 
 from monitor.ingest.tables import DEFAULT_OPTIONS, DateOrder, DecimalMark, TableOptions
 
-_FLAGS = {
+_FLAGS: dict[str, tuple[Any, str]] = {
     "encoding": (str | None, "Code page of a file that is not Unicode, such as cp1250."),
     "date_order": (DateOrder | None, "How to read a date such as 03/04/2026."),
     "timezone": (str, "Zone of times that give none, such as Europe/Berlin or +01:00."),
     "decimal": (DecimalMark | None, "The decimal mark, for numbers such as 1,234."),
     "sheet": (str | None, "The sheet to read from a workbook."),
+}
+_TITLE_FLAGS = {
+    "rename": (list[str], "Read a column as one of ours, as in 'Box temp=temperature_c'. Repeat it."),
+    "ignore": (list[str], "The title of a column to leave out without a word. Repeat it."),
 }
 
 
@@ -29,9 +33,11 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
         name for name, parameter in signature.parameters.items() if parameter.annotation is TableOptions
     ]
 
+    flags = _FLAGS if "column" in signature.parameters else _FLAGS | _TITLE_FLAGS
+
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        options = TableOptions(**{name: arguments.pop(name) for name in _FLAGS})
+        options = TableOptions(**{name: value for name in flags if (value := arguments.pop(name)) != []})
         command(**arguments, **{target: options})
 
     parameters = [parameter for name, parameter in signature.parameters.items() if name != target]
@@ -40,9 +46,9 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=getattr(DEFAULT_OPTIONS, name),
-            annotation=Annotated[kind, typer.Option(help=text)],
+            annotation=Annotated[kind, typer.Option(help=text, show_default=name == "timezone")],
         )
-        for name, (kind, text) in _FLAGS.items()
+        for name, (kind, text) in flags.items()
     ]
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -1,45 +1,80 @@
 """Reads files of readings and of lives."""
 
 import math
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
-from monitor.core.features import FEATURES
+from monitor.core.features import FEATURES, MODELLED
 from monitor.core.names import check_name
 from monitor.core.readings import DEFAULT_CHANNEL, Life, Reading
 from monitor.errors import InputError
-from monitor.ingest.tables import DEFAULT_OPTIONS, Column, Row, Table, TableOptions, read_table
+from monitor.ingest.tables import DEFAULT_OPTIONS, Column, ParsedRow, ParsedTable, TableOptions, read_table
 from monitor.times import iso
 
+TRAIN = Column("train", hints="train|unit|vehicle")
+POSITION = Column("position", hints=r"\bpos|\bbox$|location")
+AGE_HINTS = r"hour|\bhrs?\b|\bage\b|stunden|heures"
+
+_number = partial(Column, kind="number", required=False)
+_AIR = "amb|air|outside|outdoor|au[sß]+en"
+
 # An alias keeps its unit, or has only one in use: a bare `speed` could be km/h or rpm.
-_MEASURES = {
-    **{name: feature.aliases for name, feature in FEATURES.items()},
-    "temperature_c": ("temperature", "temp", "temp_c", "temperature_deg_c"),
-    "ambient_c": ("ambient", "ambient_temperature", "ambient_temperature_c", "ambient_temp_c"),
-    "speed_kmh": ("speed_kph",),
-    "speed_rpm": ("rpm",),
-    "odometer_km": (),
-    "age_h": (),
-}
+_OF_A_BEARING = (
+    _number(
+        "temperature_c",
+        aliases=("temperature", "temp", "temp_c", "temperature_deg_c", "bearing_temperature"),
+        hints=rf"^(?!.*\b({_AIR})).*((?<!at)te?mp(?![lo])|^t [a-z]| (deg)?c$|celsius)",
+        vital=True,
+    ),
+    *(
+        _number(
+            name,
+            aliases=feature.aliases,
+            hints=rf"\b.?{name.partition('_')[0][:4]}"
+            + (r"|vib|\bacc(el|\b)" if name == MODELLED[0] else ""),
+            vital=name in MODELLED,
+        )
+        for name, feature in FEATURES.items()
+    ),
+)
+_MEASURES = (
+    *_OF_A_BEARING,
+    _number(
+        "ambient_c",
+        aliases=("ambient", "ambient_temperature", "ambient_temperature_c", "ambient_temp_c"),
+        hints=rf"\b({_AIR})",
+    ),
+    _number("speed_kmh", aliases=("speed_kph",), hints=r"speed|km ?h"),
+    _number("speed_rpm", aliases=("rpm",), hints="rpm|shaft|rotat"),
+    _number("odometer_km", hints=r"odo|mileage|distance|\bkm$"),
+    _number("age_h", hints=AGE_HINTS),
+)
 _READING_COLUMNS = (
-    Column("time", "time", aliases=("timestamp", "date_time", "time_utc", "timestamp_utc")),
-    Column("train"),
-    Column("position", blanks=True),
+    Column(
+        "time", "time", aliases=("timestamp", "date_time", "time_utc", "timestamp_utc"), hints="time|date"
+    ),
+    TRAIN,
+    replace(POSITION, blanks=True),
     Column("class", required=False, aliases=("bearing_class",)),
-    Column("channel", required=False),
-    *(Column(name, "number", required=False, aliases=aliases) for name, aliases in _MEASURES.items()),
+    Column("channel", required=False, hints="axis|channel", vital=True),
+    *_MEASURES,
 )
 _LIFE_COLUMNS = (
-    Column("train"),
-    Column("position"),
-    Column("start", "time", aliases=("start_time", "start_date", "start_utc")),
-    Column("end", "time", blanks=True, aliases=("end_time", "end_date", "end_utc")),
+    TRAIN,
+    POSITION,
+    Column("start", "time", aliases=("start_time", "start_date", "start_utc"), hints="from|fitted|install"),
+    Column(
+        "end", "time", blanks=True, aliases=("end_time", "end_date", "end_utc"), hints=r"\bto\b|until|remov"
+    ),
     Column("outcome", "choice", choices=("failed", "removed", "running")),
-    Column("start_age_h", "number", required=False),
+    _number(
+        "start_age_h", hints=rf"^(?=.*(start|initial|prior|before)).*({AGE_HINTS})|^age( h)?$", vital=True
+    ),
 )
-_OF_A_BEARING = ("temperature_c", *FEATURES)
 _BLOCK_ROWS = 50_000
 
 
@@ -67,9 +102,12 @@ def read_readings(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> list[R
     return readings
 
 
-def _check_readings(table: Table) -> None:
-    if not any(map(table.has, _MEASURES)):
-        raise InputError(f"{table.name} has no column of measurements: {', '.join(_MEASURES)}")
+def _check_readings(table: ParsedTable) -> None:
+    of_a_bearing = [column.name for column in _OF_A_BEARING if table.has(column.name)]
+    may_be_unread = not of_a_bearing and table.unused and any(table.values("position"))
+    if may_be_unread or not any(table.has(column.name) for column in _MEASURES):
+        wanted = ", ".join(column.name for column in (_OF_A_BEARING if may_be_unread else _MEASURES))
+        raise InputError(f"{table.name} has no column of measurements: {wanted}; see --rename and --ignore")
     if not table:
         raise InputError(f"{table.name} has a header, but no readings")
     for column in ("train", "position", "channel"):
@@ -80,7 +118,7 @@ def _check_readings(table: Table) -> None:
             except InputError as error:
                 raise table.error(names.index(name), str(error)) from None
     context = np.array([position is None for position in table.values("position")])
-    for name in filter(table.has, _OF_A_BEARING):
+    for name in of_a_bearing:
         homeless = context & ~np.isnan(table.numbers(name))
         if homeless.any():
             raise table.error(int(homeless.argmax()), f"position is empty, but {name} belongs to a bearing")
@@ -103,7 +141,7 @@ def _end(life: Life) -> float:
     return math.inf if life.end is None else life.end
 
 
-def _life(row: Row) -> Life:
+def _life(row: ParsedRow) -> Life:
     life = Life(
         row["train"], row["position"], row["start"], row["end"], row["outcome"], row["start_age_h"] or 0.0
     )

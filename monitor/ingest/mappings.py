@@ -15,7 +15,7 @@ from monitor.core.values import MOST_CONTAINERS, elements, label, shown
 from monitor.errors import InputError
 from monitor.ingest.decoded import Decoded, Item, Problems
 from monitor.ingest.formats import FORMATS
-from monitor.ingest.formats.message import Delivery, Metrics, Skip
+from monitor.ingest.formats.message import MessageContext, Metrics, Skip
 from monitor.ingest.formats.sparkplug import EdgeNodes
 from monitor.ingest.mapped_waveforms import waveforms_in
 from monitor.ingest.parts import Assembler
@@ -236,13 +236,13 @@ class MappedTopic(Struct, gc=False):
 
     def __call__(self, payload: bytes, arrival: float) -> Decoded:
         findings = _Findings(problems := Problems())
-        delivery = Delivery(self.topic, arrival, self.capacity, self.edge_nodes, problems)
+        context = MessageContext(self.topic, arrival, self.capacity, self.edge_nodes, problems)
         parsed: dict[str, object] = {}  # by format: parsing may change what is remembered, so it is done once
         for mapping, names in self.mappings:
             problems.place = mapping.prefix
             try:
                 if mapping.format not in parsed:
-                    parsed[mapping.format] = FORMATS[mapping.format].parse(payload, delivery)
+                    parsed[mapping.format] = FORMATS[mapping.format].parse(payload, context)
                 if names is None:
                     raise Skip("noted, but its values are not mapped")
                 mapping.read(parsed[mapping.format], names, arrival, findings)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
-from monitor.analysis.studies.hazards import History
+from monitor.analysis.studies.hazards import UnitHistory
 from monitor.errors import InputError
-from monitor.ingest.tables import Column, Table, TableOptions, read_table
+from monitor.ingest.tables import Column, ParsedTable, TableOptions, read_table
 from monitor.ingest.tables.cells import simplified
 from monitor.models.checks import Flags, Floats
 
@@ -21,10 +22,18 @@ _OUTCOMES = {
     **dict.fromkeys(("running", "0", "false", "no"), "running"),
 }
 _OUTCOME_TITLES = ("status", "failed", "event")
-_SUMMARY_ROWS = ("total", "totals", "grandtotal", "sum", "mean", "average")
+_OUTCOME = Column(
+    "outcome",
+    "choice",
+    aliases=_OUTCOME_TITLES,
+    choices=_OUTCOMES,
+    hints="^(?!.*(mode|cause|type|time|date)).*(result|outcome|stat(e|us)|fail|event)",
+    vital=True,
+)
+_CENSORED = ("is_censored", "censor", "censoring", "suspended", "suspension", "survived")
 _USUAL_COVARIATES = (
-    Column("rms_g", "number", required=False, aliases=("rms",)),
-    Column("kurtosis", "number", required=False),
+    Column("rms_g", "number", required=False, aliases=("rms",), hints=r"\b.?rms", vital=True),
+    Column("kurtosis", "number", required=False, hints="kurt", vital=True),
 )
 
 
@@ -40,8 +49,11 @@ def read_paths(path: Path, options: TableOptions) -> dict[str, tuple[Floats, Flo
 
 def read_lifetimes(path: Path, options: TableOptions) -> tuple[Floats, Flags, list[str]]:
     """Lives, whether each ended in failure, and their conditions."""
-    outcome = Column("outcome", "choice", required=False, aliases=_OUTCOME_TITLES, choices=_OUTCOMES)
-    optional = [Column("condition", required=False), outcome, Column("censored", required=False)]
+    optional = [
+        Column("condition", required=False, hints=r"\bcond|group", vital=True),
+        replace(_OUTCOME, required=False),
+        Column("censored", required=False, aliases=_CENSORED, hints="censor|suspen|surviv", vital=True),
+    ]
     table = _read(path, [_LIFE, *optional], options)
     lives = table.numbers("life")
     _refuse(table, lives <= 0, "life must be above 0")
@@ -57,7 +69,19 @@ def read_lifetimes(path: Path, options: TableOptions) -> tuple[Floats, Flags, li
 
 def read_stops(path: Path, options: TableOptions) -> tuple[Floats, Floats]:
     """Stopping times, and the number of units stopped at each."""
-    table = _read(path, [_TIME, Column("units", "number", aliases=("count", "units_stopped"))], options)
+    failures = Column(
+        "failures", required=False, aliases=("outcome", *_OUTCOME_TITLES), hints="fail", vital=True
+    )
+    table = _read(
+        path, [_TIME, Column("units", "number", aliases=("count", "units_stopped")), failures], options
+    )
+    words = [simplified(word or "") for word in table.values("failures")]
+    failed = [
+        _OUTCOMES.get(word) == "failed" or (word.isdecimal() and word.strip("0") != "") for word in words
+    ]
+    _refuse(
+        table, np.array(failed), "a unit has failed, so this is no zero-failure test; use `assess lifetimes`"
+    )
     times, units = table.numbers("time"), table.numbers("units")
     _refuse(table, times <= 0, "time must be above 0")
     _refuse(table, (units < 1) | (units % 1 != 0), "units must be a whole number above 0")
@@ -66,13 +90,13 @@ def read_stops(path: Path, options: TableOptions) -> tuple[Floats, Floats]:
 
 def read_histories(
     path: Path, covariates: Sequence[str], options: TableOptions
-) -> tuple[dict[str, History], list[str]]:
+) -> tuple[dict[str, UnitHistory], list[str]]:
     """Each unit's steps, and the names of the covariates."""
     fixed = [
         _UNIT,
         _TIME,
-        Column("outcome", "choice", blanks=True, aliases=_OUTCOME_TITLES, choices=_OUTCOMES),
-        Column("start", "number", required=False),
+        replace(_OUTCOME, blanks=True),
+        Column("start", "number", required=False, hints="start|entry|begin", vital=True),
     ]
     readings = [Column(name, "number") for name in covariates] or _USUAL_COVARIATES
     if len({simplified(column.name) for column in (*fixed, *readings)}) < len(fixed) + len(readings):
@@ -99,26 +123,26 @@ def read_histories(
         table, ends <= starts, "time is the age at the end of a step, so it must be above 0 and above start"
     )
     histories = {
-        unit: History(starts[rows], ends[rows], values[rows], bool(failed[rows[-1]]))
+        unit: UnitHistory(starts[rows], ends[rows], values[rows], bool(failed[rows[-1]]))
         for unit, rows in units.items()
     }
     return histories, names
 
 
-def _read(path: Path, columns: Sequence[Column], options: TableOptions) -> Table:
+def _read(path: Path, columns: Sequence[Column], options: TableOptions) -> ParsedTable:
     table = read_table(path, columns, options)
     if not len(table):
         raise InputError(f"{table.name}: there are no rows below the header")
     return table
 
 
-def _refuse(table: Table, bad: Flags, cause: str) -> None:
+def _refuse(table: ParsedTable, bad: Flags, cause: str) -> None:
     if bad.any():
         row = int(bad.argmax())
         raise table.error(row, f"unit {table.values('unit')[row]!r}: {cause}" if table.has("unit") else cause)
 
 
-def _rows_by_unit(table: Table) -> dict[str, list[int]]:
+def _rows_by_unit(table: ParsedTable) -> dict[str, list[int]]:
     """Units may be interleaved, but the time of each must rise."""
     times = table.values("time")
     units: dict[str, list[int]] = defaultdict(list)
@@ -130,7 +154,4 @@ def _rows_by_unit(table: Table) -> dict[str, list[int]]:
                 row, f"unit {unit!r}: time {fault}, after {before:.12g} on {table.place(rows[-1])}"
             )
         rows.append(row)
-    for unit, rows in units.items():
-        if len(rows) == 1 and simplified(unit) in _SUMMARY_ROWS:
-            raise table.error(rows[0], f"{unit!r} looks like a summary of the rows, not a unit; remove it")
     return units

@@ -18,7 +18,7 @@ _FAILURES_PER_PARAMETER = 5
 
 
 @dataclass(frozen=True)
-class History:
+class UnitHistory:
     """One unit's steps. Row i of `covariates` held from `starts[i]` to `ends[i]`."""
 
     starts: Floats
@@ -37,7 +37,7 @@ class Hindsight:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class UnitForecast:
     age: float
     failed: bool
     reliability: float
@@ -48,11 +48,11 @@ class Outlook:
 
 @dataclass(frozen=True)
 class HazardsStudy:
-    histories: Mapping[str, History]
+    histories: Mapping[str, UnitHistory]
     names: Sequence[str]
     model: WeibullHazards
     fit: HazardFit | None  # None for a preset
-    outlooks: dict[str, Outlook]
+    outlooks: dict[str, UnitForecast]
     confidence: float
 
     @property
@@ -120,7 +120,7 @@ class HazardsStudy:
 
 
 def study_hazards(
-    histories: Mapping[str, History],
+    histories: Mapping[str, UnitHistory],
     names: Sequence[str],
     *,
     preset: WeibullHazards | None,
@@ -138,12 +138,12 @@ def study_hazards(
     return HazardsStudy(histories, names, model, fit, outlooks, confidence)
 
 
-def survival(model: WeibullHazards, history: History) -> Floats:
+def survival(model: WeibullHazards, history: UnitHistory) -> Floats:
     """The chance of coming through the recorded steps, at the end of each."""
     return np.exp(-np.cumsum(model.cumulative_hazard(history.starts, history.ends, history.covariates)))
 
 
-def _fit(histories: list[History], names: Sequence[str]) -> HazardFit:
+def _fit(histories: list[UnitHistory], names: Sequence[str]) -> HazardFit:
     return models.fit_hazards(
         np.concatenate([history.starts for history in histories]),
         np.concatenate([history.ends for history in histories]),
@@ -153,11 +153,11 @@ def _fit(histories: list[History], names: Sequence[str]) -> HazardFit:
     )
 
 
-def _outlook(model: WeibullHazards, history: History) -> Outlook:
+def _outlook(model: WeibullHazards, history: UnitHistory) -> UnitForecast:
     ages, covariates = history.ends.tolist(), history.covariates
     age = ages[-1]
     earlier = thinned(len(ages) - 1, _HINDSIGHT_POINTS) if history.failed else []
-    return Outlook(
+    return UnitForecast(
         age=age,
         failed=history.failed,
         reliability=float(survival(model, history)[-1]),

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.analysis.reports import Fact, Plot, Report, Table, number, percent
 from monitor.analysis.reports.content import Cell
 from monitor.analysis.studies import charts
-from monitor.analysis.studies.hazards import HazardsStudy, History, survival
+from monitor.analysis.studies.hazards import HazardsStudy, UnitHistory, survival
 from monitor.analysis.studies.summary import chance, counted, interval_note, long_table, span
 from monitor.models.checks import Floats
 
@@ -100,10 +100,10 @@ def _tables(study: HazardsStudy) -> list[Table]:
 def _plots(study: HazardsStudy) -> list[Plot]:
     model = study.model
 
-    def by_unit(title: str, y_label: str, line: Callable[[History], Floats], log: bool = False) -> Plot:
+    def by_unit(title: str, y_label: str, line: Callable[[UnitHistory], Floats], log: bool = False) -> Plot:
         return Plot(title, "age", y_label, partial(_draw_units, study, line, log))
 
-    def reading(column: int, history: History) -> Floats:
+    def reading(column: int, history: UnitHistory) -> Floats:
         return history.covariates[:, column]
 
     typical = np.median(np.concatenate([history.covariates for history in study.histories.values()]), axis=0)
@@ -130,7 +130,7 @@ def _plots(study: HazardsStudy) -> list[Plot]:
     return plots
 
 
-def _draw_units(study: HazardsStudy, line: Callable[[History], Floats], log: bool, axes: "Axes") -> None:
+def _draw_units(study: HazardsStudy, line: Callable[[UnitHistory], Floats], log: bool, axes: "Axes") -> None:
     labels = {True: "failed", False: "unfailed"}
     for history in list(study.histories.values())[:200]:
         shown = charts.thinned(len(history.ends), 300)

@@ -20,7 +20,7 @@ _RIVALS: dict[str, Callable[[Floats, Flags], LifeFit[Any]]] = {
 
 
 @dataclass(frozen=True)
-class Group:
+class ConditionLives:
     """The lives of one condition. A group that cannot be fitted says why, and spares the others."""
 
     lives: Floats
@@ -37,7 +37,7 @@ class Group:
 
 @dataclass(frozen=True)
 class LifetimesStudy:
-    groups: dict[str, Group]
+    groups: dict[str, ConditionLives]
     conditions_p: float | None
     reliabilities: list[float]
     times: Sequence[float]
@@ -66,7 +66,7 @@ class LifetimesStudy:
             found.append(f"{rival} fits the pooled lives clearly better: its AIC is lower by {lead:.1f}.")
         return found
 
-    def _group_json(self, group: Group) -> dict[str, Any]:
+    def _group_json(self, group: ConditionLives) -> dict[str, Any]:
         result: dict[str, Any] = {
             "mean": None,
             "shape": None,
@@ -136,7 +136,7 @@ def study_lifetimes(
     return LifetimesStudy(groups, conditions_p, chances, times, age, barrier, confidence)
 
 
-def _group(lives: Floats, failed: Flags, confidence: float) -> Group:
+def _group(lives: Floats, failed: Flags, confidence: float) -> ConditionLives:
     fit = limits = problem = None
     laws: dict[str, LifeFit[Any]] = {}
     try:
@@ -149,4 +149,4 @@ def _group(lives: Floats, failed: Flags, confidence: float) -> Group:
             laws[name] = fit_law(lives, failed)
         except InputError as error:
             problem = problem or f"no {name} fit, as {error}"
-    return Group(lives, failed, fit, limits, laws, problem)
+    return ConditionLives(lives, failed, fit, limits, laws, problem)

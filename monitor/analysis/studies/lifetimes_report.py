@@ -9,7 +9,7 @@ import numpy as np
 from monitor.analysis.reports import Fact, Plot, Report, Table, number, percent
 from monitor.analysis.reports.content import Cell
 from monitor.analysis.studies import charts
-from monitor.analysis.studies.lifetimes import POOLED, Group, LifetimesStudy
+from monitor.analysis.studies.lifetimes import POOLED, ConditionLives, LifetimesStudy
 from monitor.analysis.studies.summary import RemainingLife, chance, counted, interval_note, p_value, span
 from monitor.models import InverseGaussian, Life, kaplan_meier
 from monitor.models.checks import Floats
@@ -43,7 +43,7 @@ def lifetimes_report(study: LifetimesStudy, source: str) -> Report:
     )
 
 
-def _facts(study: LifetimesStudy, pooled: Group) -> list[Fact]:
+def _facts(study: LifetimesStudy, pooled: ConditionLives) -> list[Fact]:
     facts = []
     if pooled.fit and pooled.limits:
         model = pooled.fit.model
@@ -124,7 +124,7 @@ def _goodness(study: LifetimesStudy) -> Table:
     )
 
 
-def _plots(study: LifetimesStudy, pooled: Group, fitted: dict[str, InverseGaussian]) -> list[Plot]:
+def _plots(study: LifetimesStudy, pooled: ConditionLives, fitted: dict[str, InverseGaussian]) -> list[Plot]:
     ages = charts.ages_until(1.3 * float(pooled.lives.max()))
     rivals: dict[str, Life] = {_LAWS[law]: fit.model for law, fit in pooled.laws.items()}
     plots = [
@@ -142,7 +142,7 @@ def _plots(study: LifetimesStudy, pooled: Group, fitted: dict[str, InverseGaussi
     ]
 
 
-def _draw_reliability(study: LifetimesStudy, pooled: Group, ages: Floats, axes: "Axes") -> None:
+def _draw_reliability(study: LifetimesStudy, pooled: ConditionLives, ages: Floats, axes: "Axes") -> None:
     if pooled.fit and pooled.limits:
         band = pooled.limits.band(ages)
         charts.draw_reliability(axes, ages, pooled.fit.model.reliability(ages), band, study.confidence)
@@ -151,7 +151,7 @@ def _draw_reliability(study: LifetimesStudy, pooled: Group, ages: Floats, axes: 
     axes.step(*steps, where="post", color="#1b2430", lw=1, label="observed (Kaplan–Meier)")
 
 
-def _draw_paper(pooled: Group, rivals: dict[str, Life], axes: "Axes") -> None:
+def _draw_paper(pooled: ConditionLives, rivals: dict[str, Life], axes: "Axes") -> None:
     times, after = kaplan_meier(pooled.lives, pooled.failed)
     middle = (np.concatenate([[1], after[:-1]]) + after) / 2
     ages = np.geomspace(times[0] / 1.5, times[-1] * 1.5, 100)

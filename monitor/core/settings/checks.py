@@ -29,8 +29,10 @@ def listen_address(http: Http) -> tuple[str, int]:
 
 def objections(settings: Settings) -> Objections:
     yield from _limits(settings.limits, ("limits",))
+    yield from _wheel(settings.wheel_diameter_m, ())
     for name, bearing_class in settings.classes.items():
         yield from _limits(bearing_class.limits, ("classes", name, "limits"))
+        yield from _wheel(bearing_class.wheel_diameter_m, ("classes", name))
     yield from _http(settings.http)
     yield from _mqtt(settings.mqtt)
     if settings.influxdb:
@@ -55,6 +57,18 @@ def _limits(limits: Limits, key: Key) -> Objections:
         if levels != sorted(levels, reverse=falling):
             side = "above" if falling else "below"
             yield (*key, name), f"warning ({levels[0]:g}) must be {side} critical ({levels[1]:g})"
+
+
+def _wheel(diameter_m: float, key: Key) -> Objections:
+    """No wheel is 3 m across. Each other unit has its own span of real wheels."""
+    if diameter_m >= 3:
+        unit, metres = (
+            ("mm", 0.001) if diameter_m >= 200 else ("cm", 0.01) if diameter_m > 50 else ("inches", 0.0254)
+        )
+        yield (
+            (*key, "wheel_diameter_m"),
+            f"this is in metres; for {diameter_m:g} {unit}, write {diameter_m * metres:.4g}",
+        )
 
 
 def _http(http: Http) -> Objections:

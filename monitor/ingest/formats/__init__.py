@@ -9,17 +9,17 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from monitor.ingest.formats import cbor, senml, sparkplug
-from monitor.ingest.formats.message import Delivery, parse_json_or_cbor
+from monitor.ingest.formats.message import MessageContext, parse_json_or_cbor
 
 
 class Format(Struct, frozen=True):
-    parse: Callable[[bytes, Delivery], object]
+    parse: Callable[[bytes, MessageContext], object]
     topics: Callable[[str], list[str]] = lambda topic: [topic]  # all that a mapping of this topic must hear
 
 
 FORMATS = {
-    "json": Format(lambda payload, delivery: parse_json_or_cbor(payload, delivery.capacity.samples)),
-    "cbor": Format(lambda payload, delivery: cbor.parse(payload, delivery.capacity.samples)),
+    "json": Format(lambda payload, context: parse_json_or_cbor(payload, context.capacity.samples)),
+    "cbor": Format(lambda payload, context: cbor.parse(payload, context.capacity.samples)),
     "bytes": Format(lambda payload, _: payload),
     "senml": Format(senml.parse),
     "sparkplug": Format(sparkplug.parse, sparkplug.topics),

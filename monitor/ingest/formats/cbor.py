@@ -27,7 +27,7 @@ def parse(payload: bytes, most_samples: int) -> object:
         # Inside an array, so that items after the first are read too, as further records.
         items = cbor2.loads(
             b"\x9f" + payload + b"\xff",
-            semantic_decoders=_Tags(most_samples),
+            semantic_decoders=_KnownTags(most_samples),
             object_hook=lambda found, _: {str(key): value for key, value in found.items()},
             str_errors="surrogateescape",
         )
@@ -39,7 +39,7 @@ def parse(payload: bytes, most_samples: int) -> object:
     return items[0] if len(items) == 1 else items
 
 
-class _Tags(dict[int, Callable[..., object]]):
+class _KnownTags(dict[int, Callable[..., object]]):
     """Stands in for all of the library's own tags, which would follow references and compile patterns."""
 
     def __init__(self, most_samples: int) -> None:

@@ -24,7 +24,7 @@ class Skip(Exception):
     """The message or record is none of our business."""
 
 
-class Delivery(Struct, gc=False):
+class MessageContext(Struct, gc=False):
     """What a parser may need besides the payload."""
 
     topic: str

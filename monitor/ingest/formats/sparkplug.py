@@ -16,7 +16,7 @@ from monitor.core.names import LONGEST_NAME
 from monitor.core.values import MOST_CONTAINERS, shown
 from monitor.errors import InputError
 from monitor.ingest.carryover import Carryover, key_of
-from monitor.ingest.formats.message import Delivery, Metrics, Skip, by_time, unpacked
+from monitor.ingest.formats.message import MessageContext, Metrics, Skip, by_time, unpacked
 from monitor.times import MINUTE
 
 # Of the standard's messages, the fields that we read: name, number, type, and * if it repeats.
@@ -102,13 +102,13 @@ def topics(topic: str) -> list[str]:
     return ["/".join(levels), *(f"spBv1.0/{levels[1]}/{kind}/{levels[3]}" for kind in of_node)]
 
 
-def parse(payload: bytes, delivery: Delivery) -> list[Metrics]:
-    _, group, kind, node, device = [*delivery.topic.split("/", 4), "", "", "", ""][:5]
+def parse(payload: bytes, context: MessageContext) -> list[Metrics]:
+    _, group, kind, node, device = [*context.topic.split("/", 4), "", "", "", ""][:5]
     if not node or kind[:1] not in "ND" or kind[1:] not in ("BIRTH", "DATA", "DEATH"):
         raise Skip("not a birth, a death or data")
-    message, nodes, now = _message(payload), delivery.edge_nodes, delivery.arrival
+    message, nodes, now = _message(payload), context.edge_nodes, context.arrival
     if message.uuid == b"SPBV1.0_COMPRESSED":
-        message = _message(unpacked(message.body, delivery.capacity.payload))
+        message = _message(unpacked(message.body, context.capacity.payload))
     time = message.timestamp / 1000 if message.HasField("timestamp") else None
     session = next((one.long or one.int for one in message.metrics if one.name == b"bdSeq"), None)
     birth = nodes.births.entries.get(key_of(group, node, device))
@@ -135,7 +135,7 @@ def parse(payload: bytes, delivery: Delivery) -> list[Metrics]:
         else:
             unknown += 1
     if unknown:
-        delivery.problems.add(f"{unknown} metric(s) have only an alias, and no birth has named it")
+        context.problems.add(f"{unknown} metric(s) have only an alias, and no birth has named it")
     if kind.endswith("DATA"):
         nodes.ask(group, node, now, again=unknown > 0)
     return by_time(metrics)

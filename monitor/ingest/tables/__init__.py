@@ -10,15 +10,15 @@ from monitor.ingest.tables.cells import simplified
 from monitor.ingest.tables.options import DEFAULT_OPTIONS, DateOrder, DecimalMark, TableOptions
 from monitor.ingest.tables.reader import read_table
 from monitor.ingest.tables.series import read_numbers
-from monitor.ingest.tables.table import Column, Row, Table
+from monitor.ingest.tables.table import Column, ParsedRow, ParsedTable
 
 __all__ = [
     "DEFAULT_OPTIONS",
     "Column",
     "DateOrder",
     "DecimalMark",
-    "Row",
-    "Table",
+    "ParsedRow",
+    "ParsedTable",
     "TableOptions",
     "read_numbers",
     "read_table",

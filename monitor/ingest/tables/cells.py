@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from monitor.core.features import FEATURES
 
@@ -41,6 +42,7 @@ def _is_untidy(text: str) -> bool:
     return _tidy(text.strip("'")) != text.strip("'")
 
 
+@lru_cache(maxsize=1024)
 def simplified(title: str) -> str:
     """`Speed (km/h)` and `speed_kmh` come out the same."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title.replace("º", "")).casefold())

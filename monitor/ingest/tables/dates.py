@@ -45,10 +45,20 @@ _ZONE_HOURS = {
     "eet": 2,
     "eest": 3,
 }
+ZONE_IN_TITLE = re.compile(  # as in `Date Time, GMT+02:00`
+    rf"[\s,(\[_]+((?:utc|gmt) ?[+-]\d\d?(?::?\d\d)?|{'|'.join(_ZONE_HOURS.keys() - {'z'})})[)\]\s]*$",
+    re.IGNORECASE,
+)
 
 
 class UnknownZoneError(Exception):
     """An abbreviation such as CST or IST, which several zones share."""
+
+
+def zone_in(title: str) -> tzinfo | None:
+    found = ZONE_IN_TITLE.search(title[-100:])
+    noon = found and read_date(f"1/1/2000 12:00 {found[1]}", DateOrder.DMY, UTC)
+    return noon.tzinfo if noon else None
 
 
 def read_date(cell: str, order: DateOrder, zone: tzinfo) -> datetime | None:

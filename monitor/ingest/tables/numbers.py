@@ -101,6 +101,8 @@ def _read(cells: Cells, mark: DecimalMark) -> Numbers:
 
 
 def _read_block(cells: Cells, block: str, mark: DecimalMark) -> Numbers:
+    if not block.strip("\0"):
+        return np.full(len(block) + 1, math.nan)
     if "_" not in block and (mark is POINT or "." not in block):
         with suppress(ValueError):  # the quick way, for plain numbers
             plain = block if mark is POINT else block.replace(",", ".")

@@ -1,6 +1,7 @@
 """What a file cannot always say about itself."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -8,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from msgspec import Struct
 
 from monitor.errors import InputError
+from monitor.ingest.tables.cells import simplified
 
 
 class DateOrder(StrEnum):
@@ -29,15 +31,28 @@ class TableOptions(Struct, frozen=True, kw_only=True):
     timezone: str = "UTC"  # of times that give no offset
     decimal: DecimalMark | None = None
     sheet: str | None = None
+    rename: Sequence[str] = ()  # each is TITLE=COLUMN
+    ignore: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.zone()
+        for pair in self.rename:
+            if not all(map(str.strip, pair.rpartition("="))):
+                raise InputError(f"--rename {pair!r} must be like 'Bearing temp=temperature_c'")
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise InputError(
                 f"--encoding {self.encoding!r} is not known; try utf-8, cp1250 or cp1251"
             ) from None
+
+    def retitled(self, titles: Sequence[str]) -> Sequence[str | None]:
+        """None for a title that is ignored. One that is empty goes by its place, as `column 3`."""
+        if not (self.rename or self.ignore):
+            return titles
+        new: dict[str, str | None] = dict.fromkeys(map(_key, self.ignore))
+        new |= {_key(title): name for title, _, name in (pair.rpartition("=") for pair in self.rename)}
+        return [new.get(_key(one.strip() or f"column {at}"), one) for at, one in enumerate(titles, 1)]
 
     def zone(self) -> tzinfo:
         if self.timezone.upper() in ("UTC", "Z"):
@@ -50,6 +65,10 @@ class TableOptions(Struct, frozen=True, kw_only=True):
             raise InputError(
                 f"--timezone {self.timezone!r} is not known; write it like Europe/Berlin or +01:00"
             ) from None
+
+
+def _key(title: str) -> str:
+    return simplified(title) or title.strip()
 
 
 DEFAULT_OPTIONS = TableOptions()

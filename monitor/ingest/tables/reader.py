@@ -18,29 +18,33 @@ from monitor.ingest.tables.cells import (
     simplified,
     unshield,
 )
-from monitor.ingest.tables.headers import Header, find_header
+from monitor.ingest.tables.headers import Header, date_place, find_header
+from monitor.ingest.tables.influx import plain_table
 from monitor.ingest.tables.numbers import COMMA, POINT, read_number_columns
 from monitor.ingest.tables.options import DEFAULT_OPTIONS, TableOptions
 from monitor.ingest.tables.rows import data_blocks
 from monitor.ingest.tables.sources import open_grids
-from monitor.ingest.tables.table import Column, Numbers, Table
+from monitor.ingest.tables.table import Column, Numbers, ParsedTable
 from monitor.ingest.tables.time_columns import read_time_columns
 
 _CLOCK_ALONE = re.compile(r"\s*\d\d?:\d\d[^/]*$")
 
 
-def read_table(path: Path, columns: Sequence[Column], options: TableOptions = DEFAULT_OPTIONS) -> Table:
+def read_table(path: Path, columns: Sequence[Column], options: TableOptions = DEFAULT_OPTIONS) -> ParsedTable:
     """The given columns of a file, which may have no rows. Raises InputError, naming the line at fault."""
-    return read_body(find_header(open_grids(path, options), columns), columns, options)
+    grids = open_grids(path, options)
+    if any(column.name == column.kind == "time" for column in columns):
+        grids = [plain_table(grid) or grid for grid in grids]
+    return read_body(find_header(grids, columns, options), columns, options)
 
 
-def read_body(header: Header, columns: Sequence[Column], options: TableOptions) -> Table:
+def read_body(header: Header, columns: Sequence[Column], options: TableOptions) -> ParsedTable:
     present = [column for column in columns if column.name in header.places]
     lines = array("q")
     words = {column.name: _Words(column) for column in present if column.kind in ("text", "choice")}
     cells = {column.name: Cells(column.name) for column in present if column.name not in words}
     values: dict[str, Numbers | list[str | None]] = {name: column.values for name, column in words.items()}
-    table = Table(header.grid.name, lines, columns, values, header.grid.unit)
+    table = ParsedTable(header.grid.name, lines, columns, values, header.grid.unit, header.unused)
 
     for block_lines, block_rows in data_blocks(header, present):
         lines.extend(block_lines)
@@ -55,7 +59,8 @@ def read_body(header: Header, columns: Sequence[Column], options: TableOptions) 
         [cells[column.name] for column in present if column.kind == kind] for kind in ("time", "number")
     )
     try:
-        values |= read_time_columns(times, options, table.name)
+        titles = {name: header.titles[place] for name, place in header.places.items()}
+        values |= read_time_columns(times, titles, options, table.name)
         values |= read_number_columns(
             numbers, options.decimal, COMMA if header.grid.separator == ";" else POINT
         )
@@ -71,17 +76,15 @@ def _texts(block: Sequence[Sequence[str]], header: Header, column: Column) -> Se
     texts = block[header.places[column.name]]
     if column.kind == "number" and header.grid.sheet:
         return [text.unmarked() if isinstance(text, StoredNumber) else text for text in texts]
-    if column.kind == "time" and column.name == "time":  # loggers often give the date a column of its own
-        for title, dates in zip(header.titles, block, strict=True):
-            if simplified(title) == "date":
-                return [
-                    f"{date.removesuffix('T00:00:00')} {text.strip()}" if _CLOCK_ALONE.match(text) else text
-                    for date, text in zip(dates, texts, strict=True)
-                ]
+    if column.name == column.kind == "time" and (place := date_place(header)) is not None:
+        return [
+            f"{date.removesuffix('T00:00:00')} {text.strip()}" if _CLOCK_ALONE.match(text) else text
+            for date, text in zip(block[place], texts, strict=True)
+        ]
     return texts
 
 
-def _check_filled(table: Table, name: str, cells: Cells | None) -> None:
+def _check_filled(table: ParsedTable, name: str, cells: Cells | None) -> None:
     """`cells` is the text of a column of numbers or times."""
     if cells is None:
         if None in (words := table.values(name)):
@@ -105,7 +108,7 @@ class _Words:
         self._meanings = {simplified(word): word for word in spellings.values()}
         self._meanings |= {simplified(spelling): word for spelling, word in spellings.items()}
 
-    def extend(self, cells: Sequence[str], table: Table) -> None:
+    def extend(self, cells: Sequence[str], table: ParsedTable) -> None:
         for cell in dict.fromkeys(cells):
             if cell not in self._known:
                 try:

@@ -1,7 +1,7 @@
 """The columns that a command asks for, and the table that it gets."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from msgspec import Struct
@@ -21,9 +21,11 @@ class Column(Struct, frozen=True):
     blanks: bool = False  # lets a required column have empty cells
     aliases: tuple[str, ...] = ()
     choices: Sequence[str] | Mapping[str, str] = ()  # the words, or each spelling with its meaning
+    hints: str = ""  # a pattern for the words, in lower case, of an unknown title that may mean this column
+    vital: bool = False  # to go without such a column would give a wrong result, so the file is refused
 
 
-class Table:
+class ParsedTable:
     """Values by column. Times are seconds since the epoch, and every number is finite."""
 
     def __init__(
@@ -33,9 +35,11 @@ class Table:
         columns: Sequence[Column],
         values: Mapping[str, Numbers | list[str | None]],
         unit: str = "line",
+        unused: Sequence[str] = (),
     ) -> None:
         self.name = name
         self.lines = lines
+        self.unused = unused  # titles
         self._unit = unit
         self._names = [column.name for column in columns]
         self._values = values
@@ -43,9 +47,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __iter__(self) -> Iterator["Row"]:
+    def __iter__(self) -> Iterator["ParsedRow"]:
         for index, values in enumerate(zip(*map(self.values, self._names), strict=True)):
-            yield Row(self, index, dict(zip(self._names, values, strict=True)))
+            yield ParsedRow(self, index, dict(zip(self._names, values, strict=True)))
 
     def has(self, column: str) -> bool:
         """Whether the file has this optional column."""
@@ -61,12 +65,12 @@ class Table:
         if values is None:
             return [None] * len(self if rows is None else rows)
         if isinstance(values, list):
-            return values if rows is None else [values[row] for row in rows.tolist()]
+            return values if rows is None else list(map(values.__getitem__, rows.tolist()))
         # Equal numbers share one object, which saves a third of the memory of a file of readings.
         distinct, where = np.unique(values if rows is None else values[rows], return_inverse=True)
         objects = distinct.astype(object)
         objects[np.isnan(distinct)] = None
-        return list(objects[where].tolist())
+        return cast(list[Any], objects[where].tolist())
 
     def place(self, index: int) -> str:
         return f"{self._unit} {self.lines[index]}"
@@ -75,8 +79,8 @@ class Table:
         return InputError(f"{self.name}, {self.place(index)}: {cause}")
 
 
-class Row(Struct, frozen=True):
-    table: Table
+class ParsedRow(Struct, frozen=True):
+    table: ParsedTable
     index: int
     values: dict[str, Any]
 

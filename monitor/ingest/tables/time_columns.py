@@ -3,14 +3,15 @@
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
+from operator import attrgetter
 
 import numpy as np
 
 from monitor.ingest.tables.cells import MISSING, CellError, Cells, shown
-from monitor.ingest.tables.dates import UnknownZoneError, read_date
+from monitor.ingest.tables.dates import UnknownZoneError, read_date, zone_in
 from monitor.ingest.tables.options import DateOrder, TableOptions
 from monitor.ingest.tables.table import Numbers
 from monitor.times import DAY
@@ -22,6 +23,7 @@ DMY, MDY, YMD = DateOrder.DMY, DateOrder.MDY, DateOrder.YMD
 _YEAR_NOT_FIRST = re.compile(r"(?<![\d:./-])\d\d?([./ -]) ?\d\d?\1 ?(\d{4}|\d\d)(?![\d:])")
 _MAY_NEED_ORDER = re.compile(r"\0(?!\d{4}|\0)")
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?|\d+(?:[.,]\d+)?e[+-]?\d+", re.IGNORECASE)
+_EPOCH_COUNTS = re.compile(r"(?:[1-3]\d{9}(?:\d{3}){0,3}(?:,|$))+", re.ASCII)
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
 _SPREADSHEET_EPOCH_DAY = 25569
 _SPREADSHEET_DAYS = (32874, 73051)  # 1990 to 2100
@@ -29,10 +31,12 @@ _EPOCH_SECONDS = (3e8, 5e9)  # 1979 to 2128
 _WRITABLE_SECONDS = (-62135510400, 253402214400)  # the years 1 to 9999
 
 
-def read_time_columns(columns: Sequence[Cells], options: TableOptions, name: str) -> dict[str, Numbers]:
+def read_time_columns(
+    columns: Sequence[Cells], titles: Mapping[str, str], options: TableOptions, name: str
+) -> dict[str, Numbers]:
     zone = options.zone()
     order = options.date_order or _proven_order(columns, zone)
-    return {cells.name: _read(cells, order, zone, name) for cells in columns}
+    return {cells.name: _read(cells, order, zone_in(titles[cells.name]) or zone, name) for cells in columns}
 
 
 def _date(cells: Cells, cell: str, order: DateOrder, zone: tzinfo) -> datetime | None:
@@ -73,7 +77,7 @@ def _read(cells: Cells, order: DateOrder, zone: tzinfo, name: str) -> Numbers:
     start = 0
     for block in cells.blocks:
         texts = block.split("\0")
-        if (plain := _with_offsets(texts)) is not None:
+        if (plain := _plain_times(texts, zone)) is not None:
             blocks.append(plain)
             start += len(texts)
             continue
@@ -97,12 +101,20 @@ def _read(cells: Cells, order: DateOrder, zone: tzinfo, name: str) -> Numbers:
     return times
 
 
-def _with_offsets(texts: list[str]) -> Numbers | None:
-    """The quick way, for times as we write them."""
+def _plain_times(texts: list[str], zone: tzinfo) -> Numbers | None:
+    """The quick way, for ISO 8601 and for whole counts since the epoch."""
     with suppress(ValueError):
+        if _EPOCH_COUNTS.fullmatch(",".join(texts)):
+            counts = np.array(texts, float)
+            counts /= 1000.0 ** (np.log10(counts) // 3 - 3)
+            return counts.round(6)
         moments = list(map(datetime.fromisoformat, texts))
-        if all(moment.tzinfo and 1 < moment.year < 9999 for moment in moments):
-            return np.fromiter(map(datetime.timestamp, moments), float)
+        if min(years := set(map(attrgetter("year"), moments))) > 1 and max(years) < 9999:
+            zones = set(map(attrgetter("tzinfo"), moments))
+            if None not in zones:
+                return np.fromiter(map(datetime.timestamp, moments), float)
+            if zones == {None} and zone is UTC and all(text[4] == "-" for text in texts):
+                return np.fromiter(((moment - _EPOCH).total_seconds() for moment in moments), float)
     return None
 
 

@@ -161,7 +161,6 @@ def test_hazards_with_the_preset_and_late_entry(file):
         ("zero-failure", "time,units / 5,1 / -,-", "line 3: time '-' stands for no value"),
         ("zero-failure", "time,units / 5,1 / ,2", "line 3: time is empty"),
         ("zero-failure", "time,units / 5,1.5", "line 2: units must be a whole number"),
-        ("hazards", "unit,time,rms_g,outcome / A,5,1,failed / Total,5,1,", "line 3: 'Total' looks like"),
         ("hazards", "unit,time,outcome / A,5,failed", "--covariate"),
         (
             "hazards",

@@ -21,7 +21,6 @@ from monitor.ingest.tables import (
     TableOptions,
     read_numbers,
     read_table,
-    sources,
 )
 from monitor.times import iso
 
@@ -205,7 +204,7 @@ def test_another_alphabet_asks_for_its_code_page(saved):
 def test_guesses_and_unread_columns_are_reported(saved, caplog):
     rows(saved("time,train,Temperature (°F)\n2026-01-13,Zürich,113\n".encode("cp1252")))
     assert "read as Windows-1252" in caplog.text
-    assert "'Temperature (°F)' is not read" in caplog.text
+    assert "columns not read: 'Temperature (°F)' (its unit is not that of temperature_c" in caplog.text
 
 
 def test_two_fitting_sheets_ask_for_one(saved):
@@ -277,10 +276,12 @@ def test_filler_and_line_numbers_far_down_a_long_file(saved):
             rows(saved(text + last + body))
 
 
-def test_a_small_archive_cannot_unpack_without_limit(saved, monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", 1_000_000)
-    with refused("holds over 1 MB"):
-        rows(saved(gzip.compress(b"0" * 2_000_000)))
+def test_a_small_archive_cannot_unpack_without_limit(saved):
+    data = bytearray(zipped(CLEAN))
+    at = data.rindex(b"PK\x01\x02") + 24  # the size that its directory states
+    data[at : at + 4] = (2_000_000_000).to_bytes(4, "little")
+    with refused("holds over 1000 MB"):
+        rows(saved(bytes(data)))
 
 
 def test_choices_aliases_and_lines(saved):
