@@ -5,6 +5,7 @@ import logging
 import random
 import sqlite3
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from monitor.core.events import Severity
@@ -33,18 +34,20 @@ def probe(settings: InfluxDb) -> str:
 
 
 class InfluxSender:
-    def __init__(self, settings: InfluxDb, outbox: Outbox) -> None:
+    def __init__(
+        self, settings: InfluxDb, outbox: Outbox, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         self.written_points = 0
         self.refused_points = 0
         self._api = InfluxApi(settings)
-        self._outbox = outbox
+        self._outbox, self._clock = outbox, clock
         self._urgent = asyncio.Event()
         self._one_at_a_time = asyncio.Lock()
         self._failure: WriteFailed | None = None
         self._failing_since = 0.0
         self._lasting_failure: WriteFailed | None = None
         self._logged_at: dict[str, float] = {}
-        self._owes_all_clear = False
+        self._logs_recovery = False
 
     @property
     def is_failing(self) -> bool:
@@ -79,7 +82,7 @@ class InfluxSender:
         return not self._outbox.backlog_points
 
     def problems(self) -> dict[str, tuple[Severity, str]]:
-        failing_s = time.monotonic() - self._failing_since
+        failing_s = self._clock() - self._failing_since
         if self._lasting_failure:
             return {"influxdb": (Severity.WARNING, f"{self._lasting_failure}. Points are kept meanwhile.")}
         if self._failure and failing_s >= _ADVISE_AFTER_S:
@@ -116,13 +119,13 @@ class InfluxSender:
 
     def _note_failure(self, failure: WriteFailed) -> WriteFailed:
         if self._failure is None:
-            self._failing_since = time.monotonic()
+            self._failing_since = self._clock()
         self._failure = failure
         if failure.lasting:
             self._lasting_failure = failure
         if self._may_log("lasting" if failure.lasting else "passing"):
             log.warning("%s. %d points are kept for later.", failure, self._outbox.backlog_points)
-            self._owes_all_clear = True
+            self._logs_recovery = True
         return failure
 
     def _note_success(self, points: int, refusals: list[Refusal]) -> None:
@@ -130,14 +133,14 @@ class InfluxSender:
         self.written_points += points - refused
         self.refused_points += refused
         self._failure = self._lasting_failure = None
-        if self._owes_all_clear:
+        if self._logs_recovery:
             log.info("InfluxDB takes writes again; %d points still to send", self._outbox.backlog_points)
-            self._owes_all_clear = False
+            self._logs_recovery = False
         if refused and self._may_log("refused"):
             log.warning("InfluxDB refused %d points, now set aside: %s", refused, refusals[0].reason)
 
     def _may_log(self, topic: str) -> bool:
-        now = time.monotonic()
+        now = self._clock()
         if topic in self._logged_at and now - self._logged_at[topic] < _LOG_EVERY_S:
             return False
         self._logged_at[topic] = now

@@ -4,6 +4,9 @@ stored               the lines are done with
 some lines are bad   split until they are found, and hand them back as refusals
 too large            split, and send smaller requests for a while
 anything else        `WriteFailed`: the caller keeps every line, and tries again later
+
+InfluxDB 3 answers 400 for its own troubles too, and only the words tell those from a bad line. Where we
+do not know the words, the lines are blamed only if the server takes others at that moment.
 """
 
 import json
@@ -27,6 +30,13 @@ _BODY_BYTES = 2_000_000
 _SMALL_BODY_BYTES = 64_000  # a request of this size did not fail because of its size
 _SPLITS_PER_WRITE = 128  # so that a flood of bad points is no storm of requests
 _REASON_CHARACTERS = 300
+_BAD_LINES = re.compile(
+    r"unable to parse|line protocol|partial write|(column|field) type|type conflict", re.I
+)
+_SERVER_TROUBLE = re.compile(
+    r"\bwal\b|persister|object.?store|shut.?down|shutting down|read-only|compactor|internal error|overloaded",
+    re.I,
+)
 
 
 class InfluxApi:
@@ -62,8 +72,12 @@ class InfluxApi:
             if answer.status == 413 and points > 1:
                 self._shrink_below(body)
                 bodies.appendleft(body)
-            elif answer.status not in (400, 413, 422) or (not splits and self._faults_any_write(answer)):
-                raise self._undelivered(answer)
+            elif answer.status not in (400, 413, 422):
+                raise self._failure(answer)
+            elif answer.status == 400 and (
+                failure := self._fault_beyond_the_lines(answer, lines, not splits)
+            ):
+                raise failure
             elif points == 1 or f"dropped={points}" in answer.text.split() or splits >= _SPLITS_PER_WRITE:
                 reason = re.sub(r" dropped=\d+", "", answer.text)[:_REASON_CHARACTERS]
                 refusals.append(Refusal(reason or f"HTTP {answer.status}", body.splitlines(keepends=True)))
@@ -75,21 +89,35 @@ class InfluxApi:
     def probe(self) -> str:
         """Try a write that holds no points."""
         ping = self._request("GET", "/ping")
-        version = f"InfluxDB {ping.headers.get('X-Influxdb-Version', '').lstrip('v')}".strip()
+        in_body = re.search(r'"version": ?"([\w.-]+)"', ping.text)  # as early 3.x has it
+        number = ping.headers.get("X-Influxdb-Version") or (in_body[1] if in_body else "")
+        version, caveat = f"InfluxDB {number.lstrip('v')}".strip(), ""
+        if not number.lstrip("v").startswith(
+            ("1.", "2.", "cloud")
+        ):  # to 3.x, even that write creates a database
+            databases = self._influxql("SHOW DATABASES")
+            if databases is None:
+                caveat = "; its databases cannot be listed, and on 3.x this check has created a missing one"
+            elif self.database not in databases:
+                others = ", ".join(map(repr, databases[:10])) or "none"
+                return (
+                    f"{version} at {self.url}; database {self.database!r} does not exist (it has {others}), "
+                    "and will be created by the first write"
+                )
         answer = self._request("POST", self._path, self._query)
         if _lacks_database(answer):
             if not self._may_create_database():
-                raise self._undelivered(answer)
+                raise self._failure(answer)
             return f"{version} at {self.url}; database {self.database!r} will be created by the first write"
         # 2.x and 3.x may object to the emptiness itself, once they have accepted the rest.
         only_empty = answer.status == 400 and re.search("empty|requires points", answer.text)
         if not answer.stored and not only_empty:
-            raise self._undelivered(answer)
+            raise self._failure(answer)
         if version.startswith("InfluxDB 1.") and (policy := self._query.get("rp")):
             found = self._influxql(f"SHOW RETENTION POLICIES ON {_identifier(self.database)}")
             if found is not None and policy not in found:
-                raise self._undelivered(Answer(500, f"retention policy not found: {policy}", {}))
-        return f"{version} at {self.url} accepts writes to {self.database!r}"
+                raise self._failure(Answer(500, f"retention policy not found: {policy}", {}))
+        return f"{version} at {self.url} accepts writes to {self.database!r}{caveat}"
 
     def _post_lines(self, body: bytes) -> Answer:
         try:
@@ -110,9 +138,20 @@ class InfluxApi:
     def _shrink_below(self, body: bytes) -> None:
         self._body_bytes, self._shrunk_at = len(body) // 2, time.monotonic()
 
-    def _faults_any_write(self, answer: Answer) -> bool:
-        """A 400 that an empty write gets too is about the request, and no reason to set points aside."""
-        return answer.status == 400 and self._request("POST", self._path, self._query).text == answer.text
+    def _fault_beyond_the_lines(self, answer: Answer, batch: bytes, is_first: bool) -> WriteFailed | None:
+        """For a 400: the failure, if it lies with the server or the request and so sets no point aside."""
+        names_lines = _BAD_LINES.search(answer.text)
+        if not names_lines and _SERVER_TROUBLE.search(answer.text):
+            return WriteFailed(self._said(answer))
+        if is_first and self._request("POST", self._path, self._query).text == answer.text:
+            return self._failure(answer)  # an empty write gets it too
+        if names_lines:
+            return None
+        groups = [group.splitlines(keepends=True) for group in _by_measurement(batch) or [batch]]
+        samples = dict.fromkeys(lines[end] for end in (0, -1) for lines in groups)
+        if any(self._request("POST", self._path, self._query, line).stored for line in samples):
+            return None
+        return WriteFailed(self._said(answer))
 
     def _create_database(self) -> bool:
         return self._influxql(f"CREATE DATABASE {_identifier(self.database)}") is not None
@@ -122,16 +161,19 @@ class InfluxApi:
 
     def _influxql(self, statement: str) -> list[str] | None:
         """The first column of a 1.x statement's result, or None if it failed."""
-        answer = self._request("POST", "/query", {"q": statement})
+        answer = self._request("GET" if statement.startswith("SHOW") else "POST", "/query", {"q": statement})
         with suppress(ValueError, LookupError, TypeError):
             result = json.loads(answer.text)["results"][0]
             if "error" not in result:
                 return [row[0] for series in result.get("series", []) for row in series.get("values", [])]
         return None
 
-    def _undelivered(self, answer: Answer) -> WriteFailed:
+    def _said(self, answer: Answer) -> str:
         reason = answer.text[:_REASON_CHARACTERS] or "no reason given"
-        said = f"InfluxDB at {self.url} answered {answer.status} ({reason})"
+        return f"InfluxDB at {self.url} answered {answer.status} ({reason})"
+
+    def _failure(self, answer: Answer) -> WriteFailed:
+        said = self._said(answer)
         if "retention policy not found" in answer.text:
             advice = "Create that retention policy, or correct influxdb.retention_policy"
         elif answer.status in (408, 429) or answer.status >= 500:

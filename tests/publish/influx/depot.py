@@ -29,13 +29,16 @@ class Depot:
         self.db = db
         self.outbox = Outbox(db, 10**9)
         self.sender = None
+        self.skipped_s = 0
 
     def add(self, text, lane=Lane.RAW):
         with self.db.transaction():
             self.outbox.add(lane, text)
 
     def flush(self, url, **settings):
-        self.sender = InfluxSender(InfluxDb(url=url, **settings), self.outbox)
+        self.sender = InfluxSender(
+            InfluxDb(url=url, **settings), self.outbox, lambda: time.monotonic() + self.skipped_s
+        )
         return asyncio.run(self.sender.flush(30))
 
     @asynccontextmanager

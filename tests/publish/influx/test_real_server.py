@@ -10,7 +10,6 @@ from monitor.core.events import Severity
 from monitor.core.settings.kinds import Secret
 from monitor.core.settings.schema import InfluxDb, Tls
 from monitor.errors import OperationError
-from monitor.publish import influx as sending
 from monitor.publish.influx import probe
 from monitor.store.outbox import Lane
 from tests.publish.influx.depot import readings, stored, until
@@ -28,9 +27,7 @@ def test_a_clean_stop_sends_what_is_queued(depot, influx):
     assert (depot.sender.written_points, depot.outbox.backlog_bytes) == (12_000, 0)
 
 
-def test_outages_at_boot_and_later_lose_nothing_and_stay_quiet(depot, influx, caplog, monkeypatch):
-    monkeypatch.setattr(sending, "_FIRST_RETRY_S", 0.01)
-    monkeypatch.setattr(sending, "_BATCH_S", 0.01)
+def test_outages_at_boot_and_later_lose_nothing_and_stay_quiet(depot, influx, caplog):
     caplog.set_level(logging.INFO)
 
     async def story():
@@ -50,12 +47,11 @@ def test_outages_at_boot_and_later_lose_nothing_and_stay_quiet(depot, influx, ca
     assert [record.levelname for record in caplog.records] == ["WARNING", "INFO"]
 
 
-def test_a_long_outage_is_advisory_then_a_warning_then_over(depot, influx, monkeypatch):
+def test_a_long_outage_is_advisory_then_a_warning_then_over(depot, influx):
     influx.kill()
     depot.add(readings([1]))
     assert not depot.flush(influx.url)
-    for threshold, severity in ("_ADVISE_AFTER_S", Severity.ADVISORY), ("_WARN_AFTER_S", Severity.WARNING):
-        monkeypatch.setattr(sending, threshold, 0)
+    for depot.skipped_s, severity in (2 * 60, Severity.ADVISORY), (30 * 60, Severity.WARNING):
         assert depot.sender.problems()["influxdb"][0] is severity
     assert "Connection refused" in depot.problem()
     influx.start()

@@ -11,7 +11,6 @@ import pytest
 from monitor.core.settings.kinds import Secret
 from monitor.core.settings.schema import InfluxDb, Tls
 from monitor.errors import InputError, OperationError
-from monitor.publish import influx as sending
 from monitor.publish.influx import probe
 from monitor.publish.influx_api import InfluxApi
 from monitor.publish.influx_http import WriteFailed
@@ -37,6 +36,44 @@ def test_good_lines_are_stored_and_bad_ones_set_aside(depot, standin, version, n
     assert set(standin.lines) == set(readings(range(99)).splitlines(keepends=True))
     assert sorted(depot.refused().splitlines(keepends=True)) == bad
     assert all("type" in kept.reason or "parse" in kept.reason for kept in depot.outbox.refused)
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        "write buffer error: error from wal: wal is shutdown and not accepting writes",
+        "write buffer error: error from wal: wal buffer full with 100000 ops",
+        "write buffer error: cannot write to a read-only server",
+        "words that no release has used yet",
+    ],
+)
+def test_a_400_for_the_servers_own_trouble_sets_nothing_aside(depot, standin, trouble):
+    standin.version, standin.trouble = 3, trouble
+    depot.add(readings(range(1000)))
+    assert not depot.flush(standin.url, **V2)
+    assert (depot.outbox.backlog_points, depot.refused(), depot.sender.problems()) == (1000, "", {})
+    assert len(standin.write_times) <= 4
+    standin.trouble = None
+    assert depot.flush(standin.url, **V2)
+    assert "".join(standin.lines) == readings(range(1000))
+
+
+def test_a_line_refused_in_unknown_words_blocks_no_other(depot, standin):
+    standin.version = 3
+    depot.add(readings([0], "odd") + readings(range(1, 100)))
+    assert depot.flush(standin.url, **V2)
+    assert (len(standin.lines), depot.refused()) == (99, readings([0], "odd"))
+
+
+def test_a_probe_of_3_x_creates_no_mistyped_database_unless_it_says_so(standin):
+    standin.version = 3
+    settings = InfluxDb(url=standin.url, **V2 | {"bucket": "baerings"})
+    assert "'baerings' does not exist (it has 'bearings')" in probe(settings)
+    assert standin.databases == ["bearings"]
+    standin.lists_databases = False
+    assert "this check has created" in probe(settings)
+    with pytest.raises(OperationError, match="401"):
+        probe(InfluxDb(url=standin.url, **V2 | {"token": Secret("wrong")}))
 
 
 def test_413_splits_in_order_and_the_limit_is_remembered(depot, standin):
@@ -86,9 +123,8 @@ def test_a_proxy_in_the_way_loses_no_points_and_leaks_no_token(depot, standin, c
     assert TOKEN not in depot.problem() + caplog.text
 
 
-def test_retries_back_off_whatever_arrives_and_honour_retry_after(depot, standin, monkeypatch):
-    monkeypatch.setattr(sending, "_FIRST_RETRY_S", 0.05)
-    standin.script = [(500, "", {}), (502, "", {}), (503, "", {}), (429, "", {"Retry-After": "1"})]
+def test_retries_back_off_whatever_arrives_and_honour_retry_after(depot, standin):
+    standin.script = [(429, "", {"Retry-After": "1"}), (500, "", {}), (503, "", {})]
 
     async def story():
         depot.add(ALARM, Lane.ALARMS)
@@ -98,7 +134,7 @@ def test_retries_back_off_whatever_arrives_and_honour_retry_after(depot, standin
     asyncio.run(story())
     assert list(standin.lines) == [ALARM]
     gaps = [later - earlier for earlier, later in pairwise(standin.write_times)]
-    assert all(gap >= least for gap, least in zip(gaps, [0.04, 0.08, 0.16, 1], strict=True))
+    assert all(gap >= least for gap, least in zip(gaps, [1, 0.8, 1.6], strict=True))
 
 
 @pytest.mark.parametrize(("header", "seconds"), [("7", 7), (None, 600), ("soon", 0), ("9" * 30, 3600)])
@@ -109,15 +145,15 @@ def test_the_forms_of_retry_after(standin, header, seconds):
     assert raised.value.retry_after_s == pytest.approx(seconds, rel=0.05)
 
 
-def test_readings_wait_for_company_and_an_alarm_does_not(depot, standin, monkeypatch):
-    monkeypatch.setattr(sending, "_BATCH_S", 1000)
-
+def test_readings_wait_for_company_and_an_alarm_does_not(depot, standin):
     async def story():
         async with depot.sending(standin.url, **V2) as sender:
+            await asyncio.sleep(0.02)
             for n in range(5):
-                await asyncio.sleep(0.02)
                 depot.add(readings([n]))
                 sender.wake()
+                for _ in range(10):  # turns of the loop, which take no time that a slow machine could stretch
+                    await asyncio.sleep(0)
             depot.add(ALARM, Lane.ALARMS)
             sender.wake()
             await until(depot.is_drained)
