@@ -115,7 +115,7 @@ build_release() {
     rm -rf "$release"
     "$python" -m venv --without-pip "$release"
     "$release/bin/python" "$(echo "$wheels"/pip-*.whl)/pip" install --quiet --no-index "$wheels"/*.whl
-    "$release/bin/bearing-monitor" check --offline >/dev/null || # it loads all that the daemon does
+    (cd "$scratch" && "$release/bin/bearing-monitor" check --offline >/dev/null) || # it loads all that the daemon does
         fail "the new version cannot run here. After 'Illegal instruction': NumPy needs a processor with SSE4.2."
     sync --file-system "$release" # or a power cut could leave `complete` beside empty files
     touch "$release/complete"

@@ -31,6 +31,7 @@ COMMANDS = {
     "export": "crew:export",
     "refused": "refused:app",
     "backup": "backup:backup",
+    "restore": "backup:restore",
 }
 
 

@@ -1,4 +1,4 @@
-"""`bearing-monitor backup`"""
+"""`backup` and `restore`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,10 +15,7 @@ def backup(
     ],
     config: ConfigFiles = None,
 ) -> None:
-    """Write a checked copy of the state file. Safe while the daemon runs.
-
-    To restore: stop the daemon, move state.db* out of state_dir, and copy the backup in as state.db.
-    """
+    """Write a checked copy of the state file. Safe while the daemon runs."""
     from datetime import UTC, datetime
 
     from monitor.core.settings.loading import load_settings
@@ -40,3 +37,28 @@ def backup(
         raise InputError(f"{destination} exists and is not an earlier backup; choose another name")
     files.back_up(source, destination)
     print(f"Wrote {destination} ({destination.stat().st_size / 1e6:.1f} MB), and found it sound.")
+
+
+def restore(
+    source: Annotated[
+        Path, typer.Argument(metavar="BACKUP", help="A file that `backup` wrote, or a folder for its newest.")
+    ],
+    config: ConfigFiles = None,
+) -> None:
+    """Make a backup the state file, and keep the one that it replaces. Stop the daemon first."""
+    from monitor.core.settings.loading import load_settings
+    from monitor.store import files
+
+    state_dir = load_settings(config).state_dir
+    if source.is_dir():
+        if not (dated := sorted(source.glob("state-????????T??????Z.db"))):
+            raise InputError(f"{source} holds no dated backup; name the file")
+        source = dated[-1]
+    if not source.is_file():
+        raise InputError(f"there is no file {source}")
+    if source.resolve() == (state_dir / files.STATE_FILE).resolve():
+        raise InputError(f"{source} is the state file itself; name a backup")
+    kept = files.restore(source, state_dir)
+    print(f"Restored {source} into {state_dir}, and found it sound.")
+    if kept:
+        print(f"The state that it replaces is kept in {kept}.")

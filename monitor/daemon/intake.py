@@ -13,6 +13,7 @@ from monitor.daemon.logs import Throttle
 from monitor.daemon.receipts import receipt_for
 from monitor.daemon.retained import RetainedMessages
 from monitor.ingest.mqtt.batching import Message
+from monitor.ingest.mqtt.trial import TEST_LEVEL
 from monitor.store import retained
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ class Intake:
         receipts = []
         for message in messages:
             topic, payload = message.topic, message.payload
-            if topic == self._own_topic:
+            if topic == self._own_topic or TEST_LEVEL in topic:
                 continue
             if topic.startswith("$SYS/broker/connection/"):
                 self._retained.bridge_reported(payload)

@@ -5,7 +5,7 @@ import gc
 import logging
 import signal
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import asynccontextmanager, closing
 from functools import partial
 
@@ -21,9 +21,13 @@ from monitor.errors import InputError
 from monitor.health import FleetModel, load_model
 from monitor.ingest.mqtt.client import tls_context
 from monitor.publish.notify import check_routes
+from monitor.publish.receivers import Receiver
+from monitor.publish.threads import in_own_thread
 from monitor.store.database import open_database
 
 log = logging.getLogger(__name__)
+
+Job = Callable[[Daemon], Coroutine[None, None, None]]
 
 _NEED_A_RESTART = (
     "site",
@@ -47,7 +51,9 @@ def prepare(settings: Settings) -> FleetModel:
 
 
 @asynccontextmanager
-async def running(settings: Settings, wall: Callable[[], float] = time.time) -> AsyncIterator[Daemon]:
+async def running(
+    settings: Settings, wall: Callable[[], float] = time.time, more_jobs: Sequence[Job] = ()
+) -> AsyncIterator[Daemon]:
     """The daemon runs for as long as the block does, and a failure of any of its parts ends both."""
     model = prepare(settings)
     with closing(open_database(settings.state_dir)) as database:
@@ -56,7 +62,7 @@ async def running(settings: Settings, wall: Callable[[], float] = time.time) -> 
             daemon.broker.run,
             daemon.notifier.run,
             daemon.intake.diagnoses.run,
-            partial(run_periodic_tasks, daemon),
+            *(partial(job, daemon) for job in (run_periodic_tasks, *more_jobs)),
         ]
         if daemon.influx:
             jobs.append(daemon.influx.run)
@@ -76,9 +82,8 @@ async def run_until_stopped(load: Callable[[], Settings], settings: Settings) ->
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for signum in signal.SIGTERM, signal.SIGINT:
         loop.add_signal_handler(signum, stop.set)
-    loop.add_signal_handler(signal.SIGHUP, lambda: None)  # until there is something to reload
-    async with running(settings) as daemon:
-        loop.add_signal_handler(signal.SIGHUP, reload, daemon, load)
+    loop.add_signal_handler(signal.SIGHUP, (asked := asyncio.Event()).set)
+    async with running(settings, more_jobs=[partial(_reload_when, asked, load)]) as daemon:
         # The state has no cycles, so the collector need not walk through it again and again.
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
@@ -93,11 +98,21 @@ async def run_until_stopped(load: Callable[[], Settings], settings: Settings) ->
     log.info("Stopped")
 
 
-def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
+async def _reload_when(asked: asyncio.Event, load: Callable[[], Settings], daemon: Daemon) -> None:
+    while await asked.wait():
+        asked.clear()
+        await reload(daemon, load)
+
+
+async def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
+    def read_files() -> tuple[Settings, FleetModel, dict[str, Receiver]]:
+        wanted = load()
+        return wanted, prepare(wanted), check_routes(wanted)
+
     depot = daemon.depot
     try:
-        wanted = load()
-        model = prepare(wanted)
+        # Off the loop: a first Apprise route takes seconds to import, and a file may be on a slow share.
+        wanted, model, receivers = await in_own_thread("reload", read_files)
     except (InputError, OSError) as error:
         log.error("Reload refused, so the old settings stay: %s", error)
         daemon.refused_reload = str(error)
@@ -111,6 +126,6 @@ def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
     depot.fleet.reconfigure(settings, model)
     depot.alarms.reconfigure(settings)
     depot.outbox.limit_bytes = settings.storage.outbox_limit
-    daemon.notifier.reconfigure(settings)
+    daemon.notifier.reconfigure(settings, receivers)
     logging.getLogger("monitor").setLevel(settings.log_level.upper())
     log.info("Reloaded the settings and the model")

@@ -1,6 +1,5 @@
 """The state file in use: one daemon, durable transactions, and a way through a full disk."""
 
-import fcntl
 import logging
 import os
 import sqlite3
@@ -102,7 +101,7 @@ def open_database(state_dir: Path) -> Database:
     path = state_dir / files.STATE_FILE
     reserve = Reserve(state_dir)
     with ExitStack() as on_failure:
-        lock = _lock(state_dir)
+        lock = files.lock_folder(state_dir)
         on_failure.callback(os.close, lock)
         try:
             if reserve.free_bytes() < RESERVE_BYTES // 4:
@@ -143,23 +142,6 @@ def existing_state_file(state_dir: Path) -> Path:
         )
     files.refuse_stray_log(path)
     return path
-
-
-def _lock(state_dir: Path) -> int:
-    """The lock is on the folder itself: it ends with the process, and leaves no file behind."""
-    try:
-        state_dir.mkdir(parents=True, exist_ok=True)
-        lock = os.open(state_dir, os.O_RDONLY)
-    except OSError as error:
-        raise InputError(f"cannot use {state_dir} as state_dir: {error.strerror}") from None
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(lock)
-        raise InputError(
-            f"{state_dir} is in use by another bearing-monitor. Stop that one, or choose another state_dir."
-        ) from None
-    return lock
 
 
 def _start_log(connection: sqlite3.Connection) -> None:

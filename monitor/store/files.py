@@ -1,10 +1,15 @@
-"""The state file as a whole: creating it, judging it without touching it, and copying it."""
+"""The state file as a whole: creating it, judging it without touching it, backup and restore."""
 
+import fcntl
+import os
+import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import mkdtemp
 
 from monitor.core.atomic import replacing_files
 from monitor.errors import InputError, OperationError
@@ -16,6 +21,31 @@ STATE_FILE = "state.db"
 # carry checksums, and gives the rest a time limit.
 _SMALL_FILE_BYTES = 64_000_000
 _CHECK_LIMIT_S = 2.0
+
+
+class UnusableFile(InputError):
+    """`fault` is the message without its advice, which is meant for the daemon's own state file."""
+
+    def __init__(self, fault: str, advice: str) -> None:
+        super().__init__(f"{fault}. {advice}")
+        self.fault = fault
+
+
+def lock_folder(state_dir: Path) -> int:
+    """The lock is on the folder itself: it ends with the process, and leaves no file behind."""
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+        lock = os.open(state_dir, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"cannot use {state_dir} as state_dir: {error.strerror}") from None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(lock)
+        raise InputError(
+            f"{state_dir} is in use by another bearing-monitor. Stop that one, or choose another state_dir."
+        ) from None
+    return lock
 
 
 def connect(path: Path, mode: str) -> sqlite3.Connection:
@@ -35,8 +65,10 @@ def create(path: Path) -> None:
 
 def inspect(path: Path) -> int:
     """The format of a sound state file. Any other file is refused, and only ever read."""
+    # With no log beside it the file is whole and at rest, and SQLite need not leave new log files there.
+    mode = "ro" if _logs(path) else "ro&immutable=1"
     try:
-        with closing(connect(path, "ro")) as connection:
+        with closing(connect(path, mode)) as connection:
             version = _known_format(connection, path)
             if path.stat().st_size <= _SMALL_FILE_BYTES:
                 _check(connection, "quick_check")
@@ -79,24 +111,63 @@ def back_up(path: Path, destination: Path) -> None:
         raise _damaged(path, error) from None
 
 
+def restore(backup: Path, state_dir: Path) -> Path | None:
+    """Make a checked copy of the backup the state file. Returns the folder that keeps the one it replaced.
+
+    At no moment is there no state file, which a daemon would take for a first start.
+    """
+    path, kept = state_dir / STATE_FILE, None
+    lock = lock_folder(state_dir)
+    try:
+        with replacing_files(state_dir) as drafts:
+            back_up(backup, drafts / STATE_FILE)
+            with suppress(PermissionError):  # under sudo, the file must still be the daemon's
+                os.chown(drafts / STATE_FILE, state_dir.stat().st_uid, state_dir.stat().st_gid)
+            if earlier := [file for file in (path, *_logs(path)) if file.exists()]:
+                kept = Path(mkdtemp(prefix=f"replaced-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-", dir=state_dir))
+                with replacing_files(kept) as copies:
+                    for file in earlier:
+                        _link_or_copy(file, copies / file.name)
+        for log in _logs(path):
+            log.unlink()
+    except UnusableFile as error:
+        raise InputError(f"{error.fault}. Nothing was restored.") from None
+    finally:
+        os.close(lock)
+    return kept
+
+
+def _logs(path: Path) -> list[Path]:
+    beside = (path.with_name(f"{path.name}-{ending}") for ending in ("wal", "shm", "journal"))
+    return [file for file in beside if file.exists()]
+
+
+def _link_or_copy(file: Path, destination: Path) -> None:
+    try:
+        destination.hardlink_to(file)  # takes no room on a disk that may be full
+    except OSError:
+        shutil.copy2(file, destination)
+
+
 def _known_format(connection: sqlite3.Connection, path: Path) -> int:
     if path.stat().st_size < 512:  # SQLite would take it for a new database
         raise sqlite3.DatabaseError("it is empty or cut short")
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-        raise InputError(f"{path} belongs to another program. Move it away, or choose another state_dir.")
+        raise UnusableFile(f"{path} belongs to another program", "Move it away, or choose another state_dir.")
     version = format_of(connection)
     if version > newest_format():
-        raise InputError(
+        raise UnusableFile(
             f"{path} was written by a newer bearing-monitor (format {version}; this one reads up to "
-            f"{newest_format()}). Upgrade, or restore the copy kept from before the newer version ran."
+            f"{newest_format()})",
+            "Upgrade, or restore the copy kept from before the newer version ran.",
         )
     return version
 
 
-def _damaged(path: Path, cause: Exception) -> InputError:
-    return InputError(
-        f"{path} is damaged ({cause}), and has been left as it is. Move {path.name}* away, then put a "
-        f"backup in its place or start afresh."
+def _damaged(path: Path, cause: Exception) -> UnusableFile:
+    return UnusableFile(
+        f"{path} is damaged ({cause}), and has been left as it is",
+        f"Run `bearing-monitor restore BACKUP`, or move {path.name}* away to start afresh.",
     )
 
 

@@ -104,11 +104,11 @@ HARM = {
 }
 
 
-@pytest.mark.parametrize("small_file_bytes", [10**9, 0], ids=["small", "large"])
+@pytest.mark.parametrize("queued_bytes", [0, 65_000_000], ids=["small", "large"])
 @pytest.mark.parametrize("harm", HARM)
-def test_an_unusable_file_is_refused_and_left_untouched(tmp_path, monkeypatch, harm, small_file_bytes):
-    monkeypatch.setattr(files, "_SMALL_FILE_BYTES", small_file_bytes)
+def test_an_unusable_file_is_refused_and_left_untouched(tmp_path, harm, queued_bytes):
     with closing(open_database(tmp_path)) as db:
+        db.connection.execute("INSERT INTO outbox_raw VALUES (1, 1, 1, zeroblob(?))", [queued_bytes])
         db.connection.execute("CREATE TABLE last AS SELECT 1")
     do_harm, cause = HARM[harm]
     do_harm(db.path)

@@ -115,10 +115,9 @@ def test_the_limit_bounds_the_file(db, noise_bytes):
 
 def test_every_point_is_sent_queued_or_counted_as_shed_whatever_happens(db, monkeypatch):
     monkeypatch.setattr(queueing, "BATCH_POINTS", 16)
-    monkeypatch.setattr(queueing, "_ROWS_PER_TOTAL", 7)
     dice, outbox = random.Random(5), Outbox(db, 8000)
     added, sent, batch = 0, b"", None
-    for _ in range(1500):
+    for _ in range(3000):
         lane, numbers = dice.choices(list(Lane), [1, 5, 10])[0], range(added, added + dice.randint(1, 6))
         match dice.choices(["add", "undo", "send", "fail"], [30, 3, 6, 1])[0]:
             case "add":
@@ -165,20 +164,18 @@ def test_start_up_adding_and_sending_do_no_more_work_with_a_long_backlog(db):
     assert work[1] <= 1.5 * work[0]
 
 
-def test_a_full_disk_spends_the_reserve_and_then_the_oldest_raw_points(db, monkeypatch):
-    monkeypatch.setattr("monitor.store.database.RESERVE_BYTES", 400_000)
-    monkeypatch.setattr(queueing, "_SHED_BYTES", 50_000)
+def test_a_full_disk_spends_the_reserve_and_then_the_oldest_raw_points(db):
     outbox = Outbox(db, NO_LIMIT)
     add(db, outbox, Lane.ALARMS, [0])
     db.connection.execute("PRAGMA max_page_count = 1")  # SQLite answers as it does to a full disk
     shed_before_each_retry = []
     for n in range(100):
         try:
-            add(db, outbox, Lane.RAW, [n], 3000)
+            add(db, outbox, Lane.RAW, [n], 240_000)
         except DiskFull:
             assert outbox.shed_for_space()
             shed_before_each_retry.append(outbox.shed_points)
-            add(db, outbox, Lane.RAW, [n], 3000)
+            add(db, outbox, Lane.RAW, [n], 240_000)
     assert shed_before_each_retry[0] == 0 < shed_before_each_retry[1]
     assert outbox.problems()["disk_full"][0] is Severity.CRITICAL
     sent = drain(outbox)

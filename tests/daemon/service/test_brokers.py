@@ -1,5 +1,6 @@
 """Brokers that allow little, drop the connection or forget the session; and the status topics."""
 
+import asyncio
 import time
 
 import pytest
@@ -9,15 +10,13 @@ from monitor.daemon.broker_alarm import BrokerAlarm
 from monitor.errors import OperationError
 from monitor.ingest.mqtt.limits import SendWindow
 from monitor.ingest.mqtt.publisher import Publisher
+from monitor.ingest.mqtt.trial import try_broker
 from tests.daemon.process import Daemon, publish
 from tests.daemon.service.proxy import Proxy
-from tests.daemon.service.sensors import retained, temperature
+from tests.daemon.service.sensors import publish_retained, retained, temperature
 from tests.receivers import Webhook
 from tests.servers import HOST, Mosquitto, wait_for
-
-
-def paged(hook, **fields):
-    return [notice for notice in hook.received if notice.items() >= fields.items()]
+from tests.support import cli
 
 
 def test_more_standing_alarms_than_the_receive_maximum_cost_no_connection(tmp_path):
@@ -177,3 +176,30 @@ def test_each_daemon_has_its_own_status_and_will_beside_the_shared_one(tmp_path,
         states_are("south offline", north="offline", south="offline")
         north.start()
         states_are("north online", north="online", south="offline")
+
+
+def test_check_finds_a_mapping_that_the_acl_leaves_out_and_disturbs_no_daemon(tmp_path):
+    login = {"username": "bearing-monitor", "password": "sesame"}
+    mapping = {"topic": "tele/{train}/{position}", "temperature": {"path": "t"}}
+    with (
+        Mosquitto(tmp_path, passwords={"bearing-monitor": "sesame"}) as broker,
+        Daemon(tmp_path, broker, mqtt=login) as daemon,
+    ):
+        sound = cli("check", *daemon.options)
+        assert (sound.returncode, "warning" in sound.stdout) == (0, False)
+        assert daemon.metric("messages_total") == 0
+        daemon.configure(sensors={"tasmota": mapping})
+        failed = cli("check", *daemon.options)
+        assert (failed.returncode, "subscription to tele/+/+, but" in failed.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("acl", "unproven"), [("read rail/#", ["rail/+/b"]), ("read other", ["rail/+/a", "rail/+/b"])]
+)
+def test_without_the_right_to_write_only_a_sensors_message_is_proof(tmp_path, acl, unproven):
+    (tmp_path / "acl").write_text(f"topic {acl}\ntopic write rail/T1/a\n")
+    with Mosquitto(tmp_path, extra=f"acl_file {tmp_path}/acl") as broker:
+        publish_retained(broker, "rail/T1/a", {})
+        trial = asyncio.run(try_broker(Mqtt(host=HOST, port=broker.port), ["rail/+/a", "rail/+/b"], "own"))
+    assert (trial.refused, trial.withheld, trial.unproven) == ([], [], unproven)
+    assert "refuses own (Not authorized)" in trial.shortfalls[0]

@@ -110,6 +110,20 @@ def test_sighup_reloads_limits_and_routes_and_a_bad_file_changes_nothing(tmp_pat
         wait_for(lambda: ("settings", "advisory", "raised") in alarms(influx))
 
 
+def test_a_hot_box_pages_while_a_reload_waits_for_its_file(tmp_path, broker):
+    with Webhook() as hook, Daemon(tmp_path, broker, notify=[{"url": hook.url}]) as daemon:
+        text = daemon.file.read_text()
+        daemon.file.unlink()
+        os.mkfifo(daemon.file)
+        daemon.process.send_signal(signal.SIGHUP)
+        with daemon.file.open("w") as slow_share:  # opens once the daemon reads
+            publish(broker, [temperature(120)])
+            hook.wait(1)
+            assert "Reloaded" not in daemon.log()
+            slow_share.write(text)
+        wait_for(lambda: "Reloaded" in daemon.log())
+
+
 def test_the_watchdog_is_fed_until_intake_stalls(tmp_path, broker):
     def heard(seconds):
         states, deadline = [], time.monotonic() + seconds
