@@ -18,7 +18,7 @@ is_installed() {
 }
 
 [ $# -gt 0 ] ||
-    set -- python3-venv mosquitto mosquitto-clients influxdb influxdb-client chromium shellcheck systemd docker-compose git
+    set -- python3-venv mosquitto mosquitto-clients influxdb influxdb-client chromium shellcheck systemd docker-compose git npm
 missing=()
 for package in "$@"; do
     is_installed "$package" || missing+=("$package")

@@ -15,6 +15,7 @@ from monitor.core.settings.schema import Settings
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import run_periodic_tasks
+from monitor.daemon.standing_alarms import restate_alarms
 from monitor.daemon.systemd import tell_systemd
 from monitor.daemon.web.server import serving
 from monitor.errors import InputError
@@ -65,7 +66,7 @@ async def running(
             *(partial(job, daemon) for job in (run_periodic_tasks, *more_jobs)),
         ]
         if daemon.influx:
-            jobs.append(daemon.influx.run)
+            jobs += [daemon.influx.run, partial(restate_alarms, daemon)]
         async with serving(daemon):
             try:
                 async with asyncio.TaskGroup() as group:

@@ -3,13 +3,16 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from operator import attrgetter
 from urllib.parse import quote
 
 import msgspec
 
+from monitor.alarms.notices import Notice
 from monitor.core.events import (
     HEALTH_FIELDS,
+    HEAT_RULES,
     AlarmEvent,
     Component,
     HealthPoint,
@@ -30,6 +33,7 @@ _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " ", "\0": " "})
 
 _FEATURES = ("rms_g", "kurtosis", "peak_g", "crest")
+_URGENCY = {"advisory": (1, 1), "warning": (2, 3), "critical": (4, 5)}  # on another cause, and on heat
 _ALARM = ("id", "kind", "severity", "state", "message", "past", "by", "note")
 _COMPONENT = tuple(name for name in Component.__struct_fields__ if name != "model")
 _features, _health, _component = attrgetter(*_FEATURES), attrgetter(*HEALTH_FIELDS), attrgetter(*_COMPONENT)
@@ -91,12 +95,25 @@ class Lines:
             lines.append(f"{series} {fields} {time_ns + self._turn(series, time_ns, fields)}\n")
         return "".join(lines)
 
+    def standing(self, time: float, notices: Iterable[Notice], totals: Mapping[str, int]) -> str:
+        """A line for each alarm as it is at `time`, and one for the site's totals."""
+        lines = [f"monitor_alarms{self._site} {_fields(totals)} {_nanoseconds(time)}\n"]
+        for notice in notices:
+            urgency = _URGENCY[notice.severity][notice.rule in HEAT_RULES]
+            fields = {name: getattr(notice, name) for name in ("kind", "severity", "state", "message")} | {
+                "urgency": 0 if notice.state == "cleared" else urgency,
+                "changed_ms": round(datetime.fromisoformat(notice.time).timestamp() * 1000),
+            }
+            series = f"monitor_alarms{self._bearing(notice)}{self._rules[notice.rule]}"
+            lines.append(f"{series} {_fields(fields)} {_nanoseconds(time)}\n")
+        return "".join(lines)
+
     def status(self, time: float, fields: Mapping[str, Value]) -> str:
         """The names of the fields must be plain identifiers."""
         text = _fields(fields)
         return f"monitor_status{self._site} {text} {_nanoseconds(time)}\n" if text else ""
 
-    def _bearing(self, point: VibrationPoint | HealthPoint | AlarmEvent) -> str:
+    def _bearing(self, point: VibrationPoint | HealthPoint | AlarmEvent | Notice) -> str:
         return f"{self._positions[point.position]}{self._site}{self._trains[point.train]}"
 
     def _turn(self, series: str, time_ns: int, fields: str) -> int:

@@ -94,8 +94,10 @@ def unpublished(connection: Connection, after: int, limit: int) -> list[Retained
     return [Retained(*row) for row in rows]
 
 
-def retained(connection: Connection) -> list[Retained]:
-    rows = connection.execute("SELECT id, topic, payload FROM alarm_topics ORDER BY id")
+def retained(connection: Connection, after: int = 0) -> list[Retained]:
+    rows = connection.execute(
+        "SELECT id, topic, payload FROM alarm_topics WHERE id > ? ORDER BY id", (after,)
+    )
     return [Retained(*row) for row in rows]
 
 

@@ -11,9 +11,10 @@ from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, Panel
 
 from deploy.grafana.generator import navigation, tables
 from deploy.grafana.generator.columns import SEVERITY_COLOURS
-from deploy.grafana.generator.influxql import AXLE_MATE, BEARING, SAME_SIDE, SITE, TRAIN, standing, trend
+from deploy.grafana.generator.influxql import AXLE_MATE, BEARING, SAME_SIDE, SITE, TRAIN, totals, trend
 from deploy.grafana.generator.navigation import TAG, alarm_marks, choice, lookback, menu_link
-from deploy.grafana.generator.panels import HOURS, KELVIN, chart, count, logarithmic, properties
+from deploy.grafana.generator.panels import HOURS, KELVIN, chart, count, logarithmic, properties, unit_of
+from monitor.core.features import FEATURES, Feature
 
 _HINT = "Only a hint while the table above says uncalibrated."
 
@@ -30,15 +31,15 @@ def fleet() -> Dashboard:
     counts = [
         count(
             f"{severity.capitalize()} alarms",
-            "Standing now, acknowledged and shelved ones included.",
+            "Standing now at the sites that report, acknowledged and shelved ones included.",
             colour,
-            standing('count("state")', SITE, only=f"\"severity\" = '{severity}'"),
+            'SELECT sum("last") FROM (' + totals(f'last("{severity}")') + ")",
         )
         for severity, colour in SEVERITY_COLOURS.items()
     ]
     panels: list[Builder[Panel]] = [
         *counts,
-        tables.monitors().span(12),
+        tables.monitors().span(15),
         tables.bearings("Bearings by risk", SITE, with_vibration=False).height(14),
         tables.standing_alarms(SITE).span(16).height(12),
         tables.hottest().span(8).height(12),
@@ -57,7 +58,10 @@ def train() -> Dashboard:
         tables.standing_alarms(TRAIN).height(6),
         _per_position("Temperature", "celsius", "max", "temperature_c", "bearing_temperature"),
         _per_position("Rise above ambient", KELVIN, "max", "rise_k", "bearing_temperature"),
-        _per_position("Vibration RMS", "accG", "max", "rms_g", "bearing_vibration"),
+        *(
+            _per_position(f"Vibration {one.label}", unit_of(one), "max", one.name, "bearing_vibration")
+            for one in tables.amplitudes()
+        ),
         _per_position("Mission reliability", "percentunit", "min", "mission_reliability", "bearing_health"),
         tables.alarm_history(TRAIN),
     ]
@@ -82,8 +86,7 @@ def bearing() -> Dashboard:
         tables.bearings("Now", BEARING, with_vibration=True).height(4),
         tables.standing_alarms(BEARING).height(5),
         _temperature_against_peers(),
-        _vibration("Vibration RMS", "The highest in each interval.", "accG", "rms_g"),
-        _vibration("Kurtosis", "The highest in each interval. Plain noise gives 3.", "none", "kurtosis"),
+        *map(_vibration, FEATURES.values()),
         _remaining_life(),
         _reliability(),
         _of_model(
@@ -124,9 +127,10 @@ def _temperature_against_peers() -> Chart:
     return panel.override_by_name("This box", properties({"custom.lineWidth": 3}))
 
 
-def _vibration(title: str, about: str, unit: str, field: str) -> Chart:
-    query = trend(f'max("{field}")', "bearing_vibration", BEARING, per="channel")
-    return chart(title, about, unit, {"$tag_channel": query}).min(0)
+def _vibration(feature: Feature) -> Chart:
+    query = trend(f'max("{feature.name}")', "bearing_vibration", BEARING, per="channel")
+    about = "The highest in each interval. Empty if the sensor does not give it."
+    return chart(f"Vibration {feature.label}", about, unit_of(feature), {"$tag_channel": query}).min(0)
 
 
 def _remaining_life() -> Chart:

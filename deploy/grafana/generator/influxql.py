@@ -19,6 +19,8 @@ AXLE_MATE = _OTHERS + ' AND "position" =~ /^${axle:regex}[LR]$/'
 SAME_SIDE = _OTHERS + ' AND "position" =~ /[0-9]${side:regex}$/'
 
 LATELY = "time > now() - ${lookback}"
+# A daemon restates its alarms every 5 minutes. With nothing this recent, nobody knows what stands.
+RESTATED = "time > now() - 15m"
 LAST_EVENTS = "$timeFilter ORDER BY time DESC LIMIT 500"
 PER_BEARING = '"site", "train", "position"'
 
@@ -47,22 +49,27 @@ def trend(select: str, measurement: str, where: str, per: str = "", fill: str = 
     )
 
 
-def newest(select: str, measurement: str, where: str, per: str = PER_BEARING) -> str:
-    """Whole points: `last` of each field would bring back a value that the newest point no longer has."""
+def newest(always: str, others: str, measurement: str, where: str, per: str = PER_BEARING) -> str:
+    """Whole points, chosen by a field that each of them has.
+
+    `last` of each field would bring back a value that the newest point no longer has, and so would
+    `LIMIT 1` on InfluxDB 3.
+    """
     return (
-        f'SELECT {select} FROM "{measurement}" WHERE {where} AND {LATELY}'
-        f" GROUP BY {per} ORDER BY time DESC LIMIT 1"
+        f'SELECT last("{always}") AS "{always}", {others} FROM "{measurement}"'
+        f" WHERE {where} AND {LATELY} GROUP BY {per}"
     )
 
 
-def standing(select: str, where: str, only: str = "", per: str = "") -> str:
-    """The alarms whose last event, however long ago, did not clear them."""
-    last_events = (
-        'SELECT last("state") AS "state", "kind", "severity", "message" FROM "bearing_alarm"'
-        f' WHERE {where} GROUP BY {PER_BEARING}, "rule"'
+def standing(select: str, where: str, only: str = "", per: str = f'{PER_BEARING}, "rule"') -> str:
+    """The alarms that have not cleared, however long ago they were raised."""
+    latest = (
+        'SELECT last("urgency") AS "urgency", "state", "kind", "severity", "message", "changed_ms"'
+        f' FROM "monitor_alarms" WHERE {where} AND {RESTATED} GROUP BY {PER_BEARING}, "rule"'
     )
-    return (
-        f"SELECT {select} FROM ({last_events}) WHERE \"state\" != 'cleared'"
-        + (f" AND {only}" if only else "")
-        + (f" GROUP BY {per}" if per else "")
-    )
+    return f'SELECT {select} FROM ({latest}) WHERE "urgency" > 0{only and f" AND {only}"} GROUP BY {per}'
+
+
+def totals(select: str) -> str:
+    """Of each site whose alarms are known, and of no other."""
+    return f'SELECT {select} FROM "monitor_alarms" WHERE {SITE} AND {RESTATED} GROUP BY "site"'

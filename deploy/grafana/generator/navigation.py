@@ -10,6 +10,7 @@ from deploy.grafana.generator.influxql import BEARING, LAST_EVENTS, LATELY, SOUR
 TAG = "bearing-monitor"
 _MEASURED = '"bearing_temperature", "bearing_vibration"'  # a bearing is in these from its first reading
 _LOOKBACKS = ("1h", "1d", "2d", "7d", "30d", "90d")
+_USUAL = "2d"  # InfluxDB 3 Core refuses a query over more than about 72 hours
 
 
 def lookback() -> build.CustomVariable:
@@ -18,8 +19,10 @@ def lookback() -> build.CustomVariable:
         .label("Heard within")
         .description("A bearing or a monitor that has been quiet for longer is left out. No alarm ever is.")
         .values(",".join(_LOOKBACKS))
-        .options([model.VariableOption(selected=span == "7d", text=span, value=span) for span in _LOOKBACKS])
-        .current(model.VariableOption(text="7d", value="7d"))
+        .options(
+            [model.VariableOption(selected=span == _USUAL, text=span, value=span) for span in _LOOKBACKS]
+        )
+        .current(model.VariableOption(text=_USUAL, value=_USUAL))
         .allow_custom_value(False)
     )
 

@@ -8,11 +8,16 @@ from grafana_foundation_sdk.models import common as styles
 from grafana_foundation_sdk.models import dashboard as model
 
 from deploy.grafana.generator.influxql import SOURCE, Query
+from monitor.core.features import Feature
 
 Properties = dict[str, object]
 
 HOURS = "suffix: h"  # Grafana's own unit would turn operating hours into calendar weeks
 KELVIN = "suffix: K"
+
+
+def unit_of(feature: Feature) -> str:
+    return f"suffix: {feature.unit}" if feature.unit else "none"
 
 
 def properties(values: Mapping[str, object]) -> list[model.DynamicConfigValue]:
@@ -59,7 +64,7 @@ def logarithmic(panel: timeseries.Panel) -> timeseries.Panel:
 
 
 def count(title: str, about: str, colour: str, query: str) -> stat.Panel:
-    """A count of nothing has no row, which is shown as a plain 0."""
+    """The query must give a 0 where it is known that there are none. No row is shown as no data."""
     steps = [model.Threshold(None, "text"), model.Threshold(1, colour)]
     return (
         stat.Panel()
@@ -72,8 +77,8 @@ def count(title: str, about: str, colour: str, query: str) -> stat.Panel:
         .color_scheme(FieldColor().mode(model.FieldColorModeId.THRESHOLDS))
         .thresholds(ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps))
         .unit("none")
-        .no_value("0")
-        .span(4)
+        .no_value("No data")
+        .span(3)
         .height(5)
     )
 

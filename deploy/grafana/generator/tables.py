@@ -1,50 +1,68 @@
 """The tables that several dashboards share. All but `alarm_history` show the present, whatever the range."""
 
+from collections.abc import Iterable
+
 from grafana_foundation_sdk.builders.table import Panel
 from grafana_foundation_sdk.models import dashboard as model
 
 from deploy.grafana.generator import columns
 from deploy.grafana.generator.columns import MESSAGE, PLACE, SEVERITY, SEVERITY_COLOURS, ago, number, text
-from deploy.grafana.generator.influxql import LAST_EVENTS, LATELY, PER_BEARING, SITE, newest, standing
-from deploy.grafana.generator.panels import HOURS, KELVIN, listing, step
-from monitor.core.events import HEAT_RULES, WHOLE_TRAIN
+from deploy.grafana.generator.influxql import LAST_EVENTS, LATELY, PER_BEARING, SITE, newest, standing, totals
+from deploy.grafana.generator.panels import HOURS, KELVIN, listing, step, unit_of
+from monitor.core.events import WHOLE_TRAIN
+from monitor.core.features import FEATURES, Feature
 
-# InfluxQL can neither sort by a value nor rank words, so Grafana adds these up and sorts by the sum.
-# Each outweighs all the lesser ones together with the risk, which is at most 1.
-_WEIGHTS = {"critical": 32, "hot_critical": 16, "warning": 8, "hot_warning": 4, "advisory": 2}
-_ON_HEAT = f' AND "rule" =~ /^({"|".join(sorted(HEAT_RULES))})$/'
+# InfluxQL cannot sort by a value, so Grafana adds up twice the worst alarm's urgency (1 to 5), a 1 if the
+# site's alarms are known, and then the risk, which is at most 1.
+_ALARM_RANGES = {
+    "critical": (8, 11),
+    "warning": (4, 7),
+    "advisory": (2, 3),
+    "none": (1, 1),
+    "no data": (0, 0),
+}
+_COLOURS = SEVERITY_COLOURS | {"none": "text", "no data": "purple"}
+_IS_A_BEARING = {"fieldName": "position", "config": {"id": "isNotNull", "options": {}}}
+
+
+def amplitudes() -> list[Feature]:
+    return [feature for feature in FEATURES.values() if feature.trend == "amplitude"]
 
 
 def bearings(title: str, where: str, with_vibration: bool) -> Panel:
+    forecast = '"rul_p10_h", "rul_p50_h", "rul_p90_h", "rul_p50_km", "calibrated", "stage"'
+    health = newest("age_h", f'"mission_reliability", {forecast}', "bearing_health", where)
     queries = {
-        "temperature": newest('"temperature_c", "rise_k"', "bearing_temperature", where),
-        "health": newest(
-            '1 - "mission_reliability" AS "risk", "rul_p10_h", "rul_p50_h", "rul_p90_h", "rul_p50_km",'
-            ' "calibrated", "stage", "age_h"',
-            "bearing_health",
-            where,
+        "temperature": newest("temperature_c", '"rise_k"', "bearing_temperature", where),
+        "health": (
+            f'SELECT 1 - "mission_reliability" AS "risk", {forecast}, "age_h" FROM ({health})'
+            f" GROUP BY {PER_BEARING}"
+        ),
+        "alarms": standing(
+            'max("urgency") * 2 AS "worst"',
+            f"{where} AND \"position\" != '{WHOLE_TRAIN}'",
+            only="\"kind\" != 'system'",
+            per=PER_BEARING,
         ),
     }
-    for name, weight in _WEIGHTS.items():
-        severity = name.removeprefix("hot_")
-        queries[name] = standing(
-            f'count("state") * 0 + {weight} AS "{name}"',
-            f"{where} AND \"position\" != '{WHOLE_TRAIN}'" + (_ON_HEAT if name != severity else ""),
-            only=f"\"severity\" = '{severity}' AND \"kind\" != 'system'",
-            per=PER_BEARING,
-        )
-    if with_vibration:
-        queries["vibration"] = (
-            'SELECT max("rms_g") AS "rms_g" FROM (SELECT last("rms_g") AS "rms_g" FROM "bearing_vibration"'
+    features = amplitudes() if with_vibration else []
+    for name in (feature.name for feature in features):
+        queries[name] = (
+            f'SELECT max("last") AS "{name}" FROM (SELECT last("{name}") FROM "bearing_vibration"'
             f' WHERE {where} AND {LATELY} GROUP BY {PER_BEARING}, "channel") GROUP BY {PER_BEARING}'
         )
-
+    # Rows merge where all their shared columns agree: first by bearing, and then by site.
+    by_bearing = _only(queries, step("merge"))
+    queries["known"] = totals('last("critical") * 0 + 1 AS "known"')
+    steps = [
+        _timeless(list(queries)[1:]),
+        by_bearing,
+        step("merge"),
+        step("filterByValue", type="include", match="any", filters=[_IS_A_BEARING]),
+        _sum("alarm", "worst", "known"),
+        _sum("rank", "alarm", "risk"),
+    ]
     calibration = columns.words("RUL is", true=("calibrated", "text"), false=("uncalibrated", "orange"))
-    # Rows merge where all their shared columns agree, so only one query may keep its time.
-    timeless = step("filterFieldsByName", exclude={"names": ["Time"]})
-    timeless.filter_val = model.MatcherConfig("byRefId", f"/^(?:{'|'.join(list(queries)[1:])})$/")
-    # The table's own sorting would not do: it ignores a column that was missing when the page opened.
-    steps = [timeless, step("merge"), _sum("alarm", *_WEIGHTS), _sum("rank", "alarm", "risk")]
     return listing(
         title,
         "By the worst standing alarm, heat before others; then by the chance of failing within the mission."
@@ -56,7 +74,7 @@ def bearings(title: str, where: str, with_vibration: bool) -> Panel:
             "temperature_c": number("Temperature", "celsius", 1),
             "rise_k": number("Rise", KELVIN, 1),
             "Time": ago("Measured"),
-            **({"rms_g": number("RMS", "accG", 2)} if with_vibration else {}),
+            **{one.name: number(one.label[0].upper() + one.label[1:], unit_of(one), 2) for one in features},
             "risk": number("Mission risk", "percentunit", 2),
             "calibrated": calibration | {"custom.width": 120},
             "rul_p10_h": number("RUL 10%", HOURS),
@@ -70,6 +88,16 @@ def bearings(title: str, where: str, with_vibration: bool) -> Panel:
     )
 
 
+def _only(queries: Iterable[str], transformation: model.DataTransformerConfig) -> model.DataTransformerConfig:
+    transformation.filter_val = model.MatcherConfig("byRefId", f"/^(?:{'|'.join(queries)})$/")
+    return transformation
+
+
+def _timeless(queries: Iterable[str]) -> model.DataTransformerConfig:
+    """Before a merge, in which only one query may keep its time."""
+    return _only(queries, step("filterFieldsByName", exclude={"names": ["Time"]}))
+
+
 def _sum(name: str, *terms: str) -> model.DataTransformerConfig:
     """Unlike a binary operation, it takes a missing cell or column for 0."""
     reduce = {"reducer": "sum", "include": terms, "nullValueMode": "null as zero"}
@@ -77,18 +105,16 @@ def _sum(name: str, *terms: str) -> model.DataTransformerConfig:
 
 
 def _highest_first(column: str) -> model.DataTransformerConfig:
+    """The table's own sorting would not do: it ignores a column that was missing when the page opened."""
     return step("sortBy", sort=[{"field": column, "desc": True}])
 
 
 def _worst_severity() -> list[model.RangeMap]:
-    ranges = [
-        (_WEIGHTS[name], 2 * _WEIGHTS[name] - 1, name, colour) for name, colour in SEVERITY_COLOURS.items()
-    ]
     return [
         model.RangeMap(
-            options=model.DashboardRangeMapOptions(low, high, model.ValueMappingResult(name, colour))
+            options=model.DashboardRangeMapOptions(low, high, model.ValueMappingResult(name, _COLOURS[name]))
         )
-        for low, high, name, colour in [*ranges, (0, 0, "none", "text")]
+        for name, (low, high) in _ALARM_RANGES.items()
     ]
 
 
@@ -107,29 +133,21 @@ def hottest() -> Panel:
 
 
 def standing_alarms(where: str, only: str = "") -> Panel:
-    """One query for each severity, because they come out in that order."""
-    queries = {
-        severity: standing(
-            '"severity", "state", "message"',
-            where,
-            only=f"\"severity\" = '{severity}'" + (f" AND {only}" if only else ""),
-            per=f'{PER_BEARING}, "rule"',
-        )
-        for severity in SEVERITY_COLOURS
-    }
+    query = standing('"urgency", "severity", "state", "message", "changed_ms"', where, only)
     return listing(
         "Standing alarms",
-        "Every alarm that has not cleared, however long ago it was raised. The worst are on top.",
-        queries,
+        "Every alarm that has not cleared, however long ago it was raised. The worst are on top."
+        " It is also empty for a site that does not report: see the Monitors table.",
+        {"A": query},
         {
             "severity": SEVERITY,
             **PLACE,
             "rule": text("Rule"),
             "state": text("State"),
-            "Time": ago("Changed"),
+            "changed_ms": ago("Changed"),
             "message": MESSAGE,
         },
-        [step("merge")],
+        [_highest_first("urgency")],
     )
 
 
@@ -153,17 +171,28 @@ def alarm_history(where: str) -> Panel:
 
 
 def monitors() -> Panel:
-    select = '"connected", "bearings", "backlog_points", "uptime_s"'
+    queries = {
+        "status": newest(
+            "uptime_s", '"connected", "bearings", "backlog_points"', "monitor_status", SITE, '"site"'
+        ),
+        "alarms": totals('last("critical") AS "critical", "warning", "advisory"'),
+        "known": totals('last("critical") * 0 + 1 AS "known"'),
+    }
+    known = columns.words("Alarms", **{"0": ("no data", _COLOURS["no data"]), "1": ("known", "text")})
     return listing(
         "Monitors",
-        "Each daemon reports every 10 s. If its report is old, so is everything else from its site.",
-        {"A": newest(select, "monitor_status", SITE, per='"site"')},
+        "Each daemon reports every 10 s. If its report is old, so is everything else from its site,"
+        " and the alarm counts leave it out.",
+        queries,
         {
             "site": text("Site"),
             "Time": ago("Last report"),
             "connected": columns.words("Broker", true=("connected", "text"), false=("lost", "red")),
+            "alarms": known,
+            **{severity: number(severity.capitalize()) for severity in SEVERITY_COLOURS},
             "bearings": number("Bearings"),
             "backlog_points": number("Queued points", "short"),
             "uptime_s": number("Uptime", "s", 1),
         },
+        [_timeless(["alarms", "known"]), step("merge"), _sum("alarms", "known")],
     ).height(5)

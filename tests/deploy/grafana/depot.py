@@ -3,6 +3,7 @@
 import time
 from math import sin
 
+from monitor.core.features import FEATURES
 from monitor.core.readings import Reading
 from monitor.times import DAY, MINUTE
 
@@ -49,8 +50,9 @@ def running(train, hot=None, speed_kmh=100.0):
             value = (hot or {}).get((position, step), temperature_c(position, step))
             yield Reading(train, position, at, temperature_c=value)
         for channel in "xy":
-            kurtosis = 3.0 + step / 1000
-            yield Reading(train, "1-2L", at, channel=channel, rms_g=rms_g(channel, step), kurtosis=kurtosis)
+            features = dict.fromkeys(FEATURES, 1 + step / 1000)
+            features |= {"rms_g": rms_g(channel, step), "kurtosis": 3.0 + step / 1000}
+            yield Reading(train, "1-2L", at, channel=channel, **features)
 
 
 def north():

@@ -1,12 +1,18 @@
 """What Grafana does between a dashboard's JSON and the rows on screen, for the features that ours use.
 
-It follows Grafana's source: the variable syntax and formats, the InfluxDB back end's macros and frames,
-and five transformations. A feature that it does not know is an error. The InfluxDB behind it is real.
+Transformations and value mappings are Grafana's own, from `@grafana/data`. Variables, macros and legends
+follow its source, and a feature that they do not know is an error. The InfluxDB behind it is real.
 """
 
 import json
+import os
 import re
+import shutil
+import subprocess
+import sys
 import time
+from functools import cache
+from pathlib import Path
 from urllib.parse import parse_qsl, quote, urlsplit
 
 from tests.support import ROOT
@@ -19,6 +25,22 @@ ALL = "$__all"
 
 _VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)(?:\.([^:^}]+))?(?::([^}]+))?\}")
 _SECONDS = {"m": 60, "h": 3600, "d": 86400}
+
+
+@cache
+def _renderer():
+    """Its packages go into the virtual environment. It ends with its input, when this process does."""
+    here, packages = Path(__file__).parent, Path(sys.prefix, "grafana-data")
+    lock, installed = here / "package-lock.json", packages / "installed-lock.json"
+    if not installed.exists() or installed.read_bytes() != lock.read_bytes():
+        packages.mkdir(exist_ok=True)
+        for file in lock, here / "package.json":
+            shutil.copy(file, packages)
+        subprocess.run(["npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund"], cwd=packages, check=True)
+        shutil.copy(lock, installed)
+    env = os.environ | {"NODE_PATH": str(packages / "node_modules")}
+    pipe = subprocess.PIPE
+    return subprocess.Popen(["node", here / "render.cjs"], stdin=pipe, stdout=pipe, env=env, text=True)
 
 
 def _regex(value):
@@ -100,16 +122,6 @@ class Page:
         (found,) = (override for override in overrides if override["matcher"]["options"] == name)
         return {one["id"]: one["value"] for one in found["properties"]}
 
-    def shown(self, title, row, name):
-        """A cell after its value mappings."""
-        for mapping in self.style(title, name)["mappings"]:
-            options, value = mapping["options"], row[name]
-            if mapping["type"] == "range" and options["from"] <= value <= options["to"]:
-                return options["result"]["text"]
-            if mapping["type"] == "value" and (key := str(value).lower()) in options:
-                return options[key]["text"]
-        raise LookupError(f"{name} has no words for {row[name]!r}")
-
     def lines(self, title):
         """A chart's values by legend, oldest first, without the gaps."""
         lines = {}
@@ -124,67 +136,23 @@ class Page:
                         lines.setdefault(legend, []).append(row[column])
         return lines
 
-    def rows(self, title):
-        panel, frames = self.panels[title], {}
+    def render(self, title, failing="^$"):
+        """A query that matches `failing` gives Grafana no frame, as after an error."""
+        panel, results = self.panels[title], []
         for target in panel["targets"]:
             assert target["resultFormat"] == "table"
-            if rows := self.ask(target["query"]):
-                frames[target["refId"]] = [{"Time": row.pop("time") / 1e9} | row for row in rows]
-        for step in panel.get("transformations", ()):
-            if step["id"] == "merge":
-                frames = {"merged": _merge(list(frames.values()))} if frames else {}
-                continue
-            only = step.get("filter", {"id": "byRefId", "options": "/.*/"})
-            assert only["id"] == "byRefId"
-            for name in frames:
-                if re.search(only["options"][1:-1], name):
-                    frames[name] = _STEPS[step["id"]](frames[name], **step["options"])
+            if not re.search(failing, target["query"]) and (rows := self.ask(target["query"])):
+                rows = [{"Time": row.pop("time") / 1e6} | row for row in rows]
+                results.append({"refId": target["refId"], "rows": rows})
+        print(json.dumps({"panel": panel, "results": results}), file=_renderer().stdin, flush=True)
+        return json.loads(_renderer().stdout.readline())
+
+    def rows(self, title, failing="^$"):
+        """Each has its cells' values, and under `shown` the words of those that have value mappings."""
+        frames = self.render(title, failing)
         assert len(frames) <= 1, "a table shows only its first frame"
-        return next(iter(frames.values()), [])
+        return frames[0] if frames else []
 
     def marks(self):
         """The rows of each annotation query."""
         return {mark["name"]: self.ask(mark["target"]["query"]) for mark in self.model["annotations"]["list"]}
-
-
-def _merge(frames):
-    """Rows join where the columns that every frame has agree, and nothing else conflicts."""
-    keys = sorted(set.intersection(*(set(rows[0]) for rows in frames)))
-    blank = {name: None for rows in frames for name in rows[0]}
-    merged, alike = [], {}
-    for row in (row for rows in frames for row in rows):
-        others = alike.setdefault(tuple(row[key] for key in keys), [])
-        fitting = [other for other in others if all(other[name] in (None, row[name]) for name in row)]
-        for other in fitting:
-            other.update(row)
-        if not fitting:
-            others.append(blank | row)
-            merged.append(others[-1])
-    return merged
-
-
-def _without(rows, exclude):
-    return [{name: value for name, value in row.items() if name not in exclude["names"]} for row in rows]
-
-
-def _calculate(rows, mode, reduce, alias, timeSeries):
-    assert (mode, reduce["reducer"], timeSeries) == ("reduceRow", "sum", False)
-    return [row | {alias: sum(row.get(name) or 0 for name in reduce["include"])} for row in rows]
-
-
-def _sort(rows, sort):
-    (key,) = sort  # Grafana ignores any further keys, and a missing cell upsets its order
-    return sorted(rows, key=lambda row: row[key["field"]], reverse=key["desc"])
-
-
-def _organize(rows, includeByName, indexByName):
-    names = sorted(includeByName.keys() & rows[0].keys(), key=indexByName.get)
-    return [{name: row[name] for name in names} for row in rows]
-
-
-_STEPS = {
-    "filterFieldsByName": _without,
-    "calculateField": _calculate,
-    "sortBy": _sort,
-    "organize": _organize,
-}

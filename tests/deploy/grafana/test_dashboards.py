@@ -1,7 +1,13 @@
 """Every query of every dashboard, on what the daemon wrote."""
 
+import json
+import re
+
 import pytest
 
+from deploy.grafana.generator.dashboards import files
+from monitor.core.features import FEATURES, Feature
+from monitor.times import HOUR, parse_duration
 from tests.deploy.grafana import depot
 from tests.deploy.grafana.depot import NORTH, NOW, ODD_NAMES, POSITIONS, SOUTH, STEPS
 from tests.deploy.grafana.standin import Page
@@ -23,13 +29,46 @@ def test_every_panel_has_all_that_it_styles(filled, name, chosen):
     for title, panel in page.panels.items():
         overrides = panel["fieldConfig"]["overrides"]
         styled = {one["matcher"]["options"] for one in overrides if one["matcher"]["id"] == "byName"}
-        if panel["type"] == "timeseries":
+        if panel["type"] == "stat":
+            assert page.render(title)[0].isdigit(), title
+        elif panel["type"] == "timeseries":
             assert all(page.ask(target["query"]) for target in panel["targets"]), title
             assert page.lines(title).keys() >= styled, title
-        elif (name, title) in (("monitor", "Standing alarms"), ("fleet", "Advisory alarms")):
-            assert page.rows(title) == [], title  # test_states.py gives them rows
+        elif (name, title) == ("monitor", "Standing alarms"):
+            assert page.rows(title) == [], title  # test_states.py gives it rows
         else:
             assert page.rows(title)[0].keys() >= styled, title
+
+
+@pytest.mark.parametrize("name", ["fleet", "train", "bearing", "monitor"])
+def test_no_default_view_asks_for_more_than_influxdb_3_core_allows(filled, name):
+    page = Page(filled, name)
+    targets = [target for panel in page.panels.values() for target in panel["targets"]]
+    targets += [mark["target"] for mark in page.model["annotations"].get("list", [])]
+    targets += [variable for variable in page.variables.values() if variable["type"] == "query"]
+    assert page.range[1] - page.range[0] < 72 * HOUR
+    for query in (page.fill(target["query"]) for target in targets):
+        spans = [parse_duration(span) for span in re.findall(r"time > now\(\) - (\w+)", query)]
+        assert "$timeFilter" in query or (spans and max(spans) < 72 * HOUR), query
+        assert not re.search(r"LIMIT 1\b", query), query  # there it takes each column from another point
+
+
+@pytest.mark.parametrize("failing", ["monitor_alarms", "SELECT"])
+def test_a_failed_query_never_looks_like_all_clear(filled, failing):
+    page = Page(filled, "fleet")
+    assert page.render("Critical alarms", failing) == ["No data"]
+    for title, column in (RANKING, "alarm"), ("Monitors", "alarms"):
+        shown = {row["shown"][column] for row in page.rows(title, failing)}
+        assert shown == (set() if failing == "SELECT" else {"no data"})
+
+
+def test_a_new_feature_needs_only_its_row(monkeypatch):
+    monkeypatch.setitem(FEATURES, "new_m_s", Feature("new_m_s", "novelty", "m/s", trend="amplitude"))
+    pages = {name: json.loads(text) for name, text in files().items()}
+    for name in "bearing.json", "train.json":
+        (chart,) = (panel for panel in pages[name]["panels"] if panel["title"] == "Vibration novelty")
+        assert '"new_m_s"' in chart["targets"][0]["query"]
+        assert chart["fieldConfig"]["defaults"]["unit"] == "suffix: m/s"
 
 
 def test_the_fleet_has_one_row_for_each_bearing_with_its_latest_values(filled):
@@ -39,25 +78,25 @@ def test_the_fleet_has_one_row_for_each_bearing_with_its_latest_values(filled):
     assert len(rows) == len(by_place) == 2 * len(POSITIONS) + 3 * len(ODD_NAMES) + 2
     for position in POSITIONS:
         row = by_place[NORTH, "T2", position]
-        assert (row["Time"], row["temperature_c"]) == (NOW, depot.temperature_c(position, STEPS - 1))
+        assert (row["Time"], row["temperature_c"]) == (NOW * 1000, depot.temperature_c(position, STEPS - 1))
         assert row["rise_k"] == pytest.approx(row["temperature_c"] - 15)
         assert row["age_h"] == pytest.approx(60_000 + (STEPS - 1) / 6, abs=0.01)
-        assert page.shown(RANKING, row, "calibrated") == "uncalibrated"
+        assert row["shown"]["calibrated"] == "uncalibrated"
         (*_, health) = filled.query(
             f"SELECT * FROM bearing_health WHERE train='T2' AND position='{position}'"
         )
         assert (row["risk"], row["rul_p50_h"]) == (1 - health["mission_reliability"], health["rul_p50_h"])
     assert by_place[SOUTH, "T1", "1-2L"]["temperature_c"] == 11
-    assert page.shown(RANKING, by_place[SOUTH, "T1", "1-2L"], "alarm") == "none"
+    assert by_place[SOUTH, "T1", "1-2L"]["shown"]["alarm"] == "none"
 
 
 def test_alarms_come_first_however_old_and_then_the_risk(filled):
     page = Page(filled, "fleet")
     hot, stabled, *rest = page.rows(RANKING)
-    assert (place(hot), page.shown(RANKING, hot, "alarm")) == ((NORTH, "T1", "1-2L"), "critical")
-    assert (place(stabled), page.shown(RANKING, stabled, "alarm")) == ((NORTH, "stabled", "DE"), "warning")
+    assert (place(hot), hot["shown"]["alarm"]) == ((NORTH, "T1", "1-2L"), "critical")
+    assert (place(stabled), stabled["shown"]["alarm"]) == ((NORTH, "stabled", "DE"), "warning")
     assert stabled["temperature_c"] is None  # 40 days old, so not passed off as current
-    risks = [row["risk"] or 0 for row in rest if not row["alarm"]]
+    risks = [row["risk"] or 0 for row in rest if row["shown"]["alarm"] == "none"]
     assert risks == sorted(risks, reverse=True)
     assert risks[0] > risks[-1]
 
@@ -73,7 +112,7 @@ def test_standing_alarms_are_those_that_never_cleared(filled):
     severities = [row["severity"] for row in rows]
     assert severities == sorted(severities, key=["critical", "warning", "advisory"].index)
     for severity in "critical", "warning":
-        assert page.rows(f"{severity.capitalize()} alarms")[0]["count"] == severities.count(severity)
+        assert page.render(f"{severity.capitalize()} alarms") == [str(severities.count(severity))]
 
 
 def test_the_history_keeps_a_box_that_has_cooled(filled):
@@ -91,9 +130,13 @@ def test_the_hottest_are_by_their_latest_temperature(filled):
 
 def test_sites_can_be_chosen(filled):
     assert [place(row) for row in Page(filled, "fleet", site=SOUTH).rows(RANKING)] == [(SOUTH, "T1", "1-2L")]
-    assert Page(filled, "fleet", site=SOUTH).rows("Critical alarms") == []
+    assert Page(filled, "fleet", site=SOUTH).render("Critical alarms") == ["0"]
     both = Page(filled, "fleet", site=[NORTH, SOUTH])
-    assert {row["site"] for row in both.rows("Monitors")} == {NORTH, SOUTH}
+    for page in both, Page(filled, "fleet"):
+        assert {row["site"]: row["critical"] > 0 for row in page.rows("Monitors")} == {
+            NORTH: True,
+            SOUTH: False,
+        }
 
 
 def test_a_train_shows_its_own_boxes(filled):
@@ -117,7 +160,7 @@ def test_a_bearing_stands_against_its_peers(filled):
     assert lines["Same side, median"] == [depot.temperature_c("1-3L", step) for step in range(STEPS)]
     assert lines["Ambient"] == pytest.approx([15] * STEPS)
     assert page.lines("Vibration RMS") == {c: [depot.rms_g(c, step) for step in range(STEPS)] for c in "xy"}
-    assert page.lines("Kurtosis")["x"] == [3 + step / 1000 for step in range(STEPS)]
+    assert page.lines("Vibration kurtosis")["x"] == [3 + step / 1000 for step in range(STEPS)]
 
 
 def test_a_bearing_shows_its_forecasts(filled):
@@ -189,7 +232,7 @@ def test_the_monitor_shows_its_own_reports(filled):
         2 * len(POSITIONS) + 3 * len(ODD_NAMES) + 1,
         reports[-1]["uptime_s"],
     )
-    assert page.shown("Monitors", row, "connected") == "connected"
+    assert row["shown"]["connected"] == "connected"
     page.range = reports[0]["time"] / 1e9 - 5, page.range[1]
     for title, legend, field in [
         ("Intake", "readings", "readings_per_s"),

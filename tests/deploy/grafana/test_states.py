@@ -2,12 +2,16 @@
 
 import pytest
 
+from monitor.alarms.notices import notice_of
 from monitor.alarms.registry import AlarmRegistry
 from monitor.core.events import Finding, Health, HealthPoint, Kind, Severity, TemperaturePoint
 from monitor.publish.lines import Lines
 from monitor.times import DAY
+from tests.daemon.process import Daemon, publish
+from tests.daemon.service.sensors import temperature
 from tests.deploy.grafana.depot import NOW
 from tests.deploy.grafana.standin import Page
+from tests.servers import wait_for
 
 RANKING = "Bearings by risk"
 
@@ -38,6 +42,51 @@ def raised(book, train, position, rule, severity, kind=Kind.CONDITION, time=NOW 
     return book.report(Finding(time, train, position, rule, kind, Severity(severity), "Look."), time)
 
 
+def stated(events, site="depot", at=NOW):
+    """As the daemon would write them: each change, and then how they stand."""
+    latest = {(event.train, event.position, event.rule): notice_of(event, ()) for event in events}.values()
+    totals = {one: sum(n.severity == one and n.state != "cleared" for n in latest) for one in Severity}
+    return Lines(site).alarms(events) + Lines(site).standing(at, latest, totals)
+
+
+def test_a_site_that_has_gone_quiet_shows_no_data_beside_one_that_is_all_clear(write):
+    def site(name, last_heard):
+        lines, hot = Lines(name), [TemperaturePoint("T", "A", last_heard, 110.0, None)]
+        return (
+            stated([], name, last_heard) + lines.status(last_heard, {"uptime_s": 9}) + lines.temperature(hot)
+        )
+
+    page = write(site("quiet", NOW - 3600))
+    assert page.render("Critical alarms") == ["No data"]
+    page = write(site("well", NOW))
+    assert page.render("Critical alarms") == ["0"]
+    assert {row["site"]: row["shown"]["alarm"] for row in page.rows(RANKING)} == {
+        "quiet": "no data",
+        "well": "none",
+    }
+    assert {row["site"]: row["shown"]["alarms"] for row in page.rows("Monitors")} == {
+        "quiet": "no data",
+        "well": "known",
+    }
+
+
+def test_a_daemon_restates_what_stands_at_a_start_and_says_when_it_clears(tmp_path, broker, influx):
+    def shows(count):
+        wait_for(lambda: Page(influx, "fleet").render("Warning alarms") == [str(count)], interval=0.2)
+        assert len(Page(influx, "fleet").rows("Standing alarms")) == count
+
+    with Daemon(tmp_path, broker, influx) as daemon:
+        shows(0)
+        publish(broker, [temperature(85)])
+        shows(1)
+        daemon.stop()
+        influx.query("DROP MEASUREMENT monitor_alarms; DROP MEASUREMENT bearing_alarm")
+        daemon.start()
+        shows(1)
+        publish(broker, [temperature(60)])
+        shows(0)
+
+
 def test_a_hot_box_with_the_longest_life_leads_ten_thousand_bearings(write):
     lines, book = Lines("depot"), AlarmRegistry()
     fleet = [(f"T{train}", f"{box}") for train in range(100) for box in range(100)]
@@ -55,24 +104,24 @@ def test_a_hot_box_with_the_longest_life_leads_ten_thousand_bearings(write):
     temperatures = [
         TemperaturePoint(*bearing, NOW, 105.0 if bearing == hot else 30.0, None) for bearing in fleet
     ]
-    page = write(lines.health(points) + lines.temperature(temperatures) + lines.alarms(events))
+    page = write(lines.health(points) + lines.temperature(temperatures) + stated(events))
 
     rows = page.rows(RANKING)
     alarmed = [hot, worn, warm, silent, hinted]
     assert [(row["train"], row["position"]) for row in rows] == alarmed + [
         b for b in fleet if b not in alarmed
     ]
-    alarms = [page.shown(RANKING, row, "alarm") for row in rows[:6]]
+    alarms = [row["shown"]["alarm"] for row in rows[:6]]
     assert alarms == ["critical", "critical", "warning", "warning", "advisory", "none"]
     assert (rows[0]["temperature_c"], rows[0]["rul_p50_h"]) == (105, 10_000)
-    assert page.rows("Advisory alarms")[0]["count"] == 2
+    assert page.render("Advisory alarms") == ["2"]
 
 
 def test_a_value_that_has_gone_is_not_taken_from_an_older_point(write):
     points = [health("T", "A", NOW - 20 * DAY, 0.1, 5.0, False), health("T", "A", NOW, 1.0, None)]
     page = write(Lines("depot").health(points), lookback="30d")
     (row,) = page.rows(RANKING)
-    assert (row["risk"], row["rul_p50_h"], page.shown(RANKING, row, "calibrated")) == (0, None, "calibrated")
+    assert (row["risk"], row["rul_p50_h"], row["shown"]["calibrated"]) == (0, None, "calibrated")
 
 
 def test_acknowledged_and_shelved_alarms_still_stand_until_the_bearing_is_replaced(write):
@@ -81,7 +130,7 @@ def test_acknowledged_and_shelved_alarms_still_stand_until_the_bearing_is_replac
     events += book.acknowledge("T", "A", None, "night shift", "Seen.", NOW - 60)
     events += book.shelve("T", "B", None, NOW + DAY, None, None, NOW - 50)
     events += book.retire("T", "C", None, NOW - 40)
-    page = write(Lines("depot").alarms(events))
+    page = write(stated(events))
     standing = {row["position"]: row["state"] for row in page.rows("Standing alarms")}
     assert standing == {"A": "acknowledged", "B": "shelved"}
     assert [row["position"] for row in page.rows(RANKING)] == ["A", "B"]
@@ -93,7 +142,7 @@ def test_alarms_on_a_train_or_the_monitor_are_listed_but_are_no_bearings(write):
     book = AlarmRegistry()
     events = raised(book, "T", "all", "silence", "warning", Kind.SENSOR)
     events += raised(book, "monitor", "depot", "broker", "critical", Kind.SYSTEM)
-    text = Lines("depot").alarms(events)
+    text = stated(events)
     fleet = write(text)
     assert [row["rule"] for row in fleet.rows("Standing alarms")] == ["broker", "silence"]
     assert fleet.rows(RANKING) == []
