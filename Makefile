@@ -13,11 +13,12 @@ BOX_ARCHS ?= x86_64 aarch64
 BOX_PYTHON ?= 3.11
 BOX_EXTRAS ?=
 
-.PHONY: help demo test packages lint bench bundle constraints
+.PHONY: help demo test soak packages lint bench bundle constraints
 
 help:
 	@echo "make demo         a simulated fleet in which one bearing wears out"
 	@echo "make test         ruff, mypy and every test, on real Mosquitto and InfluxDB"
+	@echo "make soak         the long runs, and those on NATS and RabbitMQ"
 	@echo "make lint         ruff and mypy alone"
 	@echo "make bench        the benchmarks"
 	@echo "make bundle       offline installers for the edge boxes, in dist/"
@@ -30,6 +31,10 @@ demo: $(VENV)/.has-demo
 # A file's tests stay on one worker, because some share a slow fixture.
 test: packages lint
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
+
+soak: $(VENV)/.has-dev
+	@scripts/need-packages.sh mosquitto influxdb nats-server rabbitmq-server haproxy
+	$(BIN)/pytest tests/soak $(ARGS)
 
 # First, so that someone without root is given one command for everything.
 packages:

@@ -50,7 +50,7 @@ apt-get update -qq
 DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends \
     -o DPkg::Lock::Timeout=300 "${missing[@]}"
 for package in "${missing[@]}"; do
-    if [[ $package == mosquitto || $package == influxdb ]] && command -v systemctl >/dev/null; then
+    if [[ $package =~ ^(mosquitto|influxdb|nats-server|rabbitmq-server|haproxy)$ ]] && command -v systemctl >/dev/null; then
         systemctl --quiet disable "$package" || echo "Could not disable $package; it starts at the next boot." >&2
     fi
 done

@@ -56,19 +56,19 @@ def free_port():
             return port
 
 
-def _program(name):
+def program(name):
     path = shutil.which(name, path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
     if path is None:
-        raise RuntimeError(f"{name} is not installed; run: sudo apt-get install mosquitto influxdb")
+        raise RuntimeError(f"{name} is not installed; `make test` and `make soak` install what they need")
     return path
 
 
-class _Server:
+class Server:
     """Lives in a new folder under `parent`. With `tls`, clients are to trust `ca_file`."""
 
     host = HOST
 
-    def __init__(self, parent, tls):
+    def __init__(self, parent, tls=False):
         Path(parent).mkdir(parents=True, exist_ok=True)
         self.folder = Path(tempfile.mkdtemp(prefix=f"{type(self).__name__.lower()}-", dir=parent)).resolve()
         self.port = free_port()
@@ -119,6 +119,10 @@ class _Server:
     def log(self):
         return (self.folder / "log").read_text(errors="replace")
 
+    def _ready(self):
+        with socket.socket() as trial:
+            return trial.connect_ex((HOST, self.port)) == 0
+
     def __enter__(self):
         return self.start()
 
@@ -126,7 +130,7 @@ class _Server:
         self.kill()
 
 
-class Mosquitto(_Server):
+class Mosquitto(Server):
     """A broker with the shipped settings, or with Mosquitto's own limits if `stock`.
 
     `passwords` ({user: password}) or `client_certificates` turns on the shipped access rules, whose
@@ -157,20 +161,16 @@ class Mosquitto(_Server):
         file = self.folder / "bearing-monitor.passwords"
         file.touch(0o600)
         for user, password in passwords.items():
-            subprocess.run([_program("mosquitto_passwd"), "-b", file, user, password], check=True)
+            subprocess.run([program("mosquitto_passwd"), "-b", file, user, password], check=True)
         return (
             (SHIPPED / "bearing-monitor-access.conf").read_text().replace("/etc/mosquitto", str(self.folder))
         )
 
     def _command(self):
-        return [_program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
-
-    def _ready(self):
-        with socket.socket() as trial:
-            return trial.connect_ex((HOST, self.port)) == 0
+        return [program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
 
 
-class Influx(_Server):
+class Influx(Server):
     """InfluxDB 1.x, in which `database` is created unless it is None.
 
     `admin` (user, password) turns authentication on. `max_body_size` is in bytes.
@@ -240,7 +240,7 @@ class Influx(_Server):
             return response.read()
 
     def _command(self):
-        return [_program("influxd"), "run", "-config", self.folder / "influxdb.conf"]
+        return [program("influxd"), "run", "-config", self.folder / "influxdb.conf"]
 
     def _ready(self):
         try:

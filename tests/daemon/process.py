@@ -94,9 +94,9 @@ class Daemon:
             assert "Traceback" not in self.log(), self.log()
 
 
-def publish(broker, messages):
+def publish(broker, messages, **login):
     """Each is a Reading, or a topic with bytes or anything that JSON can hold."""
-    with Publisher(Mqtt(host=HOST, port=broker.port)) as publisher:
+    with Publisher(Mqtt(host=HOST, port=broker.port, **login)) as publisher:
         for message in messages:
             for topic, payload in [message] if isinstance(message, tuple) else encode(message):
                 publisher.publish(topic, payload if isinstance(payload, bytes) else json.dumps(payload))

@@ -21,6 +21,7 @@ class Proxy:
         self.connections, self._window, self._session_expiry_s = 0, window, session_expiry_s
         self.port, self.drops_up, self.drops_down = free_port(), set(), set()
         self._broker, self._knows_v5, self._sockets = broker, knows_v5, []
+        self.is_down = False  # for new connections
         self._server = socket.create_server((HOST, self.port))
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -33,6 +34,9 @@ class Proxy:
         with suppress(OSError):
             while True:
                 client, _ = self._server.accept()
+                if self.is_down:
+                    client.close()
+                    continue
                 broker = socket.create_connection((HOST, self._broker.port))
                 self._sockets += client, broker
                 self.connections += 1
