@@ -81,7 +81,7 @@ class Publisher:
             raise OperationError(f"cannot publish at {address(self._settings)}: {self._failure}")
 
     def _stop(self) -> None:
-        self._loop.call_soon_threadsafe(self._loop.stop)
+        # One turn later, so that the answers which the close has ended are collected.
+        self._loop.call_soon_threadsafe(self._loop.call_soon, self._loop.stop)
         self._thread.join()
-        self._loop.run_until_complete(asyncio.sleep(0))  # the callbacks of what the close has ended
         self._loop.close()
