@@ -17,6 +17,7 @@ _C_NAN = re.compile(r"(?<=[:,\[])\s?-?(?:nan|inf|ovf)(?=\s*[,}\]])")
 _LONGEST_NUMBER = 64
 
 MOST_CONTAINERS = 250_000
+MOST_NAMED = 100_000  # Sparkplug metrics, or keys that fit a placeholder: each costs a kilobyte
 _MOST_VALUES = 2_100_000
 
 

@@ -9,6 +9,7 @@ from monitor.core.readings import Reading, Waveform
 Item = Reading | Waveform
 
 _PROBLEMS_LISTED = 10
+_LONGEST_PROBLEM = 500
 
 
 class Decoded(Struct, gc=False):
@@ -30,7 +31,8 @@ class Problems:
     def add(self, problem: object) -> None:
         self.count += 1
         if self.count <= _PROBLEMS_LISTED:
-            self._first.append(f"{self.place}{problem}")
+            text = f"{self.place}{problem}"[:_LONGEST_PROBLEM]  # a path from the settings may be anything
+            self._first.append("".join(sign if sign.isprintable() else "?" for sign in text))
 
     def listed(self) -> list[str]:
         more = self.count - len(self._first)

@@ -11,7 +11,7 @@ from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading
 from monitor.core.settings.schema import Capacity, Settings
 from monitor.core.settings.sensors import ChannelMapping, Device
 from monitor.core.topics import Pattern, filled
-from monitor.core.values import MOST_CONTAINERS, elements, label, shown
+from monitor.core.values import MOST_NAMED, elements, label, shown
 from monitor.errors import InputError
 from monitor.ingest.decoded import Decoded, Item, Problems
 from monitor.ingest.formats import FORMATS
@@ -81,9 +81,7 @@ class MappingReader:
     def read(self, parsed: object, names: Names, arrival: float, findings: _Findings) -> None:
         problems = findings.problems
         message = ParsedMessage(parsed, self._records(parsed, names), problems)
-        for count, (index, record) in enumerate(self._each(message, names)):
-            if count == MOST_CONTAINERS:
-                raise InputError(f"more than {MOST_CONTAINERS:,} records in one message")
+        for index, record in self._each(message, names):
             problems.place = f"{self.prefix}element {index}: " if len(message.records) > 1 else self.prefix
             place = self._setting.records_path, index, *(record.names.values() if self._open_paths else ())
             try:
@@ -116,14 +114,16 @@ class MappingReader:
 
     def _each(self, message: ParsedMessage, names: Names) -> Iterator[tuple[int, MessageRecord]]:
         """Each record with its number, once for each way to fill the placeholders of the paths."""
-        matched = False
+        matched = 0
         for index, fields in enumerate(message.records, 1):
             ways = {} if self._open_paths else {frozenset[object](): names}
             for path in self._open_paths:
                 for way in paths.matches(fields, paths.steps(path), names):
                     if paths.filled_steps(path, way) not in self._fixed_routes:  # the time is no bearing
                         ways[frozenset(way.items())] = way
-            matched = matched or bool(ways)
+                    if matched + len(ways) > MOST_NAMED:
+                        raise InputError(f"more than {MOST_NAMED:,} keys fit {path}")
+            matched += len(ways)
             yield from ((index, MessageRecord(fields, message, way)) for way in ways.values())
         if not matched:
             self._select(first := MessageRecord(message.records[0], message, names))

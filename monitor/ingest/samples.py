@@ -62,14 +62,18 @@ def one_number(value: object, setting: Value) -> float:
         if setting.text == "hex" and setting.first_byte is None and data and not little:
             data = data.rjust(size, b"\0")  # printed without its leading zeros
     else:
-        registers, bits = (value, 16) if isinstance(value, list) else ([value], 8 * size)
+        registers, bits = (
+            (value[: (setting.first_byte or 0) + size], 16)
+            if isinstance(value, list)
+            else ([value], 8 * size)
+        )
         data = b"".join(
             _register(one, bits).to_bytes(bits // 8, "little" if little else "big") for one in registers
         )
     first = setting.first_byte or 0
     if len(data) < first + size or (setting.first_byte is None and len(data) > size):
         hint = "; first_byte says where it is" if len(data) > size else ""
-        raise InputError(f"{len(data):,} bytes are not one {encoding} number{hint}")
+        raise InputError(f"{shown(value)} is not the size of one {encoding} number{hint}")
     found = unpack(data[first : first + size], encoding)[0]
     return int(found) >> setting.drop_bits if found.dtype.kind != "f" else float(str(found))
 

@@ -24,7 +24,9 @@ Layers = Sequence[Node]
 
 
 def fault(node: Node, key: str, cause: object) -> InputError:
-    return InputError(f"{node.place}: {key}: {cause}" if key else f"{node.place}: {cause}")
+    text = f"{key}: {cause}" if key else str(cause)
+    text = text if len(text) < 1000 else f"{text[:400]} … {text[-400:]}"  # it may quote a value of any length
+    return InputError(f"{node.place}: {text}")
 
 
 def entries(layers: Layers) -> dict[str, list[Node]]:

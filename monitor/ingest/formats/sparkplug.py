@@ -13,7 +13,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.core.names import LONGEST_NAME
-from monitor.core.values import MOST_CONTAINERS, shown
+from monitor.core.values import MOST_NAMED, shown
 from monitor.errors import InputError
 from monitor.ingest.carryover import Carryover, key_of
 from monitor.ingest.formats.message import MessageContext, Metrics, Skip, by_time, unpacked
@@ -109,6 +109,8 @@ def parse(payload: bytes, context: MessageContext) -> list[Metrics]:
     message, nodes, now = _message(payload), context.edge_nodes, context.arrival
     if message.uuid == b"SPBV1.0_COMPRESSED":
         message = _message(unpacked(message.body, context.capacity.payload))
+    if _count(message.metrics) > MOST_NAMED:
+        raise InputError(f"more than {MOST_NAMED:,} metrics in one message")
     time = message.timestamp / 1000 if message.HasField("timestamp") else None
     session = next((one.long or one.int for one in message.metrics if one.name == b"bdSeq"), None)
     birth = nodes.births.entries.get(key_of(group, node, device))
@@ -139,6 +141,10 @@ def parse(payload: bytes, context: MessageContext) -> list[Metrics]:
     if kind.endswith("DATA"):
         nodes.ask(group, node, now, again=unknown > 0)
     return by_time(metrics)
+
+
+def _count(metrics: Any) -> int:
+    return len(metrics) + sum(_count(one.template.metrics) for one in metrics if one.HasField("template"))
 
 
 def _flattened(
@@ -195,7 +201,7 @@ def _message(payload: bytes) -> Any:
     from google.protobuf.message import DecodeError
 
     # Every metric starts with one of these bytes, and takes a hundred times their room once parsed.
-    if payload.count(0x12) + payload.count(0x92) > 2 * MOST_CONTAINERS:
+    if payload.count(0x12) + payload.count(0x92) > 5 * MOST_NAMED:
         raise InputError("too many metrics in one message")
     try:
         return _payload_class().FromString(payload)

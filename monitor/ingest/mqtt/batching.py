@@ -65,15 +65,22 @@ class BatchingClient(Client):
     def _handle_publish(self) -> MQTTErrorCode:
         """Section 3.3 of either standard. We subscribe at QoS 1 and allow no topic aliases."""
         flags, packet = self._in_packet["command"], bytes(self._in_packet["packet"])
-        at = 2 + (packet[0] << 8 | packet[1])
-        topic, mid = packet[2:at].decode(errors="replace"), 0
-        if flags & 0b0110:
-            mid, at = packet[at] << 8 | packet[at + 1], at + 2
-        if self._has_properties:
-            length = shift = 0
-            while packet[at] & 0x80:
-                length, shift, at = length | (packet[at] & 0x7F) << shift, shift + 7, at + 1
-            at += 1 + (length | packet[at] << shift)
+        try:
+            at = 2 + (packet[0] << 8 | packet[1])
+            topic, mid = packet[2:at].decode(errors="replace"), 0
+            if flags & 0b0110:
+                mid, at = packet[at] << 8 | packet[at + 1], at + 2
+            if self._has_properties:
+                length = shift = 0
+                while packet[at] & 0x80:
+                    if shift == 21:  # a length has four bytes at most
+                        raise IndexError
+                    length, shift, at = length | (packet[at] & 0x7F) << shift, shift + 7, at + 1
+                at += 1 + (length | packet[at] << shift)
+            if at > len(packet):
+                raise IndexError
+        except IndexError:
+            raise ValueError("the header of a PUBLISH does not fit in it") from None
         is_retained = flags & 0b0001 > 0
         is_stored = is_retained and not self._has_properties
         self._messages.append(Message(topic, packet[at:], mid, flags & 0b1000 > 0, is_retained, is_stored))
@@ -81,7 +88,7 @@ class BatchingClient(Client):
 
     def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
         packet = self._in_packet["packet"]
-        if len(packet) > 2 and packet[2] >= _FIRST_FAILURE:
+        if len(packet) < 2 or (len(packet) > 2 and packet[2] >= _FIRST_FAILURE):
             return super()._handle_pubackcomp(cmd)
         if (mid := packet[0] << 8 | packet[1]) not in self._out_messages:
             return MQTTErrorCode.MQTT_ERR_SUCCESS

@@ -83,7 +83,9 @@ def _unpacked(path: Path) -> bytes:
         if data.startswith(b"\x1f\x8b"):
             data = _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), path)
         return _unzipped(data, path) if data.startswith(b"PK\x03\x04") else data
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+    except InputError:
+        raise
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         raise InputError(f"{path} cannot be unpacked: it is damaged, cut short or has a password") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None

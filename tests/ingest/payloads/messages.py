@@ -1,11 +1,15 @@
 import base64
 import json
+import math
 import re
 import shlex
 
 import numpy as np
+from msgspec.structs import asdict
 
+from monitor.core.readings import Waveform
 from monitor.core.settings import Settings, load_settings
+from monitor.ingest.moments import measure
 from monitor.ingest.payloads import Decoder
 from tests.support import ROOT
 
@@ -29,6 +33,23 @@ def command_in(example):
     if payload == "--hex":
         return config, topic, bytes.fromhex(rest[0])
     return config, topic, bytes(64) if payload == "--file" else payload.encode()
+
+
+def assert_sound(decoded):
+    assert decoded.items or decoded.problems or decoded.skipped
+    for problem in decoded.problems:
+        assert "internal error" not in problem and problem.isprintable() and len(problem) < 1000, problem[
+            :200
+        ]
+    for item in decoded.items:
+        if isinstance(item, Waveform):
+            assert np.isfinite(item.samples).all() and math.isfinite(item.rate_hz)
+            item = measure(item)
+        for name, value in asdict(item).items():
+            if name in ("train", "channel"):
+                assert value.encode()
+            elif name not in ("position", "clipped") and value is not None:
+                assert type(value) is float and math.isfinite(value)
 
 
 def b64(values, dtype):

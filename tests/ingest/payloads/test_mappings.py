@@ -247,6 +247,10 @@ def test_keys_may_name_the_bearings(mapped):
 
 def test_too_many_records_are_refused(mapped):
     assert "250,000 records" in mapped(f"{BEARING}, temperature: {{path: $}}", [0] * 250_001).problems[0]
+    keyed = mapped(
+        "topic: s, train: T, temperature: {path: '{position}'}", dict.fromkeys(range(100_001), 0), "s"
+    )
+    assert "100,000 keys" in keyed.problems[0]
 
 
 def test_context_needs_no_position(mapped):

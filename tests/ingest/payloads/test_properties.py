@@ -1,19 +1,25 @@
 """Any bytes give sound readings, a named rejection or a deliberate skip."""
 
 import json
-import math
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
-from monitor.core.readings import Reading, Waveform
+from monitor.core.readings import Reading
 from monitor.core.settings import Settings, load_settings
-from monitor.ingest.moments import measure
 from monitor.ingest.payloads import Decoder, encode
-from tests.ingest.payloads.messages import CONTEXT, EXAMPLES, TEMPERATURE, TIME, VIBRATION, b64, command_in
+from tests.ingest.payloads.messages import (
+    CONTEXT,
+    EXAMPLES,
+    TEMPERATURE,
+    TIME,
+    VIBRATION,
+    assert_sound,
+    b64,
+    command_in,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
@@ -42,21 +48,6 @@ JSON = st.recursive(
 )
 NAMES = st.text(min_size=1, max_size=8) | st.text("%2F5/+#é\0", min_size=1, max_size=8)
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
-
-
-def assert_sound(decoded):
-    assert decoded.items or decoded.problems or decoded.skipped
-    for problem in decoded.problems:
-        assert "internal error" not in problem and problem.isprintable() and len(problem) < 1000
-    for item in decoded.items:
-        if isinstance(item, Waveform):
-            assert np.isfinite(item.samples).all() and math.isfinite(item.rate_hz)
-            item = measure(item)
-        for name, value in asdict(item).items():
-            if name in ("train", "channel"):
-                assert value.encode()
-            elif name not in ("position", "clipped") and value is not None:
-                assert type(value) is float and math.isfinite(value)
 
 
 def spoil(value, data):

@@ -119,8 +119,12 @@ def test_a_mapping_of_devices_also_hears_their_births_and_their_node(tmp_path):
 
 @pytest.mark.parametrize(
     ("payload", "cause"),
-    [(SPARKPLUG["birth"][:-9], "not Sparkplug B"), (b"\x12\x00" * 600_000, "too many metrics")],
-    ids=["cut", "many"],
+    [
+        (SPARKPLUG["birth"][:-9], "not Sparkplug B"),
+        (b"\x12\x00" * 600_000, "too many metrics"),
+        (b"\x12\x00" * 100_001, "100,000 metrics"),
+    ],
+    ids=["cut", "unparsed", "many"],
 )
 def test_refusals(payload, cause):
     assert cause in decode("spBv1.0/depot/NDATA/T7", payload, SETTINGS).problems[0]
