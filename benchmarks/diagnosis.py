@@ -5,12 +5,12 @@ import time
 from collections import Counter
 
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 from monitor.core.settings.schema import Geometry
-from monitor.ingest.diagnosis import diagnose
+from monitor.ingest.diagnosis import analyse
 from monitor.ingest.diagnosis.kinematics import defect_frequencies_hz
-from tests.ingest.diagnosis import signals
+from tests.ingest.diagnosis import axle_boxes, signals
 from tests.support import SHARED
 
 PRONOSTIA = Geometry(rollers=13, roller_mm=3.5, pitch_mm=25.6)
@@ -28,11 +28,11 @@ def plain(samples, rate_hz, rpm, geometry):
 
 
 def report(title, cases):
-    """Each case is the truth, then the arguments of `diagnose`."""
+    """Each case is the truth, then the arguments of `analyse`."""
     ours, theirs, totals, seconds = Counter(), Counter(), Counter(), Counter()
     for truth, *record in cases:
         totals[truth] += 1
-        for name, method, tally in (("ours", lambda *a: diagnose(*a).fault, ours), ("plain", plain, theirs)):
+        for name, method, tally in (("ours", lambda *a: analyse(*a).fault, ours), ("plain", plain, theirs)):
             began = time.process_time()
             fault = method(*record)
             seconds[name] += time.process_time() - began
@@ -77,12 +77,69 @@ def misstated(cases):
         )
 
 
+def train_boxes(fault, level_db, count, **motion):
+    for seed in range(count):
+        box = axle_boxes.AxleBox(
+            [3, seed, *fault.encode()], **{k: v * (-1) ** seed for k, v in motion.items()}
+        )
+        yield box, axle_boxes.record(box, fault, level_db)
+
+
+def on_a_train(count):
+    """The stated speed is up to 9% out, and each disturbance is present one time in three."""
+    levels_db = {"outer": -10, "inner": -10, "roller": -10, "wheel": 6, "none": 0}
+    for motion in ({}, {"change": 0.1}, {"wander": 0.03}):
+        errors, sure = [], []
+        for truth, level_db in levels_db.items():
+            faults = Counter()
+            for box, samples in train_boxes(truth, level_db, count, **motion):
+                found = analyse(samples, box.rate_hz, box.rpm * box.random.uniform(0.91, 1.09), box.geometry)
+                faults[found.fault] += 1
+                errors += [abs(found.speed_rpm / box.rpm - 1)] * (found.fault == truth != "none")
+                sure += [abs(found.speed_rpm / box.rpm - 1)] * found.speed_is_sure
+            print(f"train, {motion or 'steady'}, {truth}: {dict(faults)}", flush=True)
+        print(f"  speed where named: median {np.median(errors):.2%} out, worst {max(errors):.2%}", end="; ")
+        wrong = sum(one > 0.005 for one in sure)
+        print(f"{len(sure)} sure, {wrong} over 0.5% out, worst {max(sure, default=0):.2%}")
+
+
+def trend(count):
+    """The weakest outer-race defect that lifts each measure by three of its standard deviations."""
+    for length_s, rate_hz in ((1, 12_800), (8, 32_000)):
+        scatters, first_db, seconds = [], [], []
+        for seed in range(max(count // 4, 1)):
+            box = axle_boxes.AxleBox([4, seed], length_s=length_s, rate_hz=rate_hz)
+
+            def measures(level_db, box=box, seconds=seconds):
+                noise = box.random.normal(size=len(box.turns)) * box.random.lognormal(0, 0.12)  # the track
+                samples = noise + 10 ** (level_db / 20) * box.defect("outer")
+                began = time.process_time()
+                found = analyse(samples, box.rate_hz, 1.04 * box.rpm, box.geometry).amplitudes
+                seconds.append(time.process_time() - began)
+                outer_g, kurtosis = found.amplitudes_g["outer"], stats.kurtosis(samples, fisher=False)
+                return np.log([outer_g, outer_g / found.floors_g["outer"], kurtosis, samples.std()])
+
+            sound = np.array([measures(-np.inf) for _ in range(20)])
+            levels_db = np.arange(-24, 7, 2)
+            rises = [
+                np.median([measures(db) for _ in range(3)], axis=0) - sound.mean(axis=0) for db in levels_db
+            ]
+            scatters.append(sound.std(axis=0))
+            first_db.append(levels_db[(np.array(rises) > 3 * scatters[-1]).argmax(axis=0)])
+        print(
+            f"{length_s} s at {rate_hz} Hz; amplitude, over its floor, kurtosis, RMS: scatter "
+            f"{np.median(scatters, axis=0).round(3)}, rises at {np.median(first_db, axis=0)} dB; "
+            f"CPU {1000 * np.median(seconds):.0f} ms",
+            flush=True,
+        )
+
+
 def pronostia():
     """No part is known for these, so only the course over each life can be judged."""
     for path in sorted((SHARED / "data/femto").glob("waves_*.npz")):
         run = np.load(path)
         rate_hz, rpm = float(run["rate_hz"]), float(run["speed_rpm"])
-        faults = [diagnose(window[0], rate_hz, rpm, PRONOSTIA).fault for window in run["milli_g"]]
+        faults = [analyse(window[0], rate_hz, rpm, PRONOSTIA).fault for window in run["milli_g"]]
         half, late = len(faults) // 2, len(faults) // 10
         print(f"{path.stem}: first half {Counter(faults[:half])}, last tenth {Counter(faults[-late:])}")
 
@@ -90,7 +147,8 @@ def pronostia():
 def main(rigs):
     for length_s, rate_hz in ((3, None), (3, 25_600), (3, 100_000), (1, None), (0.25, None), (0.1, None)):
         report(f"CWRU, {length_s} s at {rate_hz or 'its own rate'}", cwru(length_s, rate_hz))
-    report("CWRU, 1 s, wrong speed", misstated(cwru(1)))
+    for length_s in (3, 1):
+        report(f"CWRU, {length_s} s, wrong speed", misstated(cwru(length_s)))
     report("defects, 1 s, wrong speed", misstated(synthetic(signals.PARTS, signals.defect, 1, rigs)))
     for length_s in (0.1, 0.5, 2, 10):
         count = rigs if length_s < 10 else max(rigs // 5, 1)
@@ -99,6 +157,8 @@ def main(rigs):
             report(f"defects, {length_s} s at {snr_db} dB", cases)
         report(f"sound, {length_s} s", synthetic(signals.SOUND, signals.sound, length_s, count))
     pronostia()
+    on_a_train(2 * rigs)
+    trend(rigs)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Reads one channel of vibration from a WAV file, a NumPy file or a table."""
 
+import logging
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,27 +9,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions, read_numbers
+from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.ingest.waveform_tables import read_table_waveform
+
+log = logging.getLogger(__name__)
 
 
 def read_waveform(
-    path: Path, options: TableOptions = DEFAULT_OPTIONS, column: str | None = None
+    path: Path,
+    options: TableOptions = DEFAULT_OPTIONS,
+    column: str | None = None,
+    rate_hz: float | None = None,
 ) -> tuple[NDArray[np.float64], float | None]:
-    """The samples in the file's own unit, and their rate if the file states it."""
+    """The samples in the file's own unit, and their rate: the one given, or else the file's own."""
     try:
         with path.open("rb") as file:
             magic = file.read(6)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    rate_hz = None
     if magic[:4] in (b"RIFF", b"RIFX", b"RF64") or path.suffix.lower() == ".wav":
-        rate_hz, channels = _read_wav(path)
+        stated_hz, channels = _read_wav(path)
+        # Loggers write a rate that sound cards can play, whatever they sampled at.
+        if rate_hz and abs(rate_hz - stated_hz) >= 1:
+            log.warning("%s says %g Hz; using --rate-hz %g", path, stated_hz, rate_hz)
+        rate_hz = rate_hz or stated_hz
     elif magic == b"\x93NUMPY" or path.suffix.lower() == ".npy":
         channels = _read_npy(path)
     elif path.suffix.lower() in (".npz", ".mat"):
         raise InputError(f"{path} may hold many arrays; save the waveform alone, as .npy, WAV or CSV")
     else:
-        return read_numbers(path, options, column), None
+        return read_table_waveform(path, options, column, rate_hz)
 
     samples = _one_channel(path, channels, column).astype(np.float64)
     if not (finite := np.isfinite(samples)).all():

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from monitor.core.readings import Life
 from monitor.errors import InputError
-from monitor.ingest.diagnosis import diagnose
+from monitor.ingest.diagnosis import analyse
 from monitor.simulation import Fault, Geometry, Sampling, Scenario, episodes, lives, simulate
 from monitor.simulation.sensor_faults import clipped_noise
 from monitor.times import DAY, HOUR, MINUTE
@@ -125,7 +125,7 @@ def test_waveforms_carry_the_defect_and_the_same_rms_as_summaries(part):
     rms_g = series(simulate(summaries), "1-1L", "rms_g")
     assert [one.samples.std() for one in waveforms] == pytest.approx(rms_g, rel=0.1)
     late = max(waveforms[-12:], key=lambda one: one.source.speed_rpm)
-    assert diagnose(late.samples, late.rate_hz, late.source.speed_rpm, sampling.geometry).fault == part
+    assert analyse(late.samples, late.rate_hz, late.source.speed_rpm, sampling.geometry).fault == part
 
 
 def test_impossible_faults_are_refused():

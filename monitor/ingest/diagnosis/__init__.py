@@ -1,5 +1,10 @@
-"""Names the damaged part of a bearing from a waveform, by envelope analysis."""
+"""Envelope analysis of a waveform: the damaged part, the shaft's speed, and amplitudes to trend.
 
-from monitor.ingest.diagnosis.verdict import Diagnosis, Evidence, diagnose
+`analyse` is the one call. Start reading at `verdict.py`.
+"""
 
-__all__ = ["Diagnosis", "Evidence", "diagnose"]
+from monitor.ingest.diagnosis.amplitudes import DefectAmplitudes
+from monitor.ingest.diagnosis.evidence import PartEvidence
+from monitor.ingest.diagnosis.verdict import Diagnosis, analyse, diagnose
+
+__all__ = ["DefectAmplitudes", "Diagnosis", "PartEvidence", "analyse", "diagnose"]

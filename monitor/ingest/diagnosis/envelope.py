@@ -1,18 +1,19 @@
 """Envelope spectra of a waveform in many bands, each measured against its own noise floor."""
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
+Fourier = NDArray[np.complexfloating]
 
-_SEGMENT_TURNS = 64  # finer resolution would only spread a line whose speed wanders
+MAINS_HZ = (50.0, 60.0)
 _LEVELS = 6  # the narrowest band is 1/32 of the spectrum
 _PADDING = 2
 _FLOOR_CELLS = 40
@@ -20,117 +21,172 @@ _FLOOR_QUANTILE = 0.3  # below the median, because in a short record lines fill 
 _FLOOR_WORTH = 12  # the independent cells whose mean would be as steady as that quantile
 _TONE_LIMIT = 4.0  # times the noise floor
 _TONES_PER_ORDER = 6
+_PROMINENCES = np.geomspace(0.01, 1e6, 2000)
 
 
-class EnvelopeSpectrum(Struct, frozen=True):
-    band_hz: tuple[float, float]
+class Envelopes(Struct, frozen=True):
+    """A row for each band, all at one low sampling rate."""
+
+    values: Array
+    length_s: float
+    bands_hz: list[tuple[float, float]]
+    top_hz: float  # they hold nothing faster
+
+
+class Spectra(Struct, frozen=True):
+    """A row for each band, and a column for each step of frequency."""
+
+    envelopes: Envelopes
     resolution_hz: float
     step_hz: float
-    segments: int
-    depth: Array  # each line's amplitude over the mean of the envelope
-    prominence: Array  # each line's power over the noise floor around it
-
-    @property
-    def top_hz(self) -> float:
-        return (len(self.depth) - 1) * self.step_hz
+    tops_hz: Array  # a narrow band cannot carry fast lines
+    means: Array  # of each envelope
+    power: Array  # the square of each line's amplitude
+    floor: Array  # the power of the noise around it
+    surprise: Array  # −ln of the chance that noise stands so high. For noise it is exponential, with mean 1.
 
     def cells(self, frequencies_hz: ArrayLike) -> NDArray[np.intp]:
         nearest = np.rint(np.divide(frequencies_hz, self.step_hz)).astype(np.intp)
-        return np.minimum(nearest, len(self.depth) - 1)
-
-    def excess(self, frequencies_hz: ArrayLike) -> Array:
-        """The squared depth that is left when the noise floor is taken away."""
-        cells = self.cells(frequencies_hz)
-        return np.asarray(self.depth[cells] ** 2 * (1 - 1 / np.maximum(self.prominence[cells], 1e-9)))
-
-    def surprise(self, frequencies_hz: ArrayLike) -> Array:
-        """−ln of the chance that noise alone stands so high. For noise it is exponential, with mean 1."""
-        prominence = self.prominence[self.cells(frequencies_hz)]
-        return np.asarray(np.interp(prominence, *_surprise_table(self.segments)))
+        return np.clip(nearest, 0, self.power.shape[1] - 1)
 
 
-@lru_cache(maxsize=32)
-def _surprise_table(segments: int) -> tuple[Array, Array]:
-    # The floor is itself an estimate, so a line over it follows an F law and not a χ² one.
-    prominence = np.append(0.0, np.geomspace(0.01, 1e6, 400))
-    chance = special.fdtrc(2 * segments, 2 * segments * _FLOOR_WORTH, prominence)
-    return prominence, -np.log(np.maximum(chance, 1e-300))
+def transform(record: Array) -> Fourier:
+    """Scaled so that a line's height is half of its amplitude. The record's length must be even."""
+    return np.asarray(fft.rfft(record.astype(np.float32) * taper(len(record), 0.02), norm="forward"))
 
 
-def envelope_spectra(
-    samples: Array, rate_hz: float, shaft_hz: float, narrowest_hz: float, top_hz: float, cut_tones: bool
-) -> Iterator[EnvelopeSpectrum]:
+def whitened(fourier: Fourier, turns: float) -> tuple[Fourier, Fourier]:
+    """A level spectrum: first with tones cut down so that they drown no impacts, then with them left in."""
+    power = np.abs(fourier) ** 2
+    floor = _running_quantile(power[None], max(len(power) // 128, 32), 0.0, 0.5)[0] / math.log(2)
+    floor += 1e-12 * power.max()
+    tones = ndimage.uniform_filter1d(power, max(round(turns / _TONES_PER_ORDER), 1) | 1, output=np.float64)
+    cut = np.maximum(floor, tones.astype(np.float32) / _TONE_LIMIT)
+    return fourier / np.sqrt(cut), fourier / np.sqrt(floor)
+
+
+def band_envelopes(
+    fourier: Fourier, length_s: float, narrowest_hz: float, top_hz: float, lowest_hz: float = 0.0
+) -> Envelopes:
     """The whole spectrum, then its halves, quarters and so on, each overlapping the next by half."""
-    spectrum = _whitened(samples, rate_hz, shaft_hz, _TONE_LIMIT if cut_tones else math.inf)
-    length_s = len(samples) / rate_hz
+    values, bands_hz = [], []
     for level in range(_LEVELS):
-        width = len(spectrum) >> level
+        width = len(fourier) >> level
         if level and (width / length_s < narrowest_hz or width < 32):
-            return
-        for low in np.linspace(0, len(spectrum) - width, 2 ** (level + 1) - 1).astype(int).tolist():
-            # Twice the band's width keeps its envelope from aliasing.
-            envelope = np.abs(fft.ifft(spectrum[low : low + width], fft.next_fast_len(2 * width)))
-            band_hz = (low / length_s, (low + width) / length_s)
-            yield _spectrum_of(envelope, length_s, shaft_hz, band_hz, min(top_hz, 0.8 * width / length_s))
+            break
+        lows = np.linspace(0, len(fourier) - width, 2 ** (level + 1) - 1).astype(int)
+        lows = lows[lows >= lowest_hz * length_s]
+        values.append(envelope_of(sliding_window_view(fourier, width)[lows], top_hz * length_s))
+        bands_hz += [(low / length_s, (low + width) / length_s) for low in lows.tolist()]
+    return Envelopes(np.concatenate(values), length_s, bands_hz, top_hz)
 
 
-def _taper(length: int, share: float) -> Array:
-    """Flat, but for a cosine flank over `share` of its length at each end."""
-    from_end = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
-    return np.asarray(np.sin(np.minimum(from_end / (share * length), 1.0) * math.pi / 2) ** 2)
+def envelope_of(bands: Fourier, top_cycles: float, squared: bool = False) -> Array:
+    """Of each row of Fourier lines, with what is faster than so many cycles in the record left out."""
+    width = bands.shape[1]
+    # Beats reach the band's width. With this much room, those that alias land above the top.
+    size = fft.next_fast_len(width + min(max(int(top_cycles), width // 4), width), real=True)
+    envelopes = np.abs(fft.ifft(bands, size, norm="forward"))
+    return low_passed(fft.rfft(envelopes**2 if squared else envelopes, norm="forward"), top_cycles)
 
 
-def _whitened(samples: Array, rate_hz: float, shaft_hz: float, tone_limit: float) -> NDArray[np.complex64]:
-    """A level spectrum, with tones cut down to the limit so that they drown no impacts."""
-    spectrum = fft.rfft(samples * _taper(len(samples), 0.02))
-    power = np.abs(spectrum) ** 2
-    cells_per_turn = len(samples) / rate_hz * shaft_hz
-    floor = _running_quantile(power, max(len(power) // 128, 32), 0.0, 0.5) / math.log(2)
-    tone_cells = min(max(round(cells_per_turn / _TONES_PER_ORDER), 1) | 1, (len(power) - 1) | 1)
-    tones = np.convolve(power, np.full(tone_cells, 1 / tone_cells), "same")
-    level = np.maximum(floor, tones / tone_limit) + 1e-14 * power.max()
-    return np.asarray(spectrum / np.sqrt(level), np.complex64)
+def without_knocks(envelopes: Envelopes, cage_hz: float) -> Envelopes:
+    """With rail joints and spikes cut down to the height of what comes again in every turn of the cage."""
+    values, turns = envelopes.values, int(envelopes.length_s * cage_hz / 1.15)
+    if not 3 <= turns <= values.shape[1]:
+        return envelopes
+    peaks = values[:, : values.shape[1] // turns * turns].reshape(len(values), turns, -1).max(axis=2)
+    usual, mean = np.sort(peaks)[:, turns // 4, None], values.mean(axis=1, keepdims=True)
+    return replace(envelopes, values=np.minimum(values, usual + np.abs(usual - mean) / 2))
 
 
-def _spectrum_of(
-    envelope: NDArray[np.float32],
-    length_s: float,
-    shaft_hz: float,
-    band_hz: tuple[float, float],
-    top_hz: float,
-) -> EnvelopeSpectrum:
+def low_passed(fourier: Fourier, top_cycles: float) -> Array:
+    size = fft.next_fast_len(int(2.2 * top_cycles) + 16, real=True)
+    return np.asarray(fft.irfft(fourier[:, : size // 2], size, norm="forward"))
+
+
+def spectra_of(envelopes: Envelopes, segment_s: float) -> Spectra:
     """Welch's average over segments that overlap by half."""
-    segments = max(round(2 * length_s * shaft_hz / _SEGMENT_TURNS) - 1, 1)
-    hop = len(envelope) // (segments + 1)
-    pieces = sliding_window_view(envelope, 2 * hop)[::hop][:segments]
+    length_s, size = envelopes.length_s, envelopes.values.shape[1]
+    segments = max(round(2 * length_s / segment_s) - 1, 1)
+    hop = size // (segments + 1)
     # A lone segment has no neighbour to make up for what a full taper throws away.
-    window = _taper(2 * hop, 0.15 if segments == 1 else 0.5).astype(np.float32)
-    means = pieces @ window / window.sum()
-    padded = fft.next_fast_len(_PADDING * 2 * hop, real=True)
-    step_hz = len(envelope) / length_s / padded
-    lines = fft.rfft((pieces - means[:, None]) * window, padded)[:, : int(top_hz / step_hz) + 2]
-    power = np.asarray((np.abs(lines) ** 2).mean(axis=0), np.float64)
-    quantile_of_noise = special.gammaincinv(segments, _FLOOR_QUANTILE) / segments
-    floor = _running_quantile(power, _FLOOR_CELLS * _PADDING, 0.2, _FLOOR_QUANTILE) / quantile_of_noise
-    return EnvelopeSpectrum(
-        band_hz=band_hz,
+    power, means, cycles = periodograms(envelopes.values, hop, 0.15 if segments == 1 else 0.5, _PADDING)
+    step_hz = cycles / length_s
+    power = power[:, :segments, : int(envelopes.top_hz / step_hz) + 2].mean(axis=1)
+    quantile_of_noise = float(special.gammaincinv(segments, _FLOOR_QUANTILE)) / segments
+    tops_hz = np.minimum(0.8 * np.diff(envelopes.bands_hz).ravel().round(3), envelopes.top_hz)
+    floor = power + 1e-20  # so that nothing stands out above a band's top
+    for top_hz in np.unique(tops_hz):
+        part = tops_hz == top_hz, slice(int(top_hz / step_hz) + 2)
+        floor[part] = (
+            _running_quantile(power[part], _FLOOR_CELLS * _PADDING, 0.2, _FLOOR_QUANTILE) / quantile_of_noise
+            + 1e-20
+        )
+    places = np.log(power / floor / float(_PROMINENCES[0]) + 1e-20) / math.log(
+        _PROMINENCES[1] / _PROMINENCES[0]
+    )
+    return Spectra(
+        envelopes,
         resolution_hz=(segments + 1) / 2 / length_s,
         step_hz=step_hz,
-        segments=segments,
-        depth=2 * np.sqrt(power) / (float(window.sum() * means.mean()) + 1e-30),
-        prominence=power / (floor + 1e-30),
+        tops_hz=tops_hz,
+        means=means.mean(axis=1),
+        power=power,
+        floor=floor,
+        surprise=_surprises(segments).take(places.astype(np.intp), mode="clip"),
     )
 
 
-def _running_quantile(values: Array, least: int, share: float, quantile: float) -> Array:
+def periodograms(values: Array, hop: int, flank: float, padding: int) -> tuple[Array, Array, float]:
+    """The squared amplitudes by row, segment and frequency; the segments' means; and the step in cycles."""
+    pieces = sliding_window_view(values, 2 * hop, axis=1)[:, ::hop]
+    window = taper(2 * hop, flank)
+    window /= window.sum()
+    means = np.einsum("rst,t->rs", pieces, window)
+    padded = fft.next_fast_len(padding * 2 * hop, real=True)
+    lines = fft.rfft((pieces - means[:, :, None]) * (2 * window), padded)
+    return np.abs(lines) ** 2, means, values.shape[1] / padded
+
+
+def is_mains(frequencies_hz: Array, within_hz: float) -> NDArray[np.bool_]:
+    """Whether each is that near a multiple of the mains, which itself wanders by a thousandth."""
+    apart_hz = [np.abs(frequencies_hz - hz * np.maximum(np.rint(frequencies_hz / hz), 1)) for hz in MAINS_HZ]
+    return np.asarray(np.minimum(*apart_hz) < within_hz + 0.001 * frequencies_hz)
+
+
+def hum_hz(level: Fourier, length_s: float) -> float | None:
+    """The frequency of the mains, if it hums in this whitened spectrum."""
+    frequencies_hz = np.arange(min(len(level), int(200 * length_s))) / length_s
+    loud_hz = frequencies_hz[np.abs(level[: len(frequencies_hz)]) ** 2 > 30]
+    # Its second line is left out, since a defect may have the same.
+    heard = (hz for hz in MAINS_HZ if (np.abs(np.subtract.outer(loud_hz, [hz, 3 * hz])) < 0.2).any())
+    return next(heard, None)
+
+
+def taper(length: int, share: float) -> NDArray[np.float32]:
+    """Flat, but for a cosine flank over `share` of its length at each end."""
+    window, flank = np.ones(length, np.float32), max(int(share * length), 1)
+    window[:flank] = window[: -flank - 1 : -1] = np.sin((np.arange(flank) + 0.5) / flank * math.pi / 2) ** 2
+    return window
+
+
+@lru_cache(maxsize=32)
+def _surprises(segments: int) -> Array:
+    # The floor is itself an estimate, so a line over it follows an F law and not a χ² one.
+    chance = special.fdtrc(2 * segments, 2 * segments * _FLOOR_WORTH, _PROMINENCES)
+    return np.asarray(-np.log(np.maximum(chance, 1e-300)), np.float32)
+
+
+def _running_quantile(rows: Array, least: int, share: float, quantile: float) -> Array:
     """Over `least` cells, or `share` of the distance from the first cell if that is more."""
     centres: list[float] = []
-    levels: list[float] = []
-    start = 0
-    while not centres or start + least <= len(values):
-        block = values[start : start + max(least, int(share * start))]
-        centres.append(start + len(block) / 2)
-        rank = int(len(block) * quantile)
-        levels.append(np.partition(block, rank)[rank])
-        start += max(len(block) // 2, 1)
-    return np.asarray(np.interp(np.arange(len(values)), centres, levels))
+    levels = []
+    start, cells = 0, rows.shape[1]
+    while not centres or start + least <= cells:
+        block = rows[:, start : start + max(least, int(share * start))]
+        centres.append(start + block.shape[1] / 2)
+        rank = int(block.shape[1] * quantile)
+        levels.append(np.partition(block, rank)[:, rank])
+        start += max(block.shape[1] // 2, 1)
+    return np.array([np.interp(np.arange(cells), centres, row) for row in np.transpose(levels)], np.float32)

@@ -5,14 +5,20 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.ingest.diagnosis.envelope import Array, EnvelopeSpectrum
+from monitor.ingest.diagnosis.envelope import Array, Spectra
 from monitor.ingest.diagnosis.verdict import MOST_SAMPLES, PART_NAMES, Diagnosis
 
-_STYLES = {"outer": ("C3", "--"), "inner": ("C2", "-."), "roller": ("C4", ":"), "cage": ("C1", (0, (8, 3)))}
+_STYLES = {
+    "outer": ("C3", "--"),
+    "inner": ("C2", "-."),
+    "roller": ("C4", ":"),
+    "cage": ("C1", (0, (8, 3))),
+    "wheel": ("C7", "-"),
+}
 
 
 def save_plot(
-    path: Path, samples: Array, rate_hz: float, diagnosis: Diagnosis, spectrum: EnvelopeSpectrum | None
+    path: Path, samples: Array, rate_hz: float, diagnosis: Diagnosis, spectra: Spectra | None
 ) -> None:
     from matplotlib.figure import Figure
 
@@ -24,8 +30,12 @@ def save_plot(
     above.set(xlabel="Time, s", ylabel="Vibration")
     above.margins(x=0)
     below.set(xlabel="Frequency, Hz", ylabel="Modulation depth")
-    if spectrum is not None:
-        below.plot(np.arange(len(spectrum.depth)) * spectrum.step_hz, spectrum.depth, linewidth=0.8)
+    if spectra is not None:
+        best = max(diagnosis.evidence[:4], key=lambda one: (one.part == diagnosis.fault, one.score))
+        bands_hz = spectra.envelopes.bands_hz
+        band = bands_hz.index(best.band_hz) if best.band_hz and diagnosis.fault != "wheel" else 0
+        depth = np.sqrt(spectra.power[band]) / spectra.means[band]
+        below.plot(np.arange(len(depth)) * spectra.step_hz, depth, linewidth=0.8)
         for evidence in diagnosis.evidence:
             named = evidence.part == diagnosis.fault
             lines_hz = (evidence.found_hz or 0) * np.arange(1, 11) if named else [evidence.expected_hz]
@@ -35,8 +45,8 @@ def save_plot(
                 below.axvline(hz, color=colour, linestyle=dashes, linewidth=1, label=label, zorder=1)
                 label = ""
         highest_hz = max(evidence.expected_hz for evidence in diagnosis.evidence)
-        below.set(xlim=(0, min(spectrum.top_hz, 4.2 * highest_hz)), ylim=(0, None))
-        below.set_title("Envelope spectrum of {:.0f} to {:.0f} Hz".format(*spectrum.band_hz))
+        below.set(xlim=(0, min(spectra.tops_hz[band], 4.2 * highest_hz)), ylim=(0, None))
+        below.set_title("Envelope spectrum of {:.0f} to {:.0f} Hz".format(*bands_hz[band]))
         below.legend(loc="upper right")
     try:
         figure.savefig(path, dpi=120, format=path.suffix[1:] or "png")

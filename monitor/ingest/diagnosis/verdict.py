@@ -1,232 +1,234 @@
-"""From a waveform to a named part, or to the reason why none is named."""
+"""From a waveform to a named part and the shaft's speed, or to the reason why no part is named."""
 
 import math
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from monitor.core.settings.schema import Geometry
-from monitor.ingest.diagnosis import doubts
-from monitor.ingest.diagnosis.combs import TOLERANCE, Comb, best_comb, score
-from monitor.ingest.diagnosis.envelope import Array, EnvelopeSpectrum, envelope_spectra
+from monitor.ingest.diagnosis import doubts, tracking
+from monitor.ingest.diagnosis.amplitudes import DefectAmplitudes, defect_amplitudes
+from monitor.ingest.diagnosis.envelope import (
+    Array,
+    Envelopes,
+    Fourier,
+    Spectra,
+    band_envelopes,
+    hum_hz,
+    spectra_of,
+    transform,
+    whitened,
+    without_knocks,
+)
+from monitor.ingest.diagnosis.evidence import (
+    ALIKE,
+    TOO_SHORT,
+    PartEvidence,
+    PartSearch,
+    Suspect,
+    harmonics_of,
+)
+from monitor.ingest.diagnosis.flats import flat_evidence
 from monitor.ingest.diagnosis.kinematics import Part, defect_frequencies_hz
+from monitor.ingest.diagnosis.shaft import FASTEST, find_shaft
 
-PART_NAMES: dict[Part, str] = {
+SpeedSource = Literal["shaft", "defect", "given"]
+PART_NAMES: dict[Suspect, str] = {
     "outer": "outer race",
     "inner": "inner race",
     "roller": "roller",
     "cage": "cage",
+    "wheel": "wheel",
 }
 
 # Only the start of a long record is used, which bounds time and memory.
 MOST_SAMPLES = 2**20
 MOST_TURNS = 256
 _FEWEST_SAMPLES = 128
-_RINGING_HZ = 500.0  # about how far the harmonics of a short impact reach
+_SEGMENT_STRIKES = 230  # of the outer race; finer resolution would only spread a line that slip makes wander
 
 # Sound parts leave faint combs too, which a long record resolves: so a comb must also be this deep.
 _LEAST_DEPTH = 0.25
 _LEAST_DEPTH_WITH_TONES = 0.4
-
-Combs = dict[Part, list[Comb]]
-
-
-class Evidence(Struct, frozen=True):
-    """What was found of one part's defect frequency. The measured values are None if nothing could be."""
-
-    part: Part
-    expected_hz: float
-    doubt: str | None  # why this is not taken for a defect
-    found_hz: float | None = None
-    band_hz: tuple[float, float] | None = None
-    score: float = 0.0  # −log₁₀ of the chance that noise does as well anywhere in the search
-    harmonics: int = 0
-    depth: float = 0.0
-    sidebands: doubts.Sidebands = None
+_CAGE_SLIP = 0.009
+_SURE_WITHIN = 0.005  # 5 mm of a wheel's diameter
 
 
 class Diagnosis(Struct, frozen=True):
-    fault: Part | Literal["none"]
+    fault: Literal[Suspect, "none"]
     summary: str  # one sentence for a fitter
-    evidence: tuple[Evidence, ...] = ()
+    evidence: tuple[PartEvidence, ...] = ()
+    speed_rpm: float | None = None  # the mean over the record; None if it was not judged
+    speed_from: SpeedSource = "given"  # whose lines show it; a defect's include slip
+    speed_is_sure: bool = False  # steady, and exact enough to learn a wheel's diameter from
+    speed_change: float = 0.0  # from the lowest to the highest in the record, as a share of the mean
+    amplitudes: DefectAmplitudes | None = None  # None if the record was not judged
+
+
+def analyse(samples: ArrayLike, rate_hz: float, rpm: float, geometry: Geometry) -> Diagnosis:
+    """`rpm` may be 10% out. Pure and thread-safe. A record that cannot be judged is `none`, and says why."""
+    return examine(samples, rate_hz, rpm, geometry)[0]
 
 
 def diagnose(samples: ArrayLike, rate_hz: float, rpm: float, geometry: Geometry) -> Diagnosis:
-    """Pure and thread-safe. A record that cannot be judged is `none`, and the summary says why."""
-    return examine(samples, rate_hz, rpm, geometry)[0]
+    """As `analyse`, for a caller that knows only a bearing's parts: a wheel flat is `none`."""
+    found = analyse(samples, rate_hz, rpm, geometry)
+    return replace(found, fault="none") if found.fault == "wheel" else found
 
 
 def examine(
     samples: ArrayLike, rate_hz: float, rpm: float, geometry: Geometry
-) -> tuple[Diagnosis, EnvelopeSpectrum | None]:
-    """The diagnosis, and the envelope spectrum that shows it best."""
-    shaft_hz = abs(rpm) / 60
+) -> tuple[Diagnosis, Spectra | None]:
+    """The diagnosis, and the envelope spectra that it rests on."""
+    given_hz, rate_hz = abs(float(rpm)) / 60, float(rate_hz)
     if not 0 < geometry.roller_mm < geometry.pitch_mm < math.inf:
         return _not_judged("the rollers must be smaller than the pitch diameter")
-    if not 0 < shaft_hz < rate_hz < math.inf:
+    if not 0 < given_hz < rate_hz < math.inf:
         return _not_judged("the shaft stands still, or the speed or rate is unusable")
-    record = _usable(samples, int(min(MOST_SAMPLES, MOST_TURNS * rate_hz / shaft_hz)))
-    if record is None:
+    record, scale = _usable(samples, int(min(MOST_SAMPLES, MOST_TURNS * rate_hz / given_hz)))
+    if not scale:
         return _not_judged("the record is too short, or holds no vibration")
+    orders, length_s = defect_frequencies_hz(60, geometry), len(record) / rate_hz
+    slowest_hz, fastest_hz = (
+        given_hz * pick(orders[part] for part in doubts.SIGNATURES) for pick in (min, max)
+    )
+    if fastest_hz * length_s < 4 or fastest_hz > rate_hz / 2:
+        return _not_judged(f"{TOO_SHORT} for this speed")
 
-    # Impacts that hardly slip are themselves a set of tones, so a second look leaves the tones in.
-    first = _look(record, rate_hz, shaft_hz, geometry, cut_tones=True)
-    if first[0].fault != "none":
-        return first
-    second = _look(record, rate_hz, shaft_hz, geometry, cut_tones=False)
-    # A cage's lines are too close together to be cut as tones, so the first look has judged it fairly.
-    return first if second[0].fault in ("none", "cage") else second
+    bands = _Bands(orders, given_hz, length_s, rate_hz)
+    fourier = transform(record)
+    cut, uncut = whitened(fourier, length_s * given_hz)
+    envelopes, hum, change = bands.envelopes(cut), hum_hz(uncut, length_s), 0.0
+    if (profile := tracking.speed_profile(envelopes, slowest_hz, fastest_hz)) is not None:
+        fourier = transform(tracking.resampled(fourier, profile))
+        cut, uncut = whitened(fourier, length_s * given_hz)
+        envelopes, change = bands.envelopes(cut), float(np.ptp(profile))
+    shafts = find_shaft(fourier, envelopes, given_hz, slowest_hz)
+
+    def searches() -> Iterator[PartSearch]:
+        spectra = spectra_of(envelopes, bands.segment_s)
+        search = PartSearch(
+            spectra, _LEAST_DEPTH, orders, geometry.rollers, given_hz, next(iter(shafts), None), hum, change
+        )
+        yield search
+        # A second shaft may turn near by, such as a test rig's.
+        yield from (replace(search, shaft=shaft) for shaft in shafts[1:] if shaft.is_certain)
+        # And what seemed the shaft's lines may be every second line of the cage's.
+        if (
+            search.shaft
+            and search.is_measured
+            and (hz := search.shaft_hz / orders["cage"] / 2) < FASTEST * given_hz
+        ):
+            yield replace(search, shaft=replace(search.shaft, frequency_hz=hz, error=_CAGE_SLIP))
+        # Impacts that hardly slip are themselves a set of tones, so a last look leaves the tones in.
+        above = int(bands.narrowest_hz * length_s) + 1  # the shaft's and the mains' tones live lower
+        if 2 * above < len(cut) and np.linalg.norm(uncut[above:]) > 1.005 * np.linalg.norm(cut[above:]):
+            spectra = spectra_of(bands.envelopes(uncut, bands.narrowest_hz), bands.segment_s)
+            yield replace(search, spectra=spectra, least_depth=_LEAST_DEPTH_WITH_TONES)
+
+    search, evidence = _first_to_name(searches())
+    if all(one.doubt == TOO_SHORT for one in evidence):
+        return _not_judged(f"{TOO_SHORT} for this speed")
+    flat = flat_evidence(fourier, length_s, given_hz)
+    diagnosis = _conclude([*evidence, flat], search)
+    found = defect_frequencies_hz(diagnosis.speed_rpm or rpm, geometry)
+    wheel_hz = flat.found_hz if flat.doubt in (None, doubts.FAINT) else None
+    amplitudes = defect_amplitudes(fourier, scale, length_s, bands.segment_s, found, wheel_hz)
+    return replace(diagnosis, amplitudes=amplitudes), search.spectra
 
 
-def _look(
-    record: Array, rate_hz: float, shaft_hz: float, geometry: Geometry, cut_tones: bool
-) -> tuple[Diagnosis, EnvelopeSpectrum | None]:
-    expected = defect_frequencies_hz(60 * shaft_hz, geometry)
-    harmonics = {part: int(np.clip(_RINGING_HZ / hz, 5, 20)) for part, hz in expected.items()}
-    harmonics["cage"] = max(harmonics["cage"], 10)
-    top_hz = 1.1 * max(hz * harmonics[part] for part, hz in expected.items())
-    spectra = list(envelope_spectra(record, rate_hz, shaft_hz, 3 * expected["outer"], top_hz, cut_tones))
-    if not cut_tones:  # the shaft's and the mains' tones live in the lowest bands
-        spectra = [spectrum for spectrum in spectra if spectrum.band_hz[0] > 3 * expected["outer"]]
-    combs = {part: _strongest_first(spectra, hz, harmonics[part]) for part, hz in expected.items()}
-    if not any(combs.values()):
-        return _not_judged("the record is too short or too coarse for this speed")
+class _Bands:
+    """How wide the bands must be, and how fine and how long their envelope spectra, for this bearing."""
 
-    least_depth = _LEAST_DEPTH if cut_tones else _LEAST_DEPTH_WITH_TONES
-    search = _Search(combs, expected, _true_shaft_hz(spectra, shaft_hz), geometry.rollers, least_depth)
-    weighed = {part: search.weigh(part) for part in expected}
-    diagnosis = _conclude([evidence for evidence, _ in weighed.values()], spectra[0].resolution_hz)
-    shown = max(diagnosis.evidence, key=lambda one: (one.part == diagnosis.fault, one.score))
-    return diagnosis, weighed[shown.part][1] or spectra[0]
+    def __init__(self, orders: dict[Part, float], given_hz: float, length_s: float, rate_hz: float) -> None:
+        lines_hz = [given_hz * order * harmonics_of(part, given_hz * order) for part, order in orders.items()]
+        self._top_hz = min(1.04 * FASTEST * max(lines_hz), rate_hz / 2)
+        self._length_s, self._cage_hz = length_s, given_hz * orders["cage"]
+        self.narrowest_hz = 3 * given_hz * orders["outer"]
+        self.segment_s = float(np.clip(_SEGMENT_STRIKES / orders["outer"], 24, 64)) / given_hz
+
+    def envelopes(self, fourier: Fourier, lowest_hz: float = 0.0) -> Envelopes:
+        envelopes = band_envelopes(fourier, self._length_s, self.narrowest_hz, self._top_hz, lowest_hz)
+        return without_knocks(envelopes, self._cage_hz)
+
+
+def _first_to_name(searches: Iterator[PartSearch]) -> tuple[PartSearch, list[PartEvidence]]:
+    """The first search that names a part, or else the first. Only the first may name the cage."""
+    first = next(searches)
+    evidence = first.evidence()
+    for search in searches if all(one.doubt for one in evidence) else ():
+        again = search.evidence()
+        if any(not one.doubt and one.part != "cage" for one in again):
+            return search, again
+    return first, evidence
 
 
 def _not_judged(why: str) -> tuple[Diagnosis, None]:
     return Diagnosis("none", f"Not judged: {why}."), None
 
 
-def _usable(samples: ArrayLike, most: int) -> Array | None:
-    """Centred and scaled to at most 1, with silence where a sample is missing."""
+def _usable(samples: ArrayLike, most: int) -> tuple[Array, float]:
+    """Centred and divided by a scale, with silence where a sample is missing. No scale means no vibration."""
     record = np.ravel(samples)[:most].astype(np.float64)
     finite = np.isfinite(record)
-    if finite.sum() < _FEWEST_SAMPLES or record[finite].min() == record[finite].max():
-        return None
-    record /= np.abs(record[finite]).max()
-    return np.where(finite, record - record[finite].mean(), 0.0)
+    known = record if finite.all() else record[finite]
+    if len(known) < _FEWEST_SAMPLES or known.min() == known.max():
+        return record, 0.0
+    largest = float(np.abs(known).max())
+    record = np.where(finite, record / largest - (known / largest).mean(), 0.0)
+    swing = float(np.abs(record).max()) or 1.0
+    size = 2 * fft.next_fast_len((len(record) + 1) // 2)
+    return np.pad(record / swing, (0, size - len(record))), largest * swing
 
 
-def _strongest_first(spectra: list[EnvelopeSpectrum], expected_hz: float, harmonics: int) -> list[Comb]:
-    combs = [comb for spectrum in spectra if (comb := best_comb(spectrum, expected_hz, harmonics))]
-    return sorted(combs, key=lambda comb: -score(comb.surprises))
+def _conclude(evidence: list[PartEvidence], search: PartSearch) -> Diagnosis:
+    # A race or roller matters more than the wheel. A flat's lines lie on every second of a fast cage's.
+    ranked = sorted(evidence, key=lambda one: ({"wheel": 1, "cage": 2}.get(one.part, 0), -one.score))
+    named = next((one for one in ranked if not one.doubt), None)
+    shaft_hz, source = _speed(
+        named or next((one for one in ranked if one.doubt == doubts.FAINT), None), search
+    )
+    paced = [replace(one, expected_hz=shaft_hz * search.order(one.part)) for one in evidence]
+    # Lines in the envelope alone may be the beat of two other sources, unless a defect bears them out.
+    shaft = search.shaft if source == "shaft" else None
+    error = shaft.error if shaft and (shaft.in_vibration or named) else math.inf
+    return Diagnosis(
+        named.part if named else "none",
+        _summary(named, ranked),
+        tuple(paced),
+        speed_rpm=60 * shaft_hz,
+        speed_from=source,
+        speed_is_sure=error < _SURE_WITHIN and search.speed_change < 2 * _SURE_WITHIN,
+        speed_change=search.speed_change,
+    )
 
 
-def _true_shaft_hz(spectra: list[EnvelopeSpectrum], stated_hz: float) -> float:
-    """The shaft's own lines, where it has any, are a better tachometer than the stated speed."""
-    combs = _strongest_first(spectra, stated_hz, 3)
-    if combs and combs[0].surprises[:2].min() > 2 * doubts.LINE:
-        return combs[0].frequency_hz
-    return stated_hz
+def _speed(clearest: PartEvidence | None, search: PartSearch) -> tuple[float, SpeedSource]:
+    """One or two lines of the shaft are enough, if a defect's lines bear them out."""
+    if search.is_measured:
+        return search.shaft_hz, "shaft"
+    if not (clearest and clearest.found_hz):
+        return search.given_hz, "given"
+    defects_hz = clearest.found_hz / search.order(clearest.part)
+    if (shaft := search.shaft) and shaft.is_exact and abs(shaft.frequency_hz / defects_hz - 1) < doubts.SLIP:
+        return shaft.frequency_hz, "shaft"
+    return defects_hz, "defect"
 
 
-class _Search(Struct, frozen=True):
-    combs: Combs
-    expected: dict[Part, float]
-    shaft_hz: float
-    rollers: int
-    least_depth: float
-
-    def weigh(self, part: Part) -> tuple[Evidence, EnvelopeSpectrum | None]:
-        """The part's strongest comb that is beyond doubt, or else its strongest."""
-        if not self.combs[part]:
-            return Evidence(part, self.expected[part], "the record is too short or too coarse"), None
-        # Bonferroni: every band and spacing was another chance for noise, for each of the parts.
-        handicap = math.log10(len(self.combs) * sum(comb.trials for comb in self.combs[part]))
-        foreign: list[Comb] = []
-        weighed = []
-        for comb in self.combs[part]:
-            points = max(score(comb.surprises) - handicap, 0.0)
-            if points < doubts.SIGNIFICANT:
-                weighed.append((self._evidence(part, comb, points, "no more than noise"), comb.spectrum))
-                break
-            if any(abs(comb.frequency_hz - other.frequency_hz) < comb.precision_hz for other in foreign):
-                continue
-            sidebands = self._sidebands(comb)
-            doubt = doubts.other_source(comb, part, self.expected, self.shaft_hz, self.rollers, sidebands)
-            if doubt:
-                foreign.append(comb)
-            doubt = doubt or doubts.weakness(comb, part, self.least_depth) or self._outshone(part, comb)
-            if not doubt:
-                return self._evidence(part, comb, points, None), comb.spectrum
-            weighed.append((self._evidence(part, comb, points, doubt), comb.spectrum))
-        return weighed[0]
-
-    def _outshone(self, part: Part, comb: Comb) -> str | None:
-        """A strong defect has so many sidebands that some fall where another part's lines would."""
-        for rival in self.combs.keys() - {part, "cage"}:
-            for other in self.combs[rival]:
-                if other.spectrum is comb.spectrum and other.depth > 1.2 * comb.depth:
-                    return "stronger lines share its band"
-        return None
-
-    def _sidebands(self, comb: Comb) -> doubts.Sidebands:
-        of_shaft, of_cage = comb.sidebands(self.shaft_hz), comb.sidebands(self.expected["cage"])
-        if max(of_shaft, of_cage) < doubts.SIDEBANDS:
-            return None
-        return "shaft" if of_shaft > of_cage else "cage"
-
-    def _evidence(self, part: Part, comb: Comb, points: float, doubt: str | None) -> Evidence:
-        return Evidence(
-            part,
-            self.expected[part],
-            doubt,
-            found_hz=comb.frequency_hz,
-            band_hz=comb.spectrum.band_hz,
-            score=points,
-            harmonics=int((comb.surprises > doubts.LINE).sum()),
-            depth=comb.depth,
-            sidebands=None if part == "cage" else self._sidebands(comb),
-        )
-
-
-def _conclude(evidence: list[Evidence], resolution_hz: float) -> Diagnosis:
-    # Damage anywhere else disturbs the cage's rhythm too, so the cage is named only when it is alone.
-    if any(one.doubt in (None, doubts.FAINT, doubts.WRONG_SPEED) for one in evidence if one.part != "cage"):
-        doubt = "other parts have lines too"
-        evidence = [replace(one, doubt=one.doubt or doubt) if one.part == "cage" else one for one in evidence]
-    standing = sorted((one for one in evidence if not one.doubt), key=lambda one: -one.score)
-    if not standing:
-        return Diagnosis("none", "No damaged part stands out.", tuple(evidence))
-
-    # In some geometries two parts share a frequency. Then only the sidebands tell them apart.
-    found_hz = standing[0].found_hz or 0.0
-    alike = [one for one in evidence if one is standing[0] or _also_claims(one, found_hz, resolution_hz)]
-    if len(alike) > 1:
-        cage_hz = next(one.expected_hz for one in evidence if one.part == "cage")
-        resolved = resolution_hz < cage_hz / 2  # so that a lack of sidebands means something
-        fitting = [
-            one
-            for one in alike
-            if one.sidebands == doubts.SIGNATURES.get(one.part) and (resolved or one.sidebands)
-        ]
-        doubt = "another part has the same frequency"
-        evidence = [
-            replace(one, doubt=one.doubt or doubt) if one in alike and [one] != fitting else one
-            for one in evidence
-        ]
-        if len(fitting) != 1 or fitting[0].doubt:
+def _summary(named: PartEvidence | None, ranked: list[PartEvidence]) -> str:
+    if named is None:
+        if len(alike := [one for one in ranked if one.doubt == ALIKE]) > 1:
             parts = " or the ".join(PART_NAMES[one.part] for one in alike)
-            return Diagnosis("none", f"Impacts at {found_hz:.1f} Hz come from the {parts}.", tuple(evidence))
-        standing = fitting
-
-    named = standing[0]
+            return f"Impacts at {alike[0].found_hz:.1f} Hz come from the {parts}."
+        return "No damaged part stands out."
+    if named.part == "wheel":
+        return f"Wheel flat: a knock in each turn, at {named.found_hz:.1f} Hz."
     signs = [f"impacts at {named.found_hz:.1f} Hz", f"{named.harmonics} harmonics"]
     if named.sidebands:
         signs.append(f"{named.sidebands} sidebands")
-    return Diagnosis(named.part, f"Damaged {PART_NAMES[named.part]}: {', '.join(signs)}.", tuple(evidence))
-
-
-def _also_claims(evidence: Evidence, found_hz: float, resolution_hz: float) -> bool:
-    same_lines = abs((evidence.found_hz or 0.0) - found_hz) < 0.005 * found_hz + resolution_hz / 4
-    return same_lines and abs(evidence.expected_hz - found_hz) < TOLERANCE * evidence.expected_hz
+    return f"Damaged {PART_NAMES[named.part]}: {', '.join(signs)}."

@@ -91,8 +91,11 @@ SOUND = {
     "mains buzz": lambda rig: _knocks(rig, _regular(rig, rig.random.choice([100, 120])), 10),
     "one to five spikes": lambda rig: _knocks(rig, _at_random(rig, rig.random.integers(1, 6)), 100),
     "random knocks": lambda rig: _knocks(rig, _at_random(rig, int(100 * rig.clock_s[-1])), 15),
-    "a knock each turn": lambda rig: _knocks(rig, _regular(rig, rig.rpm / 60), 30),
 }
+
+
+def flat(rig):
+    return noise(rig) + _knocks(rig, _regular(rig, rig.rpm / 60), 30)
 
 
 def sound(rig, kind):

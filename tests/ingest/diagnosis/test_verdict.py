@@ -1,14 +1,15 @@
+import json
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from msgspec import to_builtins
 from scipy import signal, stats
 
 from monitor.core.settings.schema import Geometry
-from monitor.ingest.diagnosis import diagnose
+from monitor.ingest.diagnosis import analyse, diagnose
 from monitor.ingest.diagnosis.combs import score
-from monitor.ingest.diagnosis.envelope import envelope_spectra
 from monitor.ingest.diagnosis.kinematics import defect_frequencies_hz
 from monitor.ingest.diagnosis.verdict import MOST_TURNS
 from tests.ingest.diagnosis import signals
@@ -23,7 +24,7 @@ def bench(geometry=SKF_6205, rpm=1500.0, length_s=1.0, rate_hz=20_000.0):
 
 
 def judge(rig, samples):
-    return diagnose(samples, rig.rate_hz, rig.stated_rpm, rig.geometry)
+    return analyse(samples, rig.rate_hz, rig.stated_rpm, rig.geometry)
 
 
 def test_defect_frequencies_match_the_published_orders_of_a_6205():
@@ -36,23 +37,24 @@ def test_score_is_fishers_method():
     assert score(-np.log(chances)) == pytest.approx(-np.log10(stats.combine_pvalues(chances).pvalue))
 
 
-@pytest.mark.parametrize("length_s", [1, 8])
-def test_noise_surprises_no_more_often_than_it_claims(length_s):
-    noise = np.random.default_rng(0).normal(size=length_s * 20_000)
-    spectra = envelope_spectra(noise, 20_000, 25, 600, 500, cut_tones=True)
-    surprises = np.concatenate([spectrum.surprise(np.arange(10, 450)) for spectrum in spectra])
-    assert 0.002 < np.mean(surprises > -np.log(0.01)) < 0.015
+def test_noise_scores_no_higher_than_it_claims():
+    random = np.random.default_rng(0)
+    noise = (random.normal(size=length) for length in [2000] * 30 + [20_000] * 10 + [120_000])
+    scores = [one.score for samples in noise for one in analyse(samples, 20_000, 1500, SKF_6205).evidence]
+    assert np.mean(np.array(scores) > 1) < 0.1
+    assert max(scores) < 3
 
 
-@pytest.mark.parametrize("up", [1, 2])
-def test_cwru_races_are_named_and_no_part_is_wrong(up):
+@pytest.mark.parametrize(("up", "error"), [(1, 0), (2, 0.03), (1, -0.08), (1, 0.08)])
+def test_cwru_races_are_named_and_no_part_is_wrong(up, error):
     named = Counter()
     for path in shared("data/cwru").glob("*.npz"):
         record = np.load(path)
-        samples = signal.resample_poly(record["samples_g"], up, 1)
-        fault = diagnose(samples, up * float(record["rate_hz"]), float(record["speed_rpm"]), SKF_6205).fault
-        assert fault in (str(record["label"]), "none"), path.name
-        named[fault] += 1
+        samples, rpm = signal.resample_poly(record["samples_g"], up, 1), float(record["speed_rpm"])
+        diagnosis = analyse(samples, up * float(record["rate_hz"]), rpm * (1 + error), SKF_6205)
+        assert diagnosis.fault in (str(record["label"]), "none"), path.name
+        assert diagnosis.speed_rpm == pytest.approx(rpm, rel=0.01), path.name
+        named[diagnosis.fault] += 1
     assert named["inner"] == 6
     assert named["outer"] >= 11
 
@@ -98,12 +100,12 @@ def test_sidebands_decide_between_parts_that_share_a_frequency(part):
 @pytest.mark.parametrize(("part", "error"), [("inner", -0.07), ("roller", 0.07)])
 def test_a_wrong_speed_does_not_turn_one_part_into_another(part, error):
     rig = bench(Geometry(8, 5.97, 31.62))._replace(stated_rpm=1500 * (1 + error))
-    assert judge(rig, signals.defect(rig, part, 6, slip=0.002, jitter=0.002)).fault in (part, "none")
+    assert judge(rig, signals.defect(rig, part, 6, slip=0.002, jitter=0.002)).fault == part
 
 
 def test_a_wrong_speed_does_not_turn_a_real_inner_race_into_a_roller():
     record = np.load(shared("data/cwru/1730_IR_7_DE12.npz"))
-    assert diagnose(record["samples_g"][:12_000], 12_000, 0.94 * 1730, SKF_6205).fault == "none"
+    assert analyse(record["samples_g"][:12_000], 12_000, 0.94 * 1730, SKF_6205).fault == "inner"
 
 
 def test_an_inner_race_that_slips_onto_the_mains_is_told_by_its_sidebands():
@@ -119,11 +121,12 @@ def test_a_sound_bearing_is_none(kind):
         assert judge(rig, signals.sound(rig, kind)).fault == "none"
 
 
-def test_a_wheel_flat_is_none_though_its_harmonics_fall_on_both_races():
+def test_a_wheel_flat_is_the_wheel_though_its_harmonics_fall_on_both_races():
     rig = bench(Geometry(10, 20, 100))  # orders 4 and 6 exactly
-    diagnosis = judge(rig, signals.sound(rig, "a knock each turn"))
-    assert diagnosis.fault == "none"
+    diagnosis = judge(rig, signals.flat(rig))
+    assert diagnosis.fault == "wheel"
     assert diagnosis.evidence[0].score > 20
+    assert diagnose(signals.flat(rig), rig.rate_hz, rig.rpm, rig.geometry).fault == "none"
 
 
 def test_scale_offset_and_a_few_missing_samples_change_nothing():
@@ -154,16 +157,31 @@ def test_odd_signals_are_none(length):
         np.sin(steps),
         steps * np.nan,
     ):
-        assert diagnose(samples, 20_000, 1500, SKF_6205).fault == "none"
+        assert analyse(samples, 20_000, 1500, SKF_6205).fault == "none"
 
 
 @pytest.mark.filterwarnings("error")
 def test_odd_settings_are_none():
     noise = np.random.default_rng(0).normal(size=3000)
     for value in (0, 1e-300, 1e-3, 1e5, 1e300, np.inf, np.nan):
-        assert diagnose(noise, value, 1500, SKF_6205).fault == "none"
-        assert diagnose(noise, 20_000, value, SKF_6205).fault == "none"
-        assert diagnose(noise, 20_000, 1500, Geometry(9, value, 39)).fault == "none"
+        assert analyse(noise, value, 1500, SKF_6205).fault == "none"
+        assert analyse(noise, 20_000, value, SKF_6205).fault == "none"
+        assert analyse(noise, 20_000, 1500, Geometry(9, value, 39)).fault == "none"
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_record_at_any_settings_gives_finite_numbers():
+    random = np.random.default_rng(0)
+    for _ in range(150):
+        length, rate_hz, rpm = np.exp(
+            random.uniform(np.log([128, 200, 5]), np.log([20_000, 100_000, 20_000]))
+        )
+        geometry = Geometry(int(random.integers(3, 60)), random.uniform(1, 90), 100, random.uniform(0, 90))
+        knocks = np.arange(int(length)) % random.integers(2, 500) == 0
+        samples = knocks + random.choice([0, 0.01, 1]) * random.normal(size=len(knocks))
+        diagnosis = analyse(samples, rate_hz, rpm, geometry)
+        assert diagnosis.amplitudes or diagnosis.summary.startswith("Not judged")
+        json.dumps(to_builtins(diagnosis), allow_nan=False)
 
 
 def test_only_the_start_of_a_long_record_is_read():
@@ -177,4 +195,4 @@ def test_threads_agree_and_the_samples_are_left_alone():
     samples = signals.defect(rig, "outer")
     samples.flags.writeable = False
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(lambda _: judge(rig, samples), range(4))) == {judge(rig, samples)}
+        assert list(pool.map(lambda _: judge(rig, samples), range(4))) == [judge(rig, samples)] * 4
