@@ -31,8 +31,6 @@ def steps(path: str) -> Steps:
 
 
 def filled_steps(path: str, names: Mapping[str, str]) -> Steps:
-    if "{" not in path:
-        return steps(path)
     return tuple(filled(step, names) if isinstance(step, str) else step for step in steps(path))
 
 
@@ -40,7 +38,7 @@ def find(value: object, route: Steps) -> object:
     """The value at the end of the steps, None if a null is on the way, or ABSENT."""
     for step in route:
         if isinstance(value, dict):
-            value = value.get(str(step), ABSENT)
+            value = value.get(step if type(step) is str else str(step), ABSENT)
         elif isinstance(value, list) and isinstance(step, int) and -len(value) <= step < len(value):
             value = value[step]
         else:

@@ -9,7 +9,7 @@ from monitor.core import paths
 from monitor.core.names import check_name
 from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading
 from monitor.core.settings.schema import Capacity, Settings
-from monitor.core.settings.sensors import ChannelMapping, Device
+from monitor.core.settings.sensors import Device
 from monitor.core.topics import Pattern, filled
 from monitor.core.values import MOST_NAMED, elements, label, shown
 from monitor.errors import InputError
@@ -60,7 +60,9 @@ class MappingReader:
         self._name_paths = {key: path for key in _NAMES if (path := getattr(setting, f"{key}_path"))}
         self._measures_a_bearing = setting.measures_a_bearing()
         channels = [("", setting), *setting.channels.items()]
-        self._channels = [(name, channel) for name, channel in channels if channel.measures_vibration()]
+        self._channels = [
+            (name, one.waveform, one.features()) for name, one in channels if one.measures_vibration()
+        ]
         self._open_paths = setting.open_paths()
         self._fixed_routes = {paths.steps(path) for path in setting.payload_paths()}
         self.top_keys = {step for route in self._fixed_routes for step in route[:1]}
@@ -116,7 +118,10 @@ class MappingReader:
         """Each record with its number, once for each way to fill the placeholders of the paths."""
         matched = 0
         for index, fields in enumerate(message.records, 1):
-            ways = {} if self._open_paths else {frozenset[object](): names}
+            if not self._open_paths:
+                yield index, MessageRecord(fields, message, names)
+                continue
+            ways = {}
             for path in self._open_paths:
                 for way in paths.matches(fields, paths.steps(path), names):
                     if paths.filled_steps(path, way) not in self._fixed_routes:  # the time is no bearing
@@ -125,7 +130,7 @@ class MappingReader:
                         raise InputError(f"more than {MOST_NAMED:,} keys fit {path}")
             matched += len(ways)
             yield from ((index, MessageRecord(fields, message, way)) for way in ways.values())
-        if not matched:
+        if self._open_paths and not matched:
             self._select(first := MessageRecord(message.records[0], message, names))
             raise (Skip if isinstance(first.fields, Metrics) else InputError)(
                 f"nothing at {', '.join(self._open_paths)}"
@@ -151,10 +156,16 @@ class MappingReader:
         items: list[Item] = []
         if (temperature_c := record.value(setting.temperature)) is not None:
             items.append(replace(source, temperature_c=temperature_c))
-        for name, vibration in self._channels:
+        for name, waveform, features in self._channels:
             try:
                 in_channel = replace(source, channel=check_name("channel", name or channel))
-                items += self._vibration(record, vibration, in_channel, arrival)
+                if waveform:
+                    items += waveforms_in(record, waveform, in_channel, self._assembler, arrival)
+                    continue
+                for feature, value in features.items():
+                    setattr(in_channel, feature, record.value(value))
+                if in_channel.has_vibration:
+                    items.append(in_channel)
             except InputError as error:
                 record.problems.add(error)
         if not self._measures_a_bearing and source != Reading(train, position, time):
@@ -208,15 +219,6 @@ class MappingReader:
             record.problems.add(f"{setting.path if setting else 'time'}: {error}")
             return UNREADABLE_TIME
         return None
-
-    def _vibration(
-        self, record: MessageRecord, setting: ChannelMapping, source: Reading, arrival: float
-    ) -> Sequence[Item]:
-        if setting.waveform:
-            return waveforms_in(record, setting.waveform, source, self._assembler, arrival)
-        for name, value in setting.features().items():
-            setattr(source, name, record.value(value))
-        return [source] if source.has_vibration else []
 
 
 def _spelling(value: object) -> str | None:

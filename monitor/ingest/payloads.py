@@ -32,9 +32,8 @@ class Decoder:
     """Some messages are understood only with earlier ones, so save `changes` before acknowledging any."""
 
     def __init__(self, settings: Settings) -> None:
-        self._most_samples = settings.capacity.samples
         self._trains = frozenset(settings.trains)
-        self._assembler = Assembler(self._most_samples)
+        self._assembler = Assembler(settings.capacity.samples)
         self._edge_nodes = EdgeNodes(all(one.request_births for one in settings.sensors.values()))
         self.requests = self._edge_nodes.requests  # payloads by topic, for the caller to pop and publish
         self._mappings = [MappingReader(name, settings, self._assembler) for name in settings.sensors]
@@ -54,8 +53,6 @@ class Decoder:
                 raise InputError(
                     f"{len(payload):,} bytes are more than capacity.payload ({self._most_bytes:,})"
                 )
-            if payload.startswith(GZIP):
-                payload = unpacked(payload, self._most_bytes)
             return (self._readers.get(topic) or self._learn(topic))(payload, arrival)
         except InputError as error:
             return Decoded([], [str(error)])
@@ -97,7 +94,7 @@ class Decoder:
                 _bytes_or_json, MappedTopic(topic, for_bytes, self._capacity, self._edge_nodes), reader
             )
         if reader:
-            return reader
+            return partial(_unpacking, reader, self._most_bytes) if found else reader
         if any(overlap(topic, subscribed) for subscribed in self.filters):
             return partial(_skip, "the topic only shares a subscription with a sensor mapping")
         raise InputError("the topic is not a standard one, and no sensor mapping matches it")
@@ -108,8 +105,12 @@ class Decoder:
                 if self._trains and names["train"] not in self._trains:
                     return partial(_skip, f"the train {shown(names['train'])} is not listed under trains")
                 names = {key: sys.intern(check_name(key, name)) for key, name in names.items()}
-                return StandardTopic(kind, names["train"], names.get("position", ""), self._most_samples)
+                return StandardTopic(kind, names["train"], names.get("position", ""), self._capacity)
         return None
+
+
+def _unpacking(reader: _Reader, most_bytes: int, payload: bytes, arrival: float) -> Decoded:
+    return reader(unpacked(payload, most_bytes) if payload.startswith(GZIP) else payload, arrival)
 
 
 def _either(mapped: _Reader, standard: _Reader, payload: bytes, arrival: float) -> Decoded:

@@ -41,7 +41,8 @@ class MessageRecord:
 
         Not so a measurement that any record has: a gap in a history must not be filled with the live value.
         """
-        route, message = paths.filled_steps(path, self.names), self._message
+        route = paths.filled_steps(path, self.names) if "{" in path else paths.steps(path)
+        message = self._message
         found = paths.find(self.fields, route)
         if (
             (found is None or found is ABSENT)
@@ -55,7 +56,9 @@ class MessageRecord:
             return found
         if is_measured:
             self.absent.append(path)
-            self.says_unmeasured |= found is not ABSENT or message.any_record_has(route)
+            self.says_unmeasured |= found is not ABSENT or (
+                len(message.records) > 1 and message.any_record_has(route)
+            )
         return None
 
     def need(self, path: str) -> object:

@@ -16,13 +16,14 @@ from msgspec import Meta, Struct
 from monitor.core.features import FEATURES, MODELLED
 from monitor.core.names import LONGEST_NAME, check_name
 from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading, Waveform
+from monitor.core.settings.schema import Capacity
 from monitor.core.topics import segment
 from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, shown
 from monitor.errors import InputError
 from monitor.ingest import samples
 from monitor.ingest.decoded import Decoded, Item, Problems
 from monitor.ingest.formats import cbor
-from monitor.ingest.formats.message import parse_json_or_cbor
+from monitor.ingest.formats.message import GZIP, parse_json_or_cbor, unpacked
 from monitor.ingest.stamps import EARLIEST, LATEST, epoch_seconds, read_time
 
 TOPICS = {
@@ -82,11 +83,11 @@ class StandardTopic(Struct, gc=False):
     kind: str
     train: str
     position: str
-    most_samples: int
+    capacity: Capacity
 
     def __call__(self, payload: bytes, arrival: float = 0.0) -> Decoded:
         if len(payload) > MOST_CONTAINERS and not cbor.starts_as_one(payload):
-            check_counts(payload, self.most_samples)
+            check_counts(payload, self.capacity.samples)
         try:
             parse, add = _KINDS[self.kind]
             parsed = parse(payload)
@@ -138,7 +139,7 @@ class StandardTopic(Struct, gc=False):
             return
         reading = Reading(self.train, self.position, time, None, *_after_temperature(message))
         reading.channel = channel
-        if not reading.has_vibration:
+        if message.rms_g is None and not reading.has_vibration:  # the first test is only quicker
             raise InputError(f"no {', '.join(MODELLED)}, samples or samples_b64")
         items.append(reading)
 
@@ -152,10 +153,14 @@ class StandardTopic(Struct, gc=False):
         else:
             raise InputError(f"samples_b64 needs the encoding f32le or i16le, not {shown(message.encoding)}")
         scale = 1.0 if message.scale is None else message.scale
-        return samples.waveform(source, message.rate_hz, values, scale, self.most_samples)
+        return samples.waveform(source, message.rate_hz, values, scale, self.capacity.samples)
 
     def _salvage(self, payload: bytes) -> Decoded:
-        parsed = parse_json_or_cbor(payload, self.most_samples)
+        if payload.startswith(GZIP):  # looked for only now, so that it costs plain JSON nothing
+            payload = unpacked(payload, self.capacity.payload)
+            if not payload.startswith(GZIP):
+                return self(payload)
+        parsed = parse_json_or_cbor(payload, self.capacity.samples)
         items: list[Item] = []
         problems = Problems()
         for index, element in enumerate(elements(parsed), 1):

@@ -53,6 +53,7 @@ def test_the_payload_limit_holds_after_unpacking():
         in decode(TEMPERATURE, gzip.compress(payload.ljust(1001)), settings).problems[0]
     )
     assert "cut short" in decode(TEMPERATURE, gzip.compress(payload)[:-3]).problems[0]
+    assert "not JSON" in decode(TEMPERATURE, gzip.compress(gzip.compress(payload))).problems[0]
 
 
 @pytest.mark.parametrize(
