@@ -48,7 +48,10 @@ class _Temperature(_Context, gc=False):
 
 
 if TYPE_CHECKING:
-    _Features = _Temperature
+
+    class _Features(_Temperature):
+        rms_g: float | None = None
+
 else:
     _Features = msgspec.defstruct(
         "_Features", [(name, _Magnitude | None, None) for name in FEATURES], bases=(_Temperature,), gc=False

@@ -115,7 +115,7 @@ class Time(Section, frozen=True):
         _check_paths(self)
         try:
             self.timezone()
-        except (KeyError, ValueError, OSError):
+        except (KeyError, ValueError, OSError, RecursionError):  # each dot is tried as a package
             raise ValueError(f"{self.zone!r} is not a time zone; write it like Europe/Berlin") from None
         if self.format is not None and not _keeps_the_minute(self.format):
             raise ValueError(

@@ -61,7 +61,7 @@ class TableOptions(Struct, frozen=True, kw_only=True):
             if re.fullmatch(r"[+-]\d\d(:?\d\d)?", self.timezone):
                 return datetime.fromisoformat(f"2000-01-01T00:00{self.timezone}").tzinfo or UTC
             return ZoneInfo(self.timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
+        except (ZoneInfoNotFoundError, ValueError, OSError, RecursionError):
             raise InputError(
                 f"--timezone {self.timezone!r} is not known; write it like Europe/Berlin or +01:00"
             ) from None
