@@ -4,7 +4,7 @@ python -m benchmarks.accuracy --data FOLDER [PART ...]
 """
 
 import argparse
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import islice, permutations, product
@@ -19,14 +19,14 @@ from monitor.analysis.backtest import MONITOR, Trial, leave_one_out, summarise
 from monitor.analysis.backtest.baselines import Record, record_of
 from monitor.analysis.backtest.trials import judge, replay_life
 from monitor.analysis.fitting import fit_fleet, study_lives
-from monitor.analysis.fitting.gathering import by_train
-from monitor.core.events import Finding, HealthPoint, Kind, Severity, rank
+from monitor.core.events import Finding, Kind, Severity, rank
 from monitor.core.readings import Life, Reading
 from monitor.core.settings import Settings, load_settings
-from monitor.health import Evidence, FleetModel, Wear, advance, forecast, prior_for
+from monitor.health.model_file import FleetModel
+from monitor.health.prior import Priors
 from monitor.ingest.files import read_lives, read_readings
-from monitor.pipeline.batch import LifeSteps, run_readings, steps_of
 from monitor.pipeline.fleet import Fleet
+from monitor.pipeline.recorded import by_train, run_readings
 from monitor.simulation import Fault, Scenario, episodes, simulate
 from monitor.simulation.scenario import BEARING_FAULTS, FaultKind
 from monitor.times import DAY, HOUR, MINUTE
@@ -60,7 +60,7 @@ def with_model(data: Runs, model_for: Callable[[list[Record]], FleetModel]) -> l
     trains, trials = by_train(readings), []
     for tested in known:
         life, model = tested.history.life, model_for([one for one in known if one is not tested])
-        trials.append(judge(tested, *replay_life(life, trains[life.train], lives, RIG, model)))
+        trials.append(judge(tested, replay_life(life, trains[life.train], lives, RIG, model)))
     return trials
 
 
@@ -85,18 +85,21 @@ def _is_grave(finding: Finding) -> bool:
 
 
 def findings_in(readings: Iterable[Reading], settings: Settings) -> list[Finding]:
-    return [one for output in run_readings(readings, settings, FleetModel()) for one in output.findings]
+    return [
+        one for output in run_readings(readings, Priors(settings, FleetModel())) for one in output.findings
+    ]
 
 
 def simulated_findings(scenario: Scenario) -> list[Finding]:
-    """Readings arrive by the true clock, and silence is looked for, as in the daemon."""
+    """Readings arrive by the true clock, as in the daemon."""
     fleet, findings = Fleet(RAIL, FleetModel()), []
-    for tick in simulate(scenario):
-        fleet.settle(tick.time)
+    for number, tick in enumerate(simulate(scenario)):
         fleet.take(tick.readings, tick.time)
-        fleet.listen(tick.time, scenario.temperature_every_s)
-        findings += fleet.drain().findings
-    return findings
+        if number % 256 == 0:  # when a train is folded changes nothing that is found
+            fleet.settle(tick.time)
+            findings += fleet.drain(tick.time).findings
+    fleet.settle(tick.time)
+    return findings + fleet.drain(tick.time).findings
 
 
 def methods(data: Path) -> Iterator[Row]:
@@ -106,42 +109,6 @@ def methods(data: Path) -> Iterator[Row]:
             backtest(runs(data / name)), operating_hours=name == "paderborn"
         ).items():
             yield name, method, *astuple(scores)
-
-
-def ablation(data: Path) -> Iterator[Row]:
-    yield "left out", *(f"{name} {score}" for name in SETS for score in SCORES[:2])
-    rows: dict[str, list[float]] = defaultdict(list)
-    for name in SETS:
-        readings, lives = runs(data / name)
-        known, trials = records((readings, lives)), defaultdict(list)
-        for tested, life in zip(known, lives, strict=True):
-            (steps,) = steps_of(by_train(readings)[life.train], RIG, [life])
-            model = fitted(one for one in known if one is not tested)
-            for label, evidence in _ablated(steps, model):
-                points = zip(steps.steps, forecast(evidence), strict=True)
-                health = [HealthPoint(life.train, life.position, step.time, one) for step, one in points]
-                trials[label].append(judge(tested, health, []))
-        for label, its_trials in trials.items():
-            rows[label] += _scores(its_trials, name)[:2]
-    yield from ((label, *row) for label, row in rows.items())
-
-
-def _ablated(life: LifeSteps, model: FleetModel) -> Iterator[tuple[str, list[Evidence]]]:
-    prior, wear = prior_for(model, life.bearing_class, RIG.wear), Wear()
-    evidence = [advance(wear, step, prior) for step in life.steps]
-    unleaned = replace(model, fleet=replace(model.fleet, failures=0))
-    changes: dict[str, dict[str, Any]] = {
-        "nothing": {},
-        "vibration Wiener": {"vibration": None},
-        "temperature Wiener": {"temperature": None},
-        "kurtosis in the hazard": {"kurtosis_excess": 0.0},
-        "all three, which leaves age": {"vibration": None, "temperature": None, "kurtosis_excess": 0.0},
-        "classes": {"prior": prior_for(model, None, RIG.wear)},
-        "the lean toward short lives": {"prior": prior_for(unleaned, life.bearing_class, RIG.wear)},
-        "the whole fit": {"prior": prior_for(FleetModel(), None, RIG.wear)},
-    }
-    for label, change in changes.items():
-        yield label, [replace(one, **change) for one in evidence]
 
 
 def _scores(trials: Sequence[Trial], name: str) -> Row:
@@ -294,9 +261,7 @@ def faults(_: Path) -> Iterator[Row]:
         yield name, caught, _counted(firsts), "lead, h" if fails else "delay, h", *spread
 
 
-PARTS = {
-    part.__name__: part for part in (methods, ablation, robustness, leads, turbines, sensors, healthy, faults)
-}
+PARTS = {part.__name__: part for part in (methods, robustness, leads, turbines, sensors, healthy, faults)}
 
 
 def print_table(rows: Iterable[Row]) -> None:

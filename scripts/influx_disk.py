@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from monitor.core.settings import Settings
-from monitor.health import FleetModel
+from monitor.health.model_file import FleetModel
 from monitor.pipeline.fleet import Fleet
 from monitor.publish.lines import Lines
 from monitor.simulation import Scenario, simulate
@@ -30,13 +30,13 @@ def week_of_lines(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
         for reading in tick.readings:
             reading.time = stamp
         fleet.take(tick.readings, stamp)
-        fleet.settle(stamp)
         if number % 360 == 0:
-            out = fleet.drain()
+            fleet.settle(stamp)
+            out = fleet.drain(stamp)
             yield (
                 lines.temperature(out.temperatures),
                 lines.vibration(out.vibrations),
-                lines.health(out.health),
+                "".join(lines.health(*points) for points in out.health),
             )
 
 

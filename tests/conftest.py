@@ -16,3 +16,10 @@ def influx(tmp_path_factory):
     """Holds an empty database named `bearings`."""
     with Influx(tmp_path_factory.getbasetemp()) as server:
         yield server
+
+
+@pytest.fixture(autouse=True)
+def checkpoints_can_be_read(caplog):
+    """One that cannot is built again, which would hide the fault from every other check."""
+    yield
+    assert not [one.message for one in caplog.get_records("call") if one.name == "monitor.health.state"]

@@ -10,7 +10,8 @@ import yaml
 from msgspec import NODEFAULT, Struct, structs
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from monitor.core.events import AlarmEvent, Component, Health, TemperaturePoint, VibrationPoint
+from monitor.core.events import AlarmEvent, Health, TemperaturePoint
+from monitor.core.features import FEATURES
 from monitor.core.readings import Reading
 from monitor.core.settings import Settings, load_settings
 from monitor.core.settings.schema import BearingClass, InfluxDb, Limit, Limits
@@ -140,16 +141,15 @@ def test_the_examples_do_what_they_say(load):
 @pytest.mark.parametrize(
     ("measurement", "point"),
     [
-        ("bearing_temperature", TemperaturePoint),
-        ("bearing_vibration", VibrationPoint),
-        ("bearing_health", Health),
-        ("bearing_model", Component),
-        ("bearing_alarm", AlarmEvent),
+        ("bearing_temperature", TemperaturePoint.__struct_fields__),
+        ("bearing_vibration", FEATURES),
+        ("bearing_health", Health.__struct_fields__),
+        ("bearing_alarm", AlarmEvent.__struct_fields__),
     ],
 )
 def test_every_field_is_documented_with_its_unit(measurement, point):
     fields = table_rows(section("series", f"`{measurement}`"))
-    assert fields.keys() == set(point.__struct_fields__) - {"time", "components", *tags_of(measurement)}
+    assert fields.keys() == set(point) - {"time", *tags_of(measurement)}
     assert all(unit and meaning for unit, meaning in fields.values())
 
 

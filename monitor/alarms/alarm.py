@@ -6,10 +6,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.alarms.lifecycle import REPORTED_AS, TRANSITIONS, Phase, Trigger
-from monitor.core.events import HEAT_RULES, AlarmEvent, Finding, Kind, Severity, rank
+from monitor.core.events import AlarmEvent, Finding, Kind, Severity, Verdict, rank
+from monitor.core.rules import HEAT_RULES, RULES, finding_of
 from monitor.times import iso
 
 Place = tuple[str, str]  # train and position
+
+_FURTHER_K = 20.0
 
 
 class Shelf(Struct, frozen=True, gc=False):
@@ -39,6 +42,10 @@ class Alarm(Struct, frozen=True, gc=False):
     by: str | None = None
     note: str | None = None
     caught_up: bool = False  # it was raised as past, by the readings that are now live
+    value: float | None = None  # when it was raised to this severity
+    present: float | None = None
+    worst: float | None = None  # since it was first raised
+    seen: float | None = None  # the value when the crew last acknowledged or shelved it
 
     @property
     def id(self) -> str:
@@ -55,10 +62,8 @@ class Alarm(Struct, frozen=True, gc=False):
 
     @property
     def heat(self) -> int:
-        """How surely it says that the box is hot. Each step up is news, even among criticals."""
-        if not (self.stands and self.severity is Severity.CRITICAL and self.rule in HEAT_RULES):
-            return 0
-        return {"temperature_trend": 1, "temperature": 3}.get(self.rule, 2)
+        """1 for a critical on heat, which is news even beside another critical."""
+        return int(self.stands and self.severity is Severity.CRITICAL and self.rule in HEAT_RULES)
 
     @property
     def event(self) -> AlarmEvent:
@@ -81,7 +86,7 @@ def urgency(alarm: Alarm) -> tuple[object, ...]:
         alarm.rule not in HEAT_RULES,
         alarm.since,
         alarm.bearing,
-        alarm.rule != "temperature",  # the plainest to read
+        RULES[alarm.rule].urgency if alarm.rule in RULES else 0,
         alarm.rule,
     )
 
@@ -118,9 +123,29 @@ def after_action(
         severity=alarm.peak if phase is Phase.NORMAL else alarm.severity,
         owed_since=None if settled else alarm.owed_since,
         shelf=None if trigger in (Trigger.UNSHELVE, Trigger.RETIRE) else alarm.shelf,
+        seen=alarm.present if trigger in (Trigger.ACKNOWLEDGE, Trigger.SHELVE) else None,
         by=_storable(by),
         note=_storable(note),
     )
+
+
+def after_measuring(alarm: Alarm, value: float, now: float) -> Alarm:
+    """Heat that climbs far past what the crew has seen is news again, under an acknowledgement or a shelf."""
+    alarm, rule = replace(alarm, present=value, worst=_worse(alarm, value)), RULES[alarm.rule]
+    if not alarm.heat or rule.unit not in ("°C", "K") or alarm.seen is None:
+        return alarm
+    if value < (seen := max(alarm.seen, alarm.value or alarm.seen)) + _FURTHER_K:
+        return alarm
+    climb = f"{rule.label} has climbed on, from {rule.shown(seen)} to {rule.shown(value)}."
+    verdict = Verdict(
+        max(now, alarm.time), alarm.position, rule.name, alarm.severity, f"{climb} {rule.actions[1]}", value
+    )
+    return _raised(replace(alarm, shelf=None), finding_of(alarm.train, verdict), alarm.severity, now)
+
+
+def _worse(alarm: Alarm, value: float | None) -> float | None:
+    values = [one for one in (alarm.worst, value) if one is not None]
+    return (min if alarm.rule in RULES and RULES[alarm.rule].falling else max)(values, default=None)
 
 
 def fingerprint(*parts: object) -> str:
@@ -166,6 +191,10 @@ def _found(alarm: Alarm, trigger: Trigger, finding: Finding) -> Alarm:
         findings=alarm.findings + 1,
         actions=0,
         caught_up=False,
+        value=finding.value,
+        present=finding.value,
+        worst=_worse(alarm, finding.value),
+        seen=None,
         by=None,
         note=None,
     )

@@ -4,7 +4,8 @@ Rules have alarms, but people look after bearings. So each route remembers what 
 bearing, and is told again only when:
 
 - the highest severity rises. A sensor alarm does not count against a condition alarm;
-- the bearing has its first critical on heat, or a surer one than it had, whatever else stands;
+- the bearing has its first critical on heat, whatever else stands;
+- heat has climbed far past what the crew acknowledged or shelved;
 - a shelf ends, and nothing worse stands;
 - what it was told of has cleared;
 - a critical has stood unacknowledged for the route's `remind`.
@@ -118,7 +119,9 @@ class _View(Struct):
     def _clears(self, changed: Collection[str]) -> Iterator[Notice]:
         """Follow the severity down in silence, so that the next rise is news, and tell of the end."""
         heard = self.heard
-        heard.heat = min(heard.heat, max((alarm.heat for alarm in self.alarms), default=0))
+        # A critical that eases and returns is the same incident, until somebody has answered it.
+        is_unanswered = any(alarm.stands and alarm.owed_since is not None for alarm in self.alarms)
+        heard.heat = min(heard.heat, max((int(is_unanswered), *(alarm.heat for alarm in self.alarms))))
         if heard.heat_is_past and (live := self._live_heat()):
             heard.heat_is_past = False
             if not any(alarm.caught_up for alarm in live):
@@ -128,7 +131,9 @@ class _View(Struct):
         for kind in list(heard.ranks):
             alarms = [alarm for alarm in self.alarms if alarm.kind is kind and rank(alarm.peak) >= floor]
             if standing := [rank(alarm.severity) for alarm in alarms if alarm.stands]:
-                heard.ranks[kind] = min(heard.ranks[kind], max(standing))
+                heard.ranks[kind] = (
+                    heard.ranks[kind] if is_unanswered else min(heard.ranks[kind], max(standing))
+                )
                 continue
             del heard.ranks[kind]
             # Not chosen by time: a backlog's clear may be older than one whose id the route already has.

@@ -5,7 +5,16 @@ from collections.abc import Collection, Iterable, Mapping
 
 from msgspec.structs import replace
 
-from monitor.alarms.alarm import Alarm, Place, Shelf, after_action, after_finding, fingerprint, urgency
+from monitor.alarms.alarm import (
+    Alarm,
+    Place,
+    Shelf,
+    after_action,
+    after_finding,
+    after_measuring,
+    fingerprint,
+    urgency,
+)
 from monitor.alarms.lifecycle import Phase, Trigger
 from monitor.core.events import AlarmEvent, Finding
 from monitor.errors import InputError
@@ -50,6 +59,17 @@ class AlarmRegistry:
     def report(self, finding: Finding, now: float) -> list[AlarmEvent]:
         last = self._alarms.get((finding.train, finding.position), {}).get(finding.rule)
         return self._enter([after_finding(last, finding, now)])
+
+    def measure(self, train: str, position: str, rule: str, value: float, now: float) -> list[AlarmEvent]:
+        """Note the present value. That is an event only if it raises the alarm again."""
+        alarm = self._alarms.get((train, position), {}).get(rule)
+        if alarm is None or not alarm.stands or alarm.present == value:
+            return []
+        if (after := self._put(after_measuring(alarm, value, now))).id == alarm.id:
+            return []
+        for other in self.kept(alarm.bearing):  # they measure the same climb
+            self._put(replace(other, seen=None))
+        return [after.event]
 
     def acknowledge(
         self, train: str, position: str, rule: str | None, by: str | None, note: str | None, now: float

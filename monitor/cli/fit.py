@@ -28,8 +28,7 @@ def fit(
     from monitor.analysis.fitting.report import fit_report
     from monitor.analysis.reports import print_report
     from monitor.core.settings import load_settings
-    from monitor.health import save_model
-    from monitor.health.model_file import File, Source
+    from monitor.health.model_file import File, Source, save_model
     from monitor.ingest.files import read_lives, read_readings
     from monitor.times import HOUR, iso
 

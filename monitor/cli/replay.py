@@ -1,6 +1,5 @@
 """`replay`: a file through the daemon's own engine, or to its broker."""
 
-import sys
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
@@ -8,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from monitor.cli.histories import Item
 from monitor.cli.options import ConfigFiles
 from monitor.cli.tables import reads_tables
-from monitor.core.readings import Reading
 from monitor.errors import InputError
 from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
@@ -30,7 +29,6 @@ def replay(
     """Run recorded readings through the engine, and write the health and alarms that the daemon would."""
     from monitor.core.settings import load_settings
     from monitor.ingest.files import read_lives, read_readings
-    from monitor.pipeline.batch import by_moment, run_readings
 
     if publish == (out is not None):
         raise InputError("give either --out DIR or --publish")
@@ -41,28 +39,32 @@ def replay(
 
         rows = read_readings(readings, table_options)
         with Publisher(settings.mqtt) as publisher:
-            for _, together in by_moment(_with_progress(rows, "Publishing")):
-                for topic, payload in chain.from_iterable(map(encode, together)):
-                    publisher.publish(topic, payload)
+            # Context first, so that each temperature is stored with its rise.
+            rows.sort(key=lambda row: (row.time, bool(row.position)))
+            for topic, payload in chain.from_iterable(
+                map(encode, _with_progress(rows, "Publishing", len(rows)))
+            ):
+                publisher.publish(topic, payload)
         print(f"Published {len(rows):,} readings.")
         return
 
-    from monitor.health import FleetModel, load_model
+    from monitor.health.model_file import FleetModel, load_model
+    from monitor.health.prior import Priors
+    from monitor.pipeline.recorded import run_readings
     from monitor.publish.replay_files import write_replay
 
     model = model or settings.model
     fitted = load_model(model) if model else FleetModel()
     rows = read_readings(readings, table_options)
     known_lives = read_lives(lives, table_options) if lives else []
-    tally = write_replay(out, run_readings(_with_progress(rows, "Replaying"), settings, fitted, known_lives))
-    for cause in tally.rejections:
-        print(f"warning: {cause}", file=sys.stderr)
+    trains = run_readings(rows, Priors(settings, fitted), known_lives)
+    tally = write_replay(out, _with_progress(trains, "Replaying", len({row.train for row in rows})))
     print(f"{len(rows):,} readings gave {tally.steps:,} steps and {tally.alarms:,} alarm changes, in {out}")
 
 
-def _with_progress(rows: list[Reading], doing: str) -> Iterable[Reading]:
+def _with_progress(rows: Iterable[Item], doing: str, total: int) -> Iterable[Item]:
     from rich.console import Console
     from rich.progress import track
 
     console = Console(stderr=True)
-    return track(rows, doing, console=console, transient=True) if console.is_terminal else rows
+    return track(rows, doing, total, console=console, transient=True) if console.is_terminal else rows

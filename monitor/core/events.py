@@ -1,9 +1,11 @@
 """The values that flow out of the engine."""
 
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, get_args
 
-from msgspec import Struct
+from msgspec import Struct, structs
+
+from monitor.core.readings import Reading
 
 
 class Kind(StrEnum):
@@ -27,12 +29,26 @@ _RANKS = {None: 0, Severity.ADVISORY: 1, Severity.WARNING: 2, Severity.CRITICAL:
 WHOLE_TRAIN = "all"  # the position of an alarm about a train
 SYSTEM_TRAIN = "monitor"  # the train of a system alarm; its position is the site
 
-# The rules that can find a hot box.
-HEAT_RULES = frozenset({"temperature", "rise", "axle_mate", "peers", "rise_rate", "temperature_trend"})
+
+class Verdict(Struct, frozen=True, gc=False):
+    """What one rule says of one position from a moment on. A severity of None says that all is well."""
+
+    time: float
+    position: str
+    rule: str
+    severity: Severity | None
+    message: str
+    value: float | None = None  # that was measured then
+    step: float = 0.0  # the end of the step that it rests on, unless single readings settle it
+    source: str = ""  # such as the channel
+    present: float | None = None  # the latest value, while it stands
+
+    def at(self, position: str) -> "Verdict":
+        return structs.replace(self, position=position)
 
 
 class Finding(Struct, frozen=True):
-    """A rule's verdict has changed. A severity of None says that all is well again."""
+    """A change that the crew has not been told of. A severity of None says that all is well again."""
 
     time: float
     train: str
@@ -43,6 +59,7 @@ class Finding(Struct, frozen=True):
     message: str
     past: bool = False
     caught_up: bool = False  # the same run of readings has reached the present, so it is past no more
+    value: float | None = None
 
 
 State = Literal["raised", "acknowledged", "shelved", "cleared"]
@@ -65,19 +82,6 @@ class AlarmEvent(Struct, frozen=True):
     note: str | None = None
 
 
-class Component(Struct, frozen=True, gc=False):
-    """What one model says on its own: a point of `bearing_model`."""
-
-    model: Literal["temperature", "vibration", "hazard"]
-    reliability: float
-    rul_p50_h: float | None
-    level: float | None = None
-    drift: float | None = None
-    diffusion: float | None = None
-    hazard_per_h: float | None = None
-    cumulative_hazard: float | None = None
-
-
 Stage = Literal["run-in", "stable", "degrading"]
 
 
@@ -94,34 +98,21 @@ class Health(Struct, frozen=True, gc=False):
     rul_p50_days: float | None
     stage: Stage
     calibrated: bool
-    components: tuple[Component, ...] = ()
 
 
 # The fields of `bearing_health`, and the columns of `health.csv`.
-HEALTH_FIELDS = tuple(name for name in Health.__struct_fields__ if name != "components")
+HEALTH_FIELDS = Health.__struct_fields__
+WORDS: dict[str, tuple[str | bool, ...]] = {"stage": get_args(Stage), "calibrated": (False, True)}
 
 
 class TemperaturePoint(Struct, gc=False):
     train: str
     position: str
     time: float
-    temperature_c: float
+    temperature_c: float | None  # None where a late ambient only adds the rise
     rise_k: float | None
 
 
 class VibrationPoint(Struct, gc=False):
-    train: str
-    position: str
     time: float
-    channel: str
-    rms_g: float | None
-    kurtosis: float | None
-    peak_g: float | None
-    crest: float | None
-
-
-class HealthPoint(Struct, gc=False):
-    train: str
-    position: str
-    time: float
-    health: Health
+    reading: Reading

@@ -40,6 +40,10 @@ class Reading(Struct, array_like=True, gc=False):
     def has_vibration(self) -> bool:
         return _modelled_of(self) != _NOTHING_MODELLED
 
+    @property
+    def has_context(self) -> bool:
+        return not (self.ambient_c is self.speed_kmh is self.speed_rpm is self.odometer_km is None)
+
 
 features_of = attrgetter(*FEATURES)  # of a reading, in the order of the table
 _modelled_of, _NOTHING_MODELLED = attrgetter(*MODELLED), (None,) * len(MODELLED)

@@ -56,6 +56,15 @@ class AlarmService:
             events += changes
         return events
 
+    def measure(self, values: Iterable[tuple[str, str, str, float | None]], now: float) -> None:
+        """Each is a train, a position, a rule and its present value."""
+        for train, position, rule, value in values:
+            for event in (
+                self.registry.measure(train, position, rule, value, now) if value is not None else ()
+            ):
+                self._record(event, event.state, now)
+                self._review((train, position), now, [rule], unshelved=True)
+
     def acknowledge(
         self, train: str, position: str, rule: str | None, by: str | None, note: str | None, now: float
     ) -> list[AlarmEvent]:

@@ -9,7 +9,7 @@ from time import monotonic
 from msgspec import Struct
 
 from monitor.core.readings import Reading
-from monitor.pipeline.clocks import AHEAD_S
+from monitor.steps.clocks import AHEAD_S
 from monitor.times import MINUTE
 
 _REMEMBERED_S = 15 * MINUTE

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import monotonic
 
 from monitor.core.events import Severity
@@ -59,6 +59,19 @@ class Daemon:
             return "the broker connection delivers nothing"
         return self.commit_failure if monotonic() - self._committed_at > 60 else None
 
+    @property
+    def is_choked(self) -> bool:
+        """The disk refuses, and memory holds as much as it should."""
+        return bool(self.commit_failure) and self.depot.unsaved_steps > _MOST_UNSAVED
+
+    async def folded(self, trains: Iterable[str]) -> None:
+        """Wait until the crew's change to these trains shows."""
+        names = set(trains)
+        while any(map(self.depot.fleet.is_folding, names)):
+            if not self.depot.work(self.clock.now()):
+                return
+            await asyncio.sleep(0.001)
+
     def problems(self) -> dict[str, tuple[Severity, str]]:
         """The system alarms that should stand."""
         problems = self.broker.problems() | self.notifier.problems() | self.depot.outbox.problems()
@@ -70,6 +83,8 @@ class Daemon:
             problems["settings"] = Severity.ADVISORY, f"The old settings stay in use: {self.refused_reload}"
         if self.intake.overflow and monotonic() - self.intake.overflow[0] < HOUR:
             problems["capacity"] = Severity.WARNING, f"Readings are being dropped: {self.intake.overflow[1]}."
+        if (failure := self.depot.fold_failure) and abs(self.clock.now() - failure[0]) < HOUR:
+            problems["engine"] = Severity.CRITICAL, f"A train's health is not being worked out: {failure[1]}."
         if self.clock.behind_s:
             problems["box_clock"] = Severity.ADVISORY, "The box's clock is behind the trains' clocks. Set it."
         return problems

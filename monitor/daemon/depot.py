@@ -3,22 +3,23 @@
 import logging
 import sqlite3
 from collections.abc import Callable, Iterable
+from functools import partial
 from sqlite3 import Connection
 
 from msgspec import Struct, field
 
-from monitor.core.events import Health
 from monitor.core.readings import Reading
 from monitor.core.settings.schema import Settings
 from monitor.daemon.alarm_service import AlarmService
 from monitor.daemon.receipts import Receipts
 from monitor.errors import OperationError
-from monitor.health import FleetModel, Step
+from monitor.health.model_file import FleetModel
 from monitor.ingest.payloads import Decoder
 from monitor.ingest.windows import Windower
 from monitor.pipeline.fleet import Fleet
 from monitor.publish.lines import Lines
-from monitor.store import history, journal
+from monitor.store import journal, lives
+from monitor.store.blocks import SavedBlocks, save_blocks
 from monitor.store.database import Database, DiskFull
 from monitor.store.journal import Entry, Journal
 from monitor.store.outbox import Lane, Outbox
@@ -26,6 +27,7 @@ from monitor.store.outbox import Lane, Outbox
 log = logging.getLogger(__name__)
 
 _RECEIPTS_BETWEEN_SAVES = 200_000
+_UNSAVED_BLOCK_BYTES = 400_000  # of one train
 
 
 class _Unsaved(Struct):
@@ -33,7 +35,7 @@ class _Unsaved(Struct):
     readings: int = 0
     trains: set[str] = set()  # to be saved whole
     lines: dict[Lane, list[str]] = {}
-    steps: list[tuple[int, Step, Health]] = []
+    steps: int = 0
     windows: dict[str, bytes] = {}
     writes: list[Callable[[Connection], None]] = []
 
@@ -41,7 +43,7 @@ class _Unsaved(Struct):
 class Depot:
     def __init__(self, database: Database, settings: Settings, model: FleetModel, now: float) -> None:
         self.database = database
-        self.fleet = Fleet(settings, model)
+        self.fleet = Fleet(settings, model, SavedBlocks(database.connection))
         self.alarms = AlarmService(database, settings)
         self.outbox = Outbox(database, settings.storage.outbox_limit)
         self.decoder = Decoder(settings)
@@ -49,6 +51,8 @@ class Depot:
         self.receipts = Receipts(journal.note(database.connection, "receipts"))
         self.lines = Lines(settings.site)
         self.step_count = 0
+        self.remarks: list[str] = []  # for the log
+        self.fold_failure: tuple[float, str] | None = None  # when, and why
         self._journal = Journal(database)
         self._unsaved = _Unsaved()
         self._receipts_since_save = 0
@@ -63,6 +67,10 @@ class Depot:
     @property
     def unsaved_readings(self) -> int:
         return self._unsaved.readings
+
+    @property
+    def unsaved_steps(self) -> int:
+        return self._unsaved.steps
 
     def take(self, readings: list[Reading], arrival: float, receipts: Iterable[int] = ()) -> None:
         self._unsaved.entry.receipts += receipts
@@ -84,21 +92,34 @@ class Depot:
 
     def collect(self, now: float) -> None:
         """Move the engine's events on to the alarms and the next commit."""
-        out = self.fleet.drain()
+        self.save_too(self.fleet.heavy_trains(_UNSAVED_BLOCK_BYTES))
+        out = self.fleet.drain(now)
         if self.settings.influxdb:
-            self.queue(
-                Lane.RAW, self.lines.temperature(out.temperatures) + self.lines.vibration(out.vibrations)
-            )
-            self.queue(Lane.DERIVED, self.lines.health(out.health))
-        if out.steps:
-            self.step_count += len(out.steps)
-            self._journal.touch({point.train for point in out.health})
-            pairs = zip(out.steps, out.health, strict=True)
-            self._unsaved.steps += [(taken.bearing.life, taken.step, point.health) for taken, point in pairs]
+            raw = self.lines.temperature(out.temperatures) + self.lines.vibration(out.vibrations)
+            self.queue(Lane.RAW, raw)
+            self.queue(Lane.DERIVED, "".join(self.lines.health(*points) for points in out.health))
+        steps = sum(len(points) for _, points in out.health)
+        self.step_count, self._unsaved.steps = self.step_count + steps, self._unsaved.steps + steps
+        self.remarks += out.remarks[:1]
+        self._journal.touch(out.changed)
+        for train, (position, fitting, carried) in out.departures:
+            stay = fitting.life, (train, position), fitting.time
+            age_h = round(fitting.start_age_h + carried.watched_h, 6)
+            self.save_too(out.changed, partial(lives.correct_age, stay=stay, age_h=age_h))
         if out.findings:
             self.alarms.report(out.findings, now)
             # So the journal never holds a reading that would raise or clear an alarm a second time.
             self.save_too(finding.train for finding in out.findings)
+        self.alarms.measure(((train, v.position, v.rule, v.present) for train, v in out.standing), now)
+
+    def work(self, now: float) -> bool:
+        """A slice of the engine's folding. A fault of ours with one train must not stop the others."""
+        try:
+            return self.fleet.work(now)
+        except Exception as error:
+            log.exception("The engine failed on a train, please report it")
+            self.fold_failure = now, repr(error)
+            return True
 
     def commit(self, now: float, everything: bool = False) -> None:
         """Raises OperationError if the disk will not take it; nothing is lost, and the next call retries."""
@@ -110,6 +131,8 @@ class Depot:
         )
         if not (trains or everything or self.alarms.unsaved or unsaved != _NOTHING):
             return
+        # Filing a train's readings changes it, so that comes before it is written.
+        blocks = [self.fleet.blocks(name) for name in trains & self.fleet.trains.keys()]
         receipts = self._receipts_since_save + len(unsaved.entry.receipts)
         # Trimming the journal drops receipts too, so they are saved first.
         trim = everything or len(trains) > len(unsaved.trains) or receipts > _RECEIPTS_BETWEEN_SAVES
@@ -124,6 +147,8 @@ class Depot:
             except sqlite3.Error as error:
                 raise OperationError(f"cannot write to {self.database.path}: {error}") from None
         self._journal.written(trains)
+        for saved in blocks:
+            saved.mark_saved()
         self.alarms.saved()
         self._receipts_since_save = 0 if trim else receipts
         self._unsaved = _Unsaved()
@@ -136,7 +161,8 @@ class Depot:
         if trim:
             self._journal.trim(trains)
         journal.save_windows(connection, unsaved.windows)
-        history.add(connection, unsaved.steps, self.settings.storage.steps_per_life)
+        for name in trains & self.fleet.trains.keys():
+            save_blocks(connection, name, self.fleet.blocks(name).changes)
         for write in unsaved.writes:
             write(connection)
         self.alarms.save()
@@ -166,15 +192,12 @@ class Depot:
             self._receipts_since_save += len(entry.receipts)
             for arrival, readings in entry.arrivals:
                 if unseen := [reading for reading in readings if saved_at.get(reading.train, 0) < number]:
-                    self.fleet.settle(arrival)
                     self._journal.touch({reading.train for reading in unseen}, len(unseen), number)
                     self._feed(unseen, arrival)
             # These were queued the first time.
             out = self.fleet.out
-            out.temperatures, out.vibrations, out.rejections = [], [], []
-            # Steps are not skipped, since a timer that never fired may have left some unreported.
-            if len(out.steps) > 1000:
-                self.collect(now)
+            out.temperatures, out.vibrations, out.rejections, out.remarks = [], [], [], []
+        self.fleet.resume(now)
         self.collect(now)
 
 

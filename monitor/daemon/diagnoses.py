@@ -6,10 +6,10 @@ from math import pi
 from time import monotonic
 
 from monitor.core.readings import Reading, Waveform
+from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Geometry
 from monitor.daemon.depot import Depot
-from monitor.pipeline.state import Bearing, Train
-from monitor.pipeline.verdicts import VIBRATION_RULES
+from monitor.pipeline.train import Bearing, Train
 from monitor.times import HOUR
 
 log = logging.getLogger(__name__)
@@ -31,11 +31,11 @@ class Diagnoses:
         bearing = fleet.find(source.train, source.position)
         if (
             bearing is None
-            or not _is_suspect(bearing)
+            or not _is_suspect(bearing, fleet.trains[bearing.train])
             or monotonic() < self._not_before.get(bearing.life, 0.0)
         ):
             return
-        settings = fleet.profiles[bearing.bearing_class].settings
+        settings = fleet.settings.for_class(bearing.bearing_class)
         geometry = settings.geometry
         rpm = _rpm_of(source, bearing, fleet.trains[bearing.train], settings.wheel_diameter_m)
         if geometry and rpm and (len(self._waiting) < _MOST_WAITING or bearing.life in self._waiting):
@@ -58,13 +58,13 @@ class Diagnoses:
         self.count += 1
         self._not_before[bearing.life] = monotonic() + (_AGAIN_S if part == "none" else _AGAIN_ONCE_NAMED_S)
         if part != "none" and self._depot.fleet.find(bearing.train, bearing.position) is bearing:
-            self._depot.fleet.name_damage(bearing, part, bearing.live.time)
+            self._depot.fleet.name_damage(bearing, part)
             self._depot.save_too([bearing.train])
 
 
-def _is_suspect(bearing: Bearing) -> bool:
+def _is_suspect(bearing: Bearing, train: Train) -> bool:
     degrading = bearing.health is not None and bearing.health.stage == "degrading"
-    return degrading or not VIBRATION_RULES.isdisjoint(bearing.verdicts)
+    return degrading or not rules_of("vibration").isdisjoint(train.standing_at(bearing.position))
 
 
 def _rpm_of(source: Reading, bearing: Bearing, train: Train, wheel_diameter_m: float) -> float | None:
@@ -73,9 +73,8 @@ def _rpm_of(source: Reading, bearing: Bearing, train: Train, wheel_diameter_m: f
         return source.speed_rpm
     if source.speed_kmh is not None:
         return source.speed_kmh * 1000 / 60 / (pi * wheel_diameter_m)
-    if source.time is None:
-        return bearing.live.rpm
-    return train.context.speed_at(source.time, wheel_diameter_m)[0]
+    is_recent = source.time is None or abs(train.time - source.time) < 60
+    return train.speed_kmh * 1000 / 60 / (pi * wheel_diameter_m) if train.speed_kmh and is_recent else None
 
 
 def _damaged_part(waveform: Waveform, rpm: float, geometry: Geometry) -> str:

@@ -25,6 +25,7 @@ class Intake:
         self.diagnoses = Diagnoses(depot)
         self.messages = self.readings = self.rejected = 0
         self.rejections = Throttle(log, "rejected messages", per_minute=10)
+        self._remarks = Throttle(log, "readings older than wear.backlog", per_minute=2)
         self.last_rejection: str | None = None
         self.overflow: tuple[float, str] | None = None  # when and why the engine last dropped a reading
         self._depot, self._clock, self._own_topic = depot, clock, own_topic
@@ -77,6 +78,13 @@ class Intake:
         for waveform in waveforms:
             self.diagnoses.offer(waveform)
 
+    def report(self) -> None:
+        """Log what has come up since, and how much was not logged. Call it every second or so."""
+        while self._depot.remarks:
+            self._remarks.log(logging.WARNING, "%s", self._depot.remarks.pop())
+        self._remarks.summarise()
+        self.rejections.summarise()
+
     def _is_replayed(self, reading: Reading, resumed: bool) -> bool:
         """For MQTT 3.1.1, where it may have come before with no retain flag. One with a time counts once."""
         if reading.time is not None:
@@ -85,9 +93,9 @@ class Intake:
         if bearing is None:
             return resumed and not reading.position and reading.train in self._depot.fleet.trains
         if reading.temperature_c is not None:
-            sensor, value = bearing.live.thermometer, reading.temperature_c
+            sensor, value = bearing.thermometer, reading.temperature_c
             return sensor.value is not None and (resumed or sensor.value == value)
-        channel = bearing.live.channels.get(reading.channel)
+        channel = bearing.channels.get(reading.channel)
         return channel is not None and (resumed or channel.value == reading.rms_g)
 
     def _reject(self, cause: str) -> None:

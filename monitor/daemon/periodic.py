@@ -1,4 +1,4 @@
-"""What the daemon does by the clock: close steps, notice silence, raise system alarms, report."""
+"""What the daemon does by the clock: fold trains, notice silence, raise system alarms, report."""
 
 import asyncio
 import resource
@@ -13,7 +13,8 @@ from monitor.store.outbox import Lane
 
 _TICK_S = 0.5
 _STATUS_EVERY_S = 10.0
-_SETTLED_AT_ONCE = 256
+_FOLD_TICK_S = 0.2
+_FOLD_COMMIT_S = 0.5
 _GRACE_S = 3.0  # after a start, for each part to find its problems again
 
 
@@ -68,9 +69,6 @@ async def run_periodic_tasks(daemon: Daemon) -> None:
     while True:
         await asyncio.sleep(_TICK_S)
         now = daemon.clock.now()
-        while depot.fleet.settle(now, _SETTLED_AT_ONCE) == _SETTLED_AT_ONCE:
-            daemon.commit()
-            await asyncio.sleep(0)  # readings go first
         listened_s, ticked = monotonic() - ticked, monotonic()
         if daemon.broker.subscribed and not daemon.commit_failure:
             depot.fleet.listen(now, listened_s)
@@ -79,9 +77,24 @@ async def run_periodic_tasks(daemon: Daemon) -> None:
         if monotonic() - daemon.started - reported.uptime_s >= report_after_s:
             reported, report_after_s = _report(daemon, reported, now), _STATUS_EVERY_S
         daemon.commit()
-        daemon.intake.rejections.summarise()
+        daemon.intake.report()
         if not daemon.stall:
             tell_systemd("WATCHDOG=1")
+
+
+async def run_folds(daemon: Daemon) -> None:
+    """Until cancelled. Between any two slices, readings go first."""
+    depot = daemon.depot
+    while True:
+        await asyncio.sleep(_FOLD_TICK_S)
+        committed = monotonic()
+        while not daemon.is_choked and depot.work(daemon.clock.now()):
+            if depot.fleet.out.findings or monotonic() - committed > _FOLD_COMMIT_S:
+                daemon.commit()
+                committed = monotonic()
+            await asyncio.sleep(0.001)
+        if depot.fleet.out.findings:
+            daemon.commit()
 
 
 def _report(daemon: Daemon, before: Status, now: float) -> Status:

@@ -14,12 +14,12 @@ from msgspec import structs
 from monitor.core.settings.schema import Settings
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
-from monitor.daemon.periodic import run_periodic_tasks
+from monitor.daemon.periodic import run_folds, run_periodic_tasks
 from monitor.daemon.standing_alarms import restate_alarms
 from monitor.daemon.systemd import tell_systemd
 from monitor.daemon.web.server import serving
 from monitor.errors import InputError
-from monitor.health import FleetModel, load_model
+from monitor.health.model_file import FleetModel, load_model
 from monitor.ingest.mqtt.client import tls_context
 from monitor.publish.notify import check_routes
 from monitor.publish.receivers import Receiver
@@ -63,7 +63,7 @@ async def running(
             daemon.broker.run,
             daemon.notifier.run,
             daemon.intake.diagnoses.run,
-            *(partial(job, daemon) for job in (run_periodic_tasks, *more_jobs)),
+            *(partial(job, daemon) for job in (run_periodic_tasks, run_folds, *more_jobs)),
         ]
         if daemon.influx:
             jobs += [daemon.influx.run, partial(restate_alarms, daemon)]

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from monitor.core.settings.schema import Settings
 from monitor.core.settings.wear import WearSettings
 from monitor.health.model_file import FleetModel, Group, Hazard, Signal, Spread
+from monitor.models.hazards import WeibullHazards
+from monitor.models.log_logistic import LOGISTIC
 from monitor.times import HOUR
 
-LOGISTIC = math.pi / math.sqrt(3)  # a log-logistic's shape, times the standard deviation of its logarithm
 FAILURES_TO_CALIBRATE = 3
 
 VIBRATION_FAILURE = Spread(2.0, 0.3)  # ln RMS: about seven times the normal
@@ -35,13 +37,22 @@ class Decline(NamedTuple):
 class Prior(Struct, frozen=True):
     life_h: float  # median
     life_spread: float
-    hazard: Hazard
+    hazard: WeibullHazards
     failures: int
     vibration: Decline
     temperature: Decline
     mission_h: float
-    trend_ratio: float
-    trend_rise_k: float
+
+
+class Priors(dict[str | None, Prior]):
+    """The settings and the fleet model, and the prior that they give each class."""
+
+    def __init__(self, settings: Settings, model: FleetModel) -> None:
+        self.settings, self.model = settings, model
+
+    def __missing__(self, name: str | None) -> Prior:
+        prior = self[name] = prior_for(self.model, name, self.settings.for_class(name).wear)
+        return prior
 
 
 def prior_for(model: FleetModel, class_name: str | None, settings: WearSettings) -> Prior:
@@ -49,16 +60,17 @@ def prior_for(model: FleetModel, class_name: str | None, settings: WearSettings)
     life = group.life_h or design_life(settings)
     spread = _predictive(life)
     life_h = life.median * math.exp(-_lean(spread, model.fleet))
+    hazard = group.hazard or default_hazard(life)
+    # Whatever a small fit says, more vibration is never taken for good news.
+    effects = max(hazard.rms_effect, 0.0), max(hazard.kurtosis_effect, 0.0)
     return Prior(
         life_h=life_h,
         life_spread=spread,
-        hazard=group.hazard or default_hazard(life),
+        hazard=WeibullHazards(hazard.shape, hazard.scale_h, effects),
         failures=model.fleet.failures,
         vibration=_decline(group.vibration, VIBRATION_FAILURE, life_h, false_onsets=2),
         temperature=_decline(group.temperature, TEMPERATURE_FAILURE, life_h, false_onsets=10),
         mission_h=settings.mission / HOUR,
-        trend_ratio=settings.trend_ratio,
-        trend_rise_k=settings.trend_rise_k,
     )
 
 

@@ -1,186 +1,135 @@
-"""One bearing's model state, and a step forward."""
+"""What the fold carries from one batch to the next, and the crew's records that it is told.
 
-import math
-from typing import NamedTuple
+A checkpoint is this state, packed. It is a cache: one that another method wrote is refused, and built again.
+"""
 
-from msgspec import Struct, field
+import logging
+import zlib
+from contextlib import suppress
+from math import inf
 
-from monitor.core.events import Stage
-from monitor.health.heat import Heat, follow_heat
-from monitor.health.latch import Latch, follow_latch
-from monitor.health.model_file import Hazard
-from monitor.health.normal import clip
-from monitor.health.prior import Prior
-from monitor.health.step import Step
-from monitor.health.track import Track, follow_track, pace, start_track
-from monitor.health.vibration import Shaking, follow_vibration, is_known
-from monitor.times import DAY
+from msgspec import DecodeError, Struct, field, msgpack
 
-_OLDEST_H = 1e9
-_USAGE_DAYS = 60.0  # how far back usage is averaged
-_MOST_RMS = 4.0  # the covariates stop here, since no fit has seen more
-_MOST_KURTOSIS = 2.0
+from monitor.core.events import Verdict
+from monitor.core.settings.schema import Settings
+from monitor.health.brakes import Brake
+from monitor.health.causes import Felt, Wheel
+from monitor.health.course import Course
+from monitor.health.limits import Level
+from monitor.health.sensors import SensorState
+from monitor.health.signals import Sensors
+from monitor.health.silence import Silence
+from monitor.health.temperature import BoxHeat, TrainHeat
+from monitor.health.trend import Trend
+from monitor.health.verdicts import Standing
+from monitor.health.vibration import Lanes
+from monitor.steps.operation import Operation
+from monitor.steps.samples import Series
+
+log = logging.getLogger(__name__)
+
+METHOD = 1  # raise it when the meaning or the shape of any of this state changes
 
 
-class Usage(Struct, array_like=True, gc=False):
-    """Sums over the last weeks."""
+class Carried(Struct, frozen=True, gc=False):
+    """What a bearing takes with it when it leaves a position."""
 
-    time: float | None = None
-    days: float = 0.0
-    run_h: float = 0.0
-    distance_km: float = 0.0
-    measured_h: float = 0.0  # the hours that the distance belongs to
+    watched_h: float
+    wear: bytes = b""  # a packed `Wear`, if it was ever heard
+
+
+class Fitting(Struct, gc=False, omit_defaults=True):
+    """A bearing came to a position. This is stored by field name: a new field needs a default."""
+
+    time: float  # 0 for the bearing that was there at first sight
+    life: int  # 0 for an empty position
+    start_age_h: float = 0.0  # at the start of the hours under watch, at this position or an earlier one
+    bearing_class: str | None = None
+    listed: float | None = None  # when a fleet list first said that it should report
+    is_used: bool = False  # it has run at another position
+    brought: Carried | None = None
+    left: Carried | None = None
+
+
+class Records(Struct, omit_defaults=True):
+    """The crew's dated inputs to a train's fold."""
+
+    fittings: dict[str, list[Fitting]] = {}  # by position, in order of time
+    rebases: list[tuple[float, str]] = []  # time and position
+
+    def breaks(self) -> list[float]:
+        fitted = {one.time for own in self.fittings.values() for one in own if one.time}
+        return sorted(fitted | {time for time, _ in self.rebases})
+
+    def step_s(self, settings: Settings) -> float:
+        """A step is the same for every box of a train, so it is the shortest that their classes ask for."""
+        classes = {own[-1].bearing_class for own in self.fittings.values()} if settings.classes else ()
+        return min((settings.for_class(name).wear.step for name in classes), default=settings.wear.step)
+
+    def fitting_at(self, position: str, time: float) -> Fitting:
+        """A reading at the very moment of a swap is the old bearing's last."""
+        own = self.fittings.get(position) or [Fitting(0.0, 0)]
+        return next((one for one in reversed(own) if one.time < time), own[0])
 
 
 class Wear(Struct, gc=False):
-    """No normal depends on the fleet model, so a new model keeps every bearing's history.
+    """One bearing. No baseline depends on the fleet model, so a new model keeps every bearing's history."""
 
-    The parts are stored by position, which halves their size: add their fields at the end only.
-    """
-
-    age_h: float = 0.0
-    clock_h: float = 0.0  # operating hours under watch, which no correction of the age disturbs
-    cumulative_hazard: float = 0.0
+    watched_h: float = 0.0
+    seen_h: float | None = None  # the train's running clock at its last step
+    steps: int = 0
+    excess_hazard: float = 0.0  # over that of a sound bearing of its age
     run_in: bool = True
-    usage: Usage = field(default_factory=Usage)
-    shaking: Shaking = field(default_factory=Shaking)
-    heat: Heat = field(default_factory=Heat)
-    vibration: Track | None = None
-    temperature: Track | None = None
-    vibration_alarm: Latch = field(default_factory=Latch)
-    temperature_alarm: Latch = field(default_factory=Latch)
+    was_remounted: bool = False
+    heat: BoxHeat = field(default_factory=BoxHeat)
+    lanes: Lanes = {}
+    felt: Felt = field(default_factory=Felt)
+    trends: dict[str, Trend] = {}  # by quantity
+    courses: dict[str, Course] = {}  # `temperature` and `vibration`
+    levels: dict[str, Level] = {}  # by rule and channel
+    verdicts: dict[str, dict[str, Verdict]] = {}  # those that travel with it, while it is between positions
 
 
-class Course(NamedTuple):
-    """Where one signal stands, and how it moves."""
+class TrainState(Struct):
+    time: float = -inf  # the end of the last step
+    steps: int = 0
+    recent: bytes = b""  # packed samples
+    operation: Operation = field(default_factory=Operation)
+    boxes: dict[str, Wear] = {}  # by position, in the order of their first steps
+    sensors: Sensors = {}
+    ambient: SensorState = field(default_factory=SensorState)
+    silence: Silence = field(default_factory=Silence)
+    heat: TrainHeat = field(default_factory=TrainHeat)
+    wheels: dict[str, Wheel] = {}
+    brakes: dict[str, Brake] = {}
+    standing: Standing = field(default_factory=Standing)
 
-    level: float
-    peak: float
-    drift: float
-    drift_var: float
-    diffusion: float
-    pace: float  # growth per hour since the onset; 0 unless degrading
-    threshold: float
-
-
-class Evidence(Struct, frozen=True, gc=False):
-    """All that a forecast needs, as it stood after one step."""
-
-    prior: Prior
-    age_h: float
-    stage: Stage
-    cumulative_hazard: float
-    rms_excess: float
-    kurtosis_excess: float
-    vibration: Course | None
-    temperature: Course | None
-    km_per_h: float | None
-    hours_per_day: float | None
+    def knows(self, series: Series) -> bool:
+        name, position, channel = series
+        if not channel:
+            return "" in self.sensors.get(position, ())
+        return position in self.boxes and channel in self.boxes[position].lanes.get(name, ())
 
 
-def advance(wear: Wear, step: Step, prior: Prior) -> Evidence:
-    run_h = follow(wear, step, prior)
-    rms, kurtosis = covariates(wear)
-    hazard, usage = prior.hazard, wear.usage
-    before = _baseline_hazard(hazard, wear.age_h)
-    if usage.time is None:  # hours run before the first sight are taken to have been normal ones
-        wear.cumulative_hazard = before
-    wear.age_h = min(wear.age_h + run_h, _OLDEST_H)
-    gathered = max(_baseline_hazard(hazard, wear.age_h) - before, 0.0)
-    wear.cumulative_hazard += gathered * math.exp(log_risk(hazard, rms, kurtosis))
-    _count_usage(usage, step, run_h)
-    return Evidence(
-        prior,
-        wear.age_h,
-        _stage(wear),
-        wear.cumulative_hazard,
-        rms,
-        kurtosis,
-        _course(wear.vibration),
-        _course(wear.temperature),
-        usage.distance_km / usage.measured_h if usage.distance_km > 0 and usage.measured_h > 1e-6 else None,
-        usage.run_h / usage.days if usage.days >= 1 and usage.run_h > 1e-6 else None,
-    )
+def pack_state(state: TrainState | Wear) -> bytes:
+    return bytes([METHOD]) + zlib.compress(msgpack.encode(state), 1)
 
 
-def follow(wear: Wear, step: Step, prior: Prior) -> float:
-    """The part of a step that a fit needs too: normals, tracks and alarms. Returns the hours run."""
-    run_h = clip(step.run_h, 0.0, _OLDEST_H)
-    wear.clock_h += run_h
-    if step.vibration:
-        _advance_vibration(wear, step, prior)
-    if step.temperature_c is not None:
-        _advance_temperature(wear, step, prior)
-    return run_h
-
-
-def covariates(wear: Wear) -> tuple[float, float]:
-    """For RMS and for kurtosis, ln of the ratio to the normal, or 0 below it."""
-    rms = clip(wear.vibration.level, 0.0, _MOST_RMS) if wear.vibration else 0.0
-    return rms, clip(wear.shaking.kurtosis, 0.0, _MOST_KURTOSIS)
-
-
-def log_risk(hazard: Hazard, rms_excess: float, kurtosis_excess: float) -> float:
-    """Whatever a small fit says, more vibration is never taken for good news."""
-    return max(hazard.rms_effect, 0.0) * rms_excess + max(hazard.kurtosis_effect, 0.0) * kurtosis_excess
-
-
-def _baseline_hazard(hazard: Hazard, age_h: float) -> float:
-    return (
-        math.exp(min(hazard.shape * math.log(age_h / hazard.scale_h + 1e-300), 100.0)) if age_h > 0 else 0.0
-    )
-
-
-def _advance_vibration(wear: Wear, step: Step, prior: Prior) -> None:
-    track = wear.vibration = wear.vibration or start_track(wear.clock_h, prior.vibration, prior.life_h)
-    departure = follow_vibration(wear.shaking, step.vibration, prior.trend_ratio, suspect=track.score > 0)
-    if departure is None:
-        return
-    if known := is_known(wear.shaking, wear.clock_h):
-        follow_latch(wear.vibration_alarm, departure, wear.clock_h)
-    follow_track(track, departure, wear.clock_h, alarmed=wear.vibration_alarm.grade > 0)
-    if known and track.level > -departure.threshold / 4:  # it has stopped getting quieter
-        wear.run_in = False
-
-
-def _advance_temperature(wear: Wear, step: Step, prior: Prior) -> None:
-    track = wear.temperature = wear.temperature or start_track(wear.clock_h, prior.temperature, prior.life_h)
-    # Heat comes last in a decline, and may creep in slowly enough to be taken for normal.
-    suspect = track.degrading or (wear.vibration_alarm.grade > 0 and track.threshold > 0)
-    departure = follow_heat(wear.heat, step, wear.clock_h, prior.trend_rise_k, suspect)
-    if departure is None:
-        return
-    follow_latch(wear.temperature_alarm, departure, wear.clock_h)
-    follow_track(track, departure, wear.clock_h, alarmed=wear.temperature_alarm.grade > 0)
-    wear.run_in = False
-
-
-def _count_usage(usage: Usage, step: Step, run_h: float) -> None:
-    days = 0.0 if usage.time is None else min(max(step.time - usage.time, 0.0) / DAY, 1e6)
-    kept = math.exp(-days / _USAGE_DAYS)
-    usage.days = usage.days * kept + days
-    usage.run_h = usage.run_h * kept + (0.0 if usage.time is None else min(run_h, 24 * days))
-    usage.time = step.time
-    if step.distance_km is not None:
-        usage.distance_km = usage.distance_km * kept + clip(step.distance_km, 0.0, 1e12)
-        usage.measured_h = usage.measured_h * kept + run_h
-
-
-def _stage(wear: Wear) -> Stage:
-    if (wear.vibration and wear.vibration.degrading) or (wear.temperature and wear.temperature.degrading):
-        return "degrading"
-    return "run-in" if wear.run_in else "stable"
-
-
-def _course(track: Track | None) -> Course | None:
-    if track is None:
+def unpack_state(blob: bytes) -> TrainState | None:
+    if blob[:1] != bytes([METHOD]):
         return None
-    return Course(
-        track.level,
-        track.peak,
-        track.drift,
-        track.drift_var,
-        math.sqrt(track.diffusion_var),
-        pace(track) if track.degrading else 0.0,
-        track.threshold,
-    )
+    try:
+        return _decode_train(zlib.decompress(blob[1:]))
+    except (DecodeError, zlib.error) as error:
+        log.warning("A checkpoint cannot be read, and is built again: %s", error)
+        return None
+
+
+def unpack_wear(carried: Carried) -> Wear:
+    with suppress(DecodeError, zlib.error):
+        if carried.wear[:1] == bytes([METHOD]):
+            return msgpack.decode(zlib.decompress(carried.wear[1:]), type=Wear)
+    return Wear(watched_h=carried.watched_h)
+
+
+_decode_train = msgpack.Decoder(TrainState).decode

@@ -1,52 +1,158 @@
-"""The trend alarms that stand, in a fitter's words."""
+"""Whether one residual has left its baseline for good, and the grade of its alarm.
+
+A CUSUM weighs the evidence, so a few strong readings count as much as many weak ones. The alarm is quick to
+rise and slow to fall, and it falls only under a duty like the one that raised it.
+"""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from monitor.core.events import Severity
-from monitor.health.normal import clip
-from monitor.health.state import Wear
-from monitor.health.vibration import worst_channel
+from monitor.models.cusum import Cusum, Spikes
 
-_SEVERITIES = {1: Severity.WARNING, 2: Severity.CRITICAL}
-_VIBRATION_ADVICE = {
-    1: "Inspect the bearing, the wheel tread and the sensor's mounting at the next depot visit.",
-    2: "Inspect the bearing before it runs again, and plan to replace it.",
-}
-_TEMPERATURE_ADVICE = {
-    1: "Check the grease, the seals and the brake at the next stop.",
-    2: "Stop and inspect the bearing before it runs on.",
-}
-
-
-class Trend(Struct, frozen=True):
-    severity: Severity
-    message: str
+_FALSE_ONSETS_PER_H = 4e-6  # a tenth in 1,000 bearing-days
+_CRITICAL_LIMITS = 2.5
+_DOUBTS = 2.0
+_TAIL_SHARE = 1 / 3  # of the limit: how far a spike usually passes the threshold
+_SPARSE_H = 2.0  # readings this far apart cannot wait for a median
+_FEWEST_READINGS = 2.5  # otherwise, no fewer than this make the evidence
+_CALM_READINGS, _CALM_H = 30, 48.0  # either will do
+_FALL_SHARE = 0.5  # of the limit that raised it
+_LIKE_DUTY = 0.7
+_FIRST_READINGS, _FIRST_H = 3, 3.0
 
 
-def trends(wear: Wear) -> dict[str, Trend]:
-    standing = {}
-    if grade := wear.vibration_alarm.grade:
-        name, channel = worst_channel(wear.shaking)
-        normal_g = channel.rms_g / _ratio(channel.recent[-1])
-        ratio = _ratio(channel.departure)
-        standing["vibration_trend"] = Trend(
-            _SEVERITIES[grade],
-            f"vibration on channel {name} is {ratio * normal_g:.3g} g RMS, {ratio:.1f} times this bearing's "
-            f"normal of {normal_g:.3g} g (limit {_ratio(wear.vibration_alarm.limit):.1f} times). "
-            + _VIBRATION_ADVICE[grade],
-        )
-    if grade := wear.temperature_alarm.grade:
-        heat = wear.heat
-        standing["temperature_trend"] = Trend(
-            _SEVERITIES[grade],
-            f"temperature is {heat.temperature_c:.1f} °C, {heat.temperature_c - heat.normal_c:.1f} K above "
-            f"this bearing's normal of {heat.normal_c:.1f} °C for the duty "
-            f"(limit {wear.temperature_alarm.limit:.1f} K). " + _TEMPERATURE_ADVICE[grade],
-        )
-    return standing
+class Bounds(NamedTuple):
+    threshold: float  # a residual that stays above this is degradation
+    limit: float  # and one above this deserves a warning
+    longest_calm_h: float
+    is_spiky: bool = False  # one reading proves nothing, however high, and it is never critical
 
 
-def _ratio(departure: float) -> float:
-    return math.exp(clip(departure, -50.0, 50.0))
+class Observation(NamedTuple):
+    residual: float
+    doubt: float  # the standard error of the baseline
+    clock_h: float  # the bearing's hours under watch
+    patience_h: float  # how long a passing disturbance could last here
+    duty: float  # zero where a calm reading proves nothing
+
+
+class Trend(Struct, gc=False):
+    clock_h: float
+    cusum: Cusum = field(default_factory=Cusum)
+    recent: list[float] = []
+    level: float = 0.0  # the residual, with spikes taken out
+    degrading: bool = False
+    false_onsets: int = 0
+    grade: int = 0  # 1 is a warning, and 2 is critical
+    above_h: float = 0.0  # for how long the level has been above the threshold
+    over_h: float = 0.0  # and above the next limit
+    duty: float = 0.0  # the usual one while above the threshold
+    raised_h: float = 0.0
+    high_h: float = 0.0  # when it was last not well under the limit that raised it
+    calm: int = 0  # readings since
+    # The shape of the excursion, which tells a step from a climb.
+    before: float = 0.0
+    first: float = 0.0
+    late: float = 0.0
+    readings: int = 0
+    since_h: float = 0.0
+
+
+class Followed(NamedTuple):
+    level: float
+    degrading: bool
+    grade: int
+    is_suspect: bool  # so the baseline must not learn from it
+
+
+def follow_trend(
+    trend: Trend, observations: Iterable[tuple[float, ...]], bounds: Bounds, spikes: Spikes
+) -> list[Followed]:
+    """Each observation has the fields of `Observation`."""
+    followed, threshold, cusum = [], bounds.threshold, trend.cusum
+    for residual, doubt, clock_h, patience_h, duty in observations:
+        hours, trend.clock_h = clock_h - trend.clock_h, clock_h
+        is_sparse = hours >= _SPARSE_H and not bounds.is_spiky
+        level = despike(trend.recent, residual)
+        level = trend.level = residual if is_sparse else level
+        if residual <= threshold and not cusum.evidence and not trend.degrading:  # the usual case
+            cusum.readings += 1
+            trend.before += (level - trend.before) / 4
+            trend.above_h, trend.readings = 0.0, 0
+            followed.append(Followed(level, False, 0, False))
+            continue
+        if level > threshold or not trend.degrading or duty > _LIKE_DUTY * trend.duty:
+            _weigh(
+                trend,
+                Observation(residual, doubt, clock_h, patience_h, duty),
+                hours,
+                is_sparse,
+                bounds,
+                spikes,
+            )
+        followed.append(Followed(level, trend.degrading, trend.grade, trend.degrading or cusum.evidence > 0))
+    return followed
+
+
+def _weigh(
+    trend: Trend, seen: Observation, hours: float, is_sparse: bool, bounds: Bounds, spikes: Spikes
+) -> None:
+    needed = -math.log(_FALSE_ONSETS_PER_H * min(max(hours, 1e-4), 100.0))
+    most = needed if is_sparse else needed / _FEWEST_READINGS
+    excess = seen.residual - seen.doubt - bounds.threshold
+    evidence = trend.cusum.update(excess, spikes, _TAIL_SHARE * bounds.limit, most, ceiling=2 * needed)
+
+    # Damage lifts every reading, and spikes only some.
+    is_above = trend.level - seen.doubt > bounds.threshold and (excess > 0 or not bounds.is_spiky)
+    trend.above_h = trend.above_h + hours if is_above else 0.0
+    if is_above or trend.degrading:
+        trend.readings += 1
+        trend.since_h = seen.clock_h if trend.readings == 1 else trend.since_h
+        if trend.readings <= _FIRST_READINGS or seen.clock_h - trend.since_h < _FIRST_H:
+            trend.first += (trend.level - trend.first) / trend.readings
+        trend.late += (trend.level - trend.late) * min(max(1 / trend.readings, hours / 12), 1.0)
+    if is_above and seen.duty:
+        trend.duty += (seen.duty - trend.duty) / min(trend.readings, 20)
+    trend.degrading |= is_above and evidence >= needed and trend.above_h >= seen.patience_h
+    if not trend.degrading:
+        return
+    trend.cusum.confirm()
+    _grade(trend, seen, hours, bounds)
+    if not evidence and not trend.grade:
+        trend.degrading, trend.false_onsets = False, trend.false_onsets + 1
+
+
+def _grade(trend: Trend, seen: Observation, hours: float, bounds: Bounds) -> None:
+    limits = bounds.limit, math.inf if bounds.is_spiky else bounds.limit * _CRITICAL_LIMITS, math.inf
+    is_over = trend.level - _DOUBTS * seen.doubt > limits[trend.grade]
+    # A step has been over for as long as it has been above.
+    waited_h = trend.above_h if not trend.grade and trend.first > bounds.limit else trend.over_h + hours
+    trend.over_h = waited_h if is_over else 0.0
+    if is_over and trend.over_h >= seen.patience_h and seen.residual > limits[trend.grade]:
+        trend.raised_h = trend.raised_h if trend.grade else seen.clock_h
+        trend.grade, trend.over_h = trend.grade + 1, 0.0
+    if not trend.grade:
+        return
+    if trend.level >= _FALL_SHARE * limits[trend.grade - 1]:
+        trend.calm, trend.high_h = 0, seen.clock_h
+        return
+    # Damage does not heal, but it has lulls. The longer an alarm has stood, the longer a calm it takes.
+    trend.calm += 1
+    calm_h = seen.clock_h - trend.high_h
+    is_long = calm_h >= min(trend.high_h - trend.raised_h, bounds.longest_calm_h)
+    if is_long and (trend.calm >= _CALM_READINGS or (trend.calm >= 3 and calm_h >= _CALM_H)):
+        trend.grade, trend.calm = int(trend.level >= _FALL_SHARE * bounds.limit), 0
+
+
+def despike(recent: list[float], value: float) -> float:
+    """The median of this value and the two before it, which `recent` keeps. At first, the lowest."""
+    recent.append(value)
+    if len(recent) < 3:
+        return min(recent)
+    low, high = recent.pop(0), recent[0]
+    if low > high:
+        low, high = high, low
+    return low if value < low else high if value > high else value

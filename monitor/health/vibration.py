@@ -1,152 +1,243 @@
-"""How far vibration stands above the bearing's own normal for its speed, in ln RMS."""
+"""How far each vibration feature stands above its baseline for the speed, as the logarithm of a ratio."""
 
 import math
+from collections import defaultdict
+from statistics import median
 
+import numpy as np
 from msgspec import Struct
 
-from monitor.health.normal import Departure, Line, Residuals, clip, despike
-from monitor.health.step import Vibration
+from monitor.core.arrays import Flags, Floats, Ints, hold, known_or, low_median
+from monitor.core.features import Feature
+from monitor.health.baseline import Baseline, expect, learn, new_baseline
+from monitor.health.batch import LOOKBACK_S, Batch
+from monitor.health.sensors import SOUND
+from monitor.health.signals import Signal
+from monitor.health.trend import Bounds
 
 _RUN_IN_STEPS = 30
-_SLOW_RUN_IN_STEPS, _RUN_IN_H = 10, 0.5
-_FEWEST_STEPS = 5  # before a channel has a normal at all
-_YOUNG_STEPS = 200  # running in is restless, so up to here the limit is higher; the allowance then fades
+_SLOW_RUN_IN_STEPS, _RUN_IN_H, _BLIND_RUN_IN_H = 6, 0.5, 12.0
+_YOUNG_STEPS, _YOUNG_H = 200, 24.0  # running in is restless, so the limit is higher; the allowance then fades
 _YOUNG_RATIO = 1.5
-_NOISE = 0.1  # the least scatter that learning assumes
+_NOISE = {"amplitude": 0.1, "shape": 0.04}  # the least scatter that learning assumes
+_SHAPE_RATIO = 1.15  # kurtosis does not depend on load or mounting, so a small rise means something
 _SCATTERS = 4.0
-_ONSET_SHARE = 0.4  # of the limit
+_ONSET_SHARE, _ONSET_SCATTERS = 0.4, 2.0
+_CALM_H = 24.0
 _CURVATURE = 0.15  # RMS is only roughly a power of speed
 _ONE_CHANNEL = 0.5  # a single channel must depart this much further than all together
-_SETTLING_SHARE = 0.2  # of the history
-_SETTLING_CLIP = 0.3
+_SETTLING_SHARE, _SETTLING_CLIP = 0.2, 0.3
 _USUAL_STEPS = 1000  # the memory of the usual speed
-_KURTOSIS_CLIP = 0.5
-_KURTOSIS_STEPS = 5  # of smoothing
-_STALE_STEPS = 10
+_SMOOTHEST_TRACK = -0.25
+_TRACK_QUORUM = 4
+_UNLIKE_RATIO, _UNLIKE_SCATTERS = 2.6, 4.0
+_REFERENCE_RPM = 600.0
 
 
-class Channel(Struct, array_like=True, gc=False):
-    normal: Line | None = None  # of ln RMS, on ln speed
-    first_log_rpm: float | None = None
-    usual_speed: float = 0.0  # mean and variance of ln speed, from the first
+class Lane(Struct, gc=False):
+    """One feature of one channel."""
+
+    first: list[float] = []  # it starts from the median of three, since one wild reading would spoil it
+    baseline: Baseline | None = None  # of ln value, on ln speed
+    usual_speed: float | None = None  # the mean and variance of ln speed
     speed_variance: float = 0.0
-    usual_kurtosis: float | None = None  # its logarithm
-    settling: float = 0.0  # the late mean about the normal; it counts only while it lowers the normal
-    recent: list[float] = []
-    recent_kurtosis: list[float] = []
-    departure: float = 0.0
-    doubt: float = 0.0
-    kurtosis_departure: float | None = None
-    rms_g: float = 0.0
-    missed: int = 0  # steps since it was last heard
+    settling: float = 0.0  # the late mean about the baseline; it counts only while it lowers the baseline
+    is_accepted: bool = False  # its level is its own, however unlike its peers'
 
 
-class Shaking(Struct, array_like=True, gc=False):
-    channels: dict[str, Channel] = {}
-    steps: int = 0
-    kurtosis: float = 0.0  # ln of its ratio to the normal, smoothed
+Lanes = dict[str, dict[str, Lane]]  # by feature, then by channel
 
 
-def follow_vibration(
-    shaking: Shaking, heard: dict[str, Vibration], least_ratio: float, suspect: bool
-) -> Departure | None:
-    """Take in one step. A `suspect` bearing teaches its normal nothing."""
-    heard = {name: vibration for name, vibration in heard.items() if vibration.rms_g > 0}
-    if not heard:
-        return None
-    shaking.steps += 1
-    for channel in shaking.channels.values():
-        channel.missed += 1
-    for name, vibration in heard.items():
-        if name not in shaking.channels:
-            shaking.channels[name] = Channel()
-        _follow_channel(shaking.channels[name], vibration, suspect)
-    return _pool(shaking, least_ratio)
+class Vibration(Struct, frozen=True):
+    """One feature. `values` is steps by channels, and the next six are steps by boxes."""
+
+    feature: Feature
+    channels: list[tuple[str, str]]
+    values: Floats
+    residual: Floats  # less what the whole train shares; NaN until there is a baseline
+    track: Floats  # what it shares; NaN where too few were measured with it
+    doubt: Floats
+    level: Floats  # of the channel that stands highest
+    rpm: Floats
+    speed: Floats  # as a share of the usual one
+    bounds: list[Bounds]
+    # For learning.
+    lanes: list[Lane]
+    columns: Ints
+    inputs: Floats
+    raw: Floats
+    model_var: Floats
+    worth: Floats
 
 
-def is_known(shaking: Shaking, clock_h: float) -> bool:
-    """Whether the normal can carry a warning. Steps that lie far apart tell more, if they have a speed."""
-    return shaking.steps >= _RUN_IN_STEPS or (
-        shaking.steps >= _SLOW_RUN_IN_STEPS
-        and clock_h >= _RUN_IN_H
-        and all(channel.first_log_rpm is not None for channel in shaking.channels.values())
+def compare_vibration(
+    feature: Feature, boxes: list[Lanes], clock_h: Floats, batch: Batch, signal: Signal
+) -> Vibration:
+    samples, columns = signal.samples, batch.columns(signal.samples.sensors)
+    usable = (signal.trust == SOUND) & signal.running & (samples.values > 0)
+    values = batch.medians(samples, np.where(usable, samples.values, np.nan))
+    rpm = batch.medians(samples, np.where(usable, signal.rpm, np.nan))
+    speeds = np.log(rpm / _REFERENCE_RPM)
+    lanes = [
+        boxes[at].setdefault(feature.name, {}).setdefault(channel, Lane())
+        for at, (_, channel) in zip(columns.tolist(), samples.sensors, strict=True)
+    ]
+    logs, exponent = np.log(values), float(feature.trend == "amplitude")
+    is_ready = clock_h[:, columns] >= [_known_from_h(lane) for lane in lanes]
+    if feature.gives_way_to:
+        is_ready &= [
+            c not in boxes[at].get(feature.gives_way_to, ())
+            for at, (_, c) in zip(columns, samples.sensors, strict=True)
+        ]
+
+    usual = np.array([np.nan if lane.usual_speed is None else lane.usual_speed for lane in lanes])
+    speed_doubt = np.where(
+        speeds == speeds,
+        _CURVATURE * known_or(speeds - usual) ** 2,
+        exponent * np.sqrt([lane.speed_variance for lane in lanes]),
+    )
+    inputs = np.stack([np.ones_like(logs), known_or(np.where(speeds == speeds, speeds, usual))], axis=-1)
+    for at, lane in enumerate(lanes):
+        if lane.baseline is None:
+            _start(lane, logs[:, at], inputs[:, at, 1], exponent, _NOISE[str(feature.trend)])
+    baselines = [lane.baseline or _UNSTARTED for lane in lanes]
+    expected, model_var = expect(baselines, inputs)
+    raw = logs - expected - [min(lane.settling, 0.0) if lane.baseline else np.nan for lane in lanes]
+
+    # Channels that take turns are pooled all the same.
+    ready, doubt = np.where(is_ready, raw, np.nan), np.sqrt(model_var + speed_doubt**2)
+    held = hold(ready, batch.times, LOOKBACK_S) if len(set(columns.tolist())) < len(lanes) else ready
+    is_heard, top = batch.by_box(samples, ready) > -np.inf, batch.by_box(samples, held)
+    if exponent:
+        pooled = np.maximum(_mean(batch, columns, held), top - _ONE_CHANNEL)
+    else:  # damage rings on every channel, and a loose cable on one
+        pooled = -batch.by_box(samples, -held)
+    pooled[~is_heard] = np.nan
+    track = low_median(pooled[:, batch.layout.located], _TRACK_QUORUM)[:, None]
+    track = np.where(batch.layout.located, np.maximum(track, _SMOOTHEST_TRACK * exponent), np.nan)
+    return Vibration(
+        feature,
+        samples.sensors,
+        values,
+        pooled - known_or(track),
+        track,
+        _mean(batch, columns, doubt + 0 * ready),
+        batch.by_box(samples, np.where(ready == top[:, columns], values, np.nan)),
+        batch.by_box(samples, rpm),
+        known_or(np.exp(_mean(batch, columns, speeds - usual)), 1.0),
+        _bounds(feature, boxes, clock_h[0].tolist(), batch),
+        lanes,
+        columns,
+        inputs,
+        raw,
+        model_var,
+        1 / (1 + (speed_doubt / _NOISE["amplitude"]) ** 2) * np.where(speeds == speeds, 1.0, -1.0),
     )
 
 
-def worst_channel(shaking: Shaking) -> tuple[str, Channel]:
-    known = [(name, channel) for name, channel in shaking.channels.items() if channel.normal]
-    return max(known, key=lambda item: (item[1].missed < _STALE_STEPS, item[1].departure))
+_UNSTARTED = new_baseline((0.0, 0.0), (1.0, 1.0), 1.0)
 
 
-def _follow_channel(channel: Channel, vibration: Vibration, suspect: bool) -> None:
-    channel.missed, channel.rms_g = 0, vibration.rms_g
-    speed, doubt = _speed(channel, vibration.speed_rpm)
-    log_rms = math.log(vibration.rms_g)
-    if channel.normal is None:
-        # It starts from the median of three, since one wild first reading would spoil it for good.
-        channel.recent.append(log_rms - speed)
-        if len(channel.recent) == 3:
-            start, channel.recent = sorted(channel.recent)[1], [0.0, 0.0]
-            residuals = Residuals(_NOISE**2, _NOISE**2)
-            channel.normal = Line(residuals, start, slope=1.0, offset_var=0.2**2, slope_var=0.7**2)
+def learn_vibration(seen: Vibration, batch: Batch, suspect: Flags) -> None:
+    """`suspect` is steps by boxes."""
+    has_speed, lanes = seen.worth > 0, seen.lanes
+    worth = np.abs(seen.worth) * ~suspect[:, seen.columns] * (seen.raw == seen.raw)
+    started = [at for at, lane in enumerate(lanes) if lane.baseline and worth[:, at].any()]
+    if not started:
         return
+    baselines = [baseline for at in started if (baseline := lanes[at].baseline)]
+    inputs, raw, worth = seen.inputs[:, started], seen.raw[:, started], worth[:, started]
+    learn(baselines, inputs, raw, seen.model_var[:, started], worth, _NOISE[str(seen.feature.trend)])
 
-    samples = channel.normal.residuals.samples + 1
-    # Without a speed, a rise in the first steps is more likely the duty than a fault.
-    learning = not suspect or samples <= (_FEWEST_STEPS if vibration.speed_rpm else _RUN_IN_STEPS)
-    worth = 1 / (1 + (doubt / _NOISE) ** 2) if learning else 0.0
-    settled = clip(channel.settling, -math.inf, 0.0)
-    residual, doubt_var = channel.normal.compare(speed, log_rms - settled, worth)
-    channel.departure = despike(channel.recent, residual)
-    channel.doubt = math.sqrt(doubt_var + doubt * doubt)
-    if learning:
-        lately = clip(residual + settled - channel.settling, -_SETTLING_CLIP, _SETTLING_CLIP)
-        channel.settling += worth * lately / (_SETTLING_SHARE * samples + _RUN_IN_STEPS)
-        if vibration.speed_rpm:
-            share, offset = 1 / clip(samples, 1.0, _USUAL_STEPS), speed - channel.usual_speed
-            channel.usual_speed += share * offset
-            channel.speed_variance = (1 - share) * (channel.speed_variance + share * offset * offset)
+    settling = np.array([lanes[at].settling for at in started])
+    lately = np.clip(known_or(raw) + np.minimum(settling, 0.0) - settling, -_SETTLING_CLIP, _SETTLING_CLIP)
+    counted = has_speed[:, started] & (worth > 0)
+    sums = (
+        (worth * lately).sum(0),
+        counted.sum(0),
+        (counted * inputs[..., 1]).sum(0),
+        (counted * inputs[..., 1] ** 2).sum(0),
+    )
+    for at, baseline, (drift, count, total, squares) in zip(
+        started, baselines, np.transpose(sums).tolist(), strict=True
+    ):
+        lane = lanes[at]
+        lane.settling += drift / max(_SETTLING_SHARE * baseline.samples + _RUN_IN_STEPS, len(raw))
+        if count:
+            usual = total / count if lane.usual_speed is None else lane.usual_speed
+            share = count / max(min(baseline.samples, _USUAL_STEPS), count)
+            square = (1 - share) * (lane.speed_variance + usual**2) + share * squares / count
+            lane.usual_speed = usual + share * (total / count - usual)
+            lane.speed_variance = max(square - lane.usual_speed**2, 0.0)
 
-    channel.kurtosis_departure = None
-    if vibration.kurtosis is not None:
-        kurtosis = despike(channel.recent_kurtosis, math.log(clip(vibration.kurtosis, 1.0)))
-        usual = kurtosis if channel.usual_kurtosis is None else channel.usual_kurtosis
-        channel.kurtosis_departure = kurtosis - usual
-        channel.usual_kurtosis = (
-            usual + learning * clip(kurtosis - usual, -math.inf, _KURTOSIS_CLIP) / samples
+
+def refuse_rough_baselines(boxes: list[Lanes], batch: Batch, feature: Feature) -> None:
+    """A bearing may be damaged when first seen. One far above its peers is measured against theirs."""
+    groups: dict[tuple[int, str], list[tuple[Lane, Baseline]]] = defaultdict(list)
+    for at in batch.layout.locations:
+        for channel, lane in boxes[at].get(feature.name, {}).items():
+            if lane.baseline and lane.baseline.samples >= 2:
+                groups[id(batch.classes[at]), channel].append((lane, lane.baseline))
+    for group in (group for group in groups.values() if len(group) >= _TRACK_QUORUM):
+        speed = median(lane.usual_speed or 0.0 for lane, _ in group)
+        levels = [one.weights[0] + one.weights[1] * speed + min(lane.settling, 0.0) for lane, one in group]
+        middle = median(levels)
+        reach = max(
+            math.log(_UNLIKE_RATIO), _UNLIKE_SCATTERS * 1.5 * median(abs(level - middle) for level in levels)
         )
+        for (lane, baseline), level in zip(group, levels, strict=True):
+            if level - middle > min(reach, math.log(3.2)) and not lane.is_accepted:
+                slope = median(one.weights[1] for _, one in group)
+                lane.baseline = new_baseline((middle - slope * speed, slope), (0.02, 0.1), 1.0)
+                lane.baseline.variance = min(baseline.variance, median(one.variance for _, one in group))
+                lane.baseline.samples, lane.settling = max(baseline.samples, _YOUNG_STEPS * 5), 0.0
 
 
-def _speed(channel: Channel, speed_rpm: float | None) -> tuple[float, float]:
-    """ln speed over the first speed seen, and the doubt that it adds to the normal."""
-    if not speed_rpm:
-        return channel.usual_speed, math.sqrt(channel.speed_variance)
-    log_rpm = math.log(abs(speed_rpm))
-    if channel.first_log_rpm is None:
-        channel.first_log_rpm = log_rpm
-    speed = log_rpm - channel.first_log_rpm
-    return speed, _CURVATURE * (speed - channel.usual_speed) ** 2
+def _start(lane: Lane, logs: Floats, speeds: Floats, exponent: float, noise: float) -> None:
+    rows = np.flatnonzero(logs == logs)[: 3 - len(lane.first)]
+    lane.first += (logs[rows] - exponent * speeds[rows]).tolist()
+    if len(lane.first) == 3:
+        # The level is known at the speed of the first readings, and the power of speed hardly at all.
+        offset_sd, slope_sd, speed = 2 * noise, 0.7 if exponent else 0.1, float(speeds[rows[-1]])
+        lane.baseline = new_baseline((sorted(lane.first)[1], exponent), (1.0, 1.0), noise)
+        known = np.outer((1, speed), (1, speed)) / offset_sd**2 + np.diag((0, slope_sd**-2))
+        lane.baseline.information, lane.first = known.ravel().tolist(), []
 
 
-def _pool(shaking: Shaking, least_ratio: float) -> Departure | None:
-    count, value, latest, doubt, scatter = 0, 0.0, 0.0, 0.0, 0.0
-    top, top_latest, kurtosis = -math.inf, -math.inf, math.inf
-    for channel in shaking.channels.values():
-        normal = channel.normal
-        if normal and normal.residuals.samples >= _FEWEST_STEPS and channel.missed < _STALE_STEPS:
-            count += 1
-            value, top = value + channel.departure, clip(channel.departure, top)
-            latest, top_latest = latest + channel.recent[-1], clip(channel.recent[-1], top_latest)
-            doubt += channel.doubt
-            scatter += math.sqrt(normal.residuals.variance)
-            # The lowest, because damage rings on every channel and a loose cable on one.
-            if channel.kurtosis_departure is not None and channel.kurtosis_departure < kurtosis:
-                kurtosis = channel.kurtosis_departure
-    if not count:
-        return None
-    shaking.kurtosis += ((kurtosis if kurtosis < math.inf else 0.0) - shaking.kurtosis) / _KURTOSIS_STEPS
-    youth = math.log(_YOUNG_RATIO) * clip(_YOUNG_STEPS / shaking.steps, 0.0, 1.0)
-    limit = clip(_SCATTERS * scatter / count, math.log(least_ratio) + youth)
-    # The mean of the channels, unless one stands far above it.
-    value, latest = clip(value / count, top - _ONE_CHANNEL), clip(latest / count, top_latest - _ONE_CHANNEL)
-    return Departure(value, latest, doubt / count, _ONSET_SHARE * limit, limit)
+def _known_from_h(lane: Lane) -> float:
+    """When the baseline can carry a warning. Steps that lie far apart tell more, the more with a speed."""
+    samples = lane.baseline.samples if lane.baseline else 0.0
+    if samples >= _RUN_IN_STEPS:
+        return 0.0
+    if samples < _SLOW_RUN_IN_STEPS:
+        return math.inf
+    return _BLIND_RUN_IN_H if lane.usual_speed is None else _RUN_IN_H
+
+
+def _mean(batch: Batch, columns: Ints, table: Floats) -> Floats:
+    """Over each box's channels."""
+    if len(set(columns.tolist())) == len(columns):
+        means = batch.blank()
+        means[:, columns] = table
+        return means
+    totals, counts = batch.blank(0.0), batch.blank(0.0)
+    np.add.at(totals.T, columns, known_or(table).T)
+    np.add.at(counts.T, columns, (table == table).T)
+    return totals / np.where(counts > 0, counts, np.nan)
+
+
+def _bounds(feature: Feature, boxes: list[Lanes], clocks_h: list[float], batch: Batch) -> list[Bounds]:
+    lanes = (box.get(feature.name, {}).values() for box in boxes)
+    own = [[lane.baseline for lane in some if lane.baseline and lane.baseline.samples] for some in lanes]
+    bounds, is_shape = [], feature.trend == "shape"
+    for channels, clock_h, settings in zip(own, clocks_h, batch.classes, strict=True):
+        scatter = sum(math.sqrt(one.variance) for one in channels) / (len(channels) or 1)
+        samples = max([1.0, *(one.samples for one in channels)])
+        youth = math.log(_YOUNG_RATIO) * min(_YOUNG_STEPS / samples, _YOUNG_H / (clock_h or 1e-9), 1.0)
+        limit = max(
+            _SCATTERS * scatter, math.log(_SHAPE_RATIO if is_shape else settings.wear.trend_ratio) + youth
+        )
+        bounds.append(
+            Bounds(max(_ONSET_SHARE * limit, _ONSET_SCATTERS * scatter * is_shape), limit, _CALM_H, is_shape)
+        )
+    return bounds

@@ -74,6 +74,13 @@ class WeibullHazards:
         return floats(np.clip(values @ floats(self.coefficients), -_LARGEST_LOG, _LARGEST_LOG))
 
 
+def median_life_left(model: WeibullHazards, age: ArrayLike, covariates: ArrayLike) -> Floats:
+    """For many units at once, each with covariates that stay as they are. Ages must be above 0."""
+    log_spent = model.shape * np.log(floats(age) / model.scale) + model._log_risk(covariates)
+    growth = np.logaddexp(0.0, math.log(math.log(2)) - log_spent) / model.shape
+    return floats(age * np.expm1(np.minimum(growth, 100.0)))
+
+
 DESTRUCTIVE_TEST_HAZARDS = WeibullHazards(shape=1.043, scale=115.7, coefficients=(1.731, 0.152))
 """The paper's Table 1: age in days, covariates RMS and kurtosis.
 

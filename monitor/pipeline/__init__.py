@@ -1,1 +1,4 @@
-"""Readings in, events out. No socket, file or wall clock: time is an argument."""
+"""The pure engine that joins steps, health and alarms. It has no socket, file or clock.
+
+Start at `fleet.py`, which the daemon drives. `recorded.py` runs the same fold over a file's readings.
+"""

@@ -1,34 +1,43 @@
-"""A train's context on its way in. A broken ambient thermometer must not make every box seem hot."""
+"""The ambient at hand when a temperature arrives, for its stored rise. The fold has the last word on it."""
 
-from msgspec.structs import replace
+from array import array
+from bisect import bisect_right
 
-from monitor.core.events import Severity
-from monitor.core.readings import Reading
-from monitor.pipeline.context import possible_ambient
-from monitor.pipeline.output import Output
-from monitor.pipeline.state import Train
-from monitor.pipeline.verdicts import pronounce
-from monitor.times import HOUR
+from monitor.steps.context import AMBIENT_C, AMBIENT_HOLDS_S
 
-_FROST_C, _AMBIENT_FALL_K = -30.0, 30.0  # no weather falls so far, to below this, within an hour
+_MOST = 12_000  # a week of minutes
 
 
-def take_context(out: Output, train: Train, reading: Reading, time: float) -> None:
-    ambient_c = reading.ambient_c
-    if ambient_c is not None and time >= train.time:
-        if not possible_ambient(ambient_c) or _ambient_has_dropped_out(train, ambient_c, time):
-            fault = f"the ambient thermometer reads an impossible {ambient_c:.6g} °C. Check it and its cable."
-            pronounce(out, train, time, "ambient_sensor", Severity.WARNING, fault, reading.position)
-            reading = replace(reading, ambient_c=None)
-        elif train.verdicts:
-            well = "the ambient thermometer reads normally again."
-            pronounce(out, train, time, "ambient_sensor", None, well, reading.position)
-    train.context.note(reading, time, len(train.bearings))
+class Ambients:
+    """A train's, since its last fold."""
 
+    __slots__ = ("_times", "_values")
 
-def _ambient_has_dropped_out(train: Train, ambient_c: float, time: float) -> bool:
-    """Many sensors fail to the bottom of their range."""
-    known = train.context.ambient
-    if ambient_c > _FROST_C or not known.values or known.values[-1] - ambient_c <= _AMBIENT_FALL_K:
-        return False
-    return time - known.times[-1] < HOUR or "ambient_sensor" in train.verdicts
+    def __init__(self) -> None:
+        self._times, self._values = array("d"), array("d")
+
+    def note(self, time: float, ambient_c: float) -> None:
+        times = self._times
+        if not AMBIENT_C[0] <= ambient_c <= AMBIENT_C[1]:
+            return
+        at = bisect_right(times, time)
+        if at and times[at - 1] == time:
+            self._values[at - 1] = ambient_c
+            return
+        times.insert(at, time)
+        self._values.insert(at, ambient_c)
+        if len(times) > _MOST:
+            self._times, self._values = times[::-2][::-1], self._values[::-2][::-1]
+
+    def at(self, time: float) -> float | None:
+        at = bisect_right(self._times, time) - 1
+        return self._values[at] if at >= 0 and time - self._times[at] <= AMBIENT_HOLDS_S else None
+
+    def is_before_all(self, time: float) -> bool:
+        return bool(self._times) and time < self._times[0]
+
+    def latest(self) -> tuple[float, float] | None:
+        return (self._times[-1], self._values[-1]) if self._times else None
+
+    def keep_latest(self, count: int = 16) -> None:
+        del self._times[:-count], self._values[:-count]

@@ -1,58 +1,97 @@
-"""The engine's door: `take` readings, let time pass with `settle` and `listen`, `drain` the events."""
+"""The engine's door: `take` readings, let it `work` and `listen` as time passes, and `drain` what came of it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from functools import partial
 from math import inf
-from operator import attrgetter
+from statistics import median_low
 
-from msgspec.structs import replace
+import numpy as np
+from msgspec import Struct
 
-from monitor.core.events import Health, HealthPoint
+from monitor.alarms.told import PAST_S, News, tell
+from monitor.core.events import WHOLE_TRAIN, Finding, TemperaturePoint, Verdict, VibrationPoint
 from monitor.core.readings import Reading
+from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Settings
-from monitor.health import FleetModel, forecast
-from monitor.pipeline import clocks, learning, limits, peers, silence, timeline
-from monitor.pipeline.ambient import take_context
-from monitor.pipeline.clocks import AHEAD_S
-from monitor.pipeline.output import PAST_S, SETTLE_S, Output, StepTaken, Visit
-from monitor.pipeline.profile import Profiles, assignment
-from monitor.pipeline.state import Bearing, Train, new_bearing
-from monitor.pipeline.temperature import take_temperature
-from monitor.pipeline.verdicts import VIBRATION_RULES, pronounce, restate
-from monitor.pipeline.vibration import take_vibration
-from monitor.times import HOUR
+from monitor.health.model_file import FleetModel
+from monitor.health.points import Points
+from monitor.health.prior import Priors
+from monitor.health.records import Departure
+from monitor.health.state import Fitting, TrainState
+from monitor.pipeline import checkpoints, coverage, history, intake
+from monitor.pipeline.blocks import Blocks, Saved
+from monitor.pipeline.filing import file_samples
+from monitor.pipeline.folding import Slice, check_at_once, fold_train, open_steps
+from monitor.pipeline.intake import Inbox, levels_of
+from monitor.pipeline.schedule import LATE_S, Turn, hurry, is_urgent, live_turn, note_arrival, upload_turn
+from monitor.pipeline.telling import finding
+from monitor.pipeline.train import Bearing, Train, life_number
+from monitor.steps.clocks import AHEAD_S, EARLIEST, Sensor, believable
+from monitor.steps.samples import NO_SAMPLES, Collector
+from monitor.steps.slots import slot_ends
+from monitor.times import DAY, HOUR, iso
 
-_FORECASTS_AT_ONCE = 256
-_context_of = attrgetter("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
-_NO_CONTEXT = (None,) * 4
+_MOST_UNFILED = 30_000  # samples of one train
+_MOST_FOLDS = 4  # of uploads at once, since each holds a day of samples
+_INSTANT_S = 1e-5
+
+
+class Output(Struct):
+    temperatures: list[TemperaturePoint] = []
+    vibrations: list[VibrationPoint] = []
+    health: list[tuple[str, Points]] = []  # with the train's name, as are the next two
+    standing: list[tuple[str, Verdict]] = []  # for their present values
+    departures: list[tuple[str, Departure]] = []
+    findings: list[Finding] = []
+    changed: set[str] = set()  # trains, by other means than readings
+    rejections: list[str] = []  # of readings that were dropped
+    remarks: list[str] = []  # on readings that were stored, but count for less
 
 
 class Fleet:
-    def __init__(self, settings: Settings, model: FleetModel, learns: bool = True) -> None:
+    def __init__(self, settings: Settings, model: FleetModel, saved: Saved | None = None) -> None:
         self.trains: dict[str, Train] = {}
         self.bearing_count = 0
         self.out = Output()
-        self._learns = learns
-        # What waits for `settle`, oldest first, with the arrival of its last reading.
-        self._unsettled: dict[int, tuple[Bearing, float]] = {}
-        self._waiting: dict[str, Train] = {}  # for a second look
-        self.reconfigure(settings, model)
+        self.settings, self.priors = settings, Priors(settings, model)
+        self._saved = saved
+        self._levels = {name: levels_of(settings.for_class(name)) for name in (None, *settings.classes)}
+        self._inboxes: dict[str, Inbox] = {}
+        self._waiting: dict[str, Inbox] = {}  # for a fold
+        self._due: dict[str, Turn] = {}
+        self._folds: dict[str, Generator[Slice, None, TrainState]] = {}
+        self._unplaced: dict[str, Inbox] = {}
+        self._looked = -inf
 
     def reconfigure(self, settings: Settings, model: FleetModel) -> None:
-        """Every bearing keeps its age and history."""
-        self.settings = settings
-        self.profiles = Profiles(settings, model, self._learns)
+        """Every bearing keeps its age and history, and gets its latest health again."""
+        self.settings, self.priors = settings, Priors(settings, model)
+        self._levels = {name: levels_of(settings.for_class(name)) for name in (None, *settings.classes)}
         for bearing in self.bearings():
             self.classify(bearing)
+        for train in self.trains.values():
+            self.refresh(train)
 
     def restore(self, train: Train) -> None:
         self.trains[train.name] = train
+        inbox = self._inboxes[train.name] = Inbox(train, Blocks(train.name, self._saved))
         self.bearing_count += len(train.bearings)
-        if train.wait_s is not None:
-            self._waiting[train.name] = train
         for bearing in train.bearings.values():
             self.classify(bearing)
-            if bearing.live.ripe or bearing.backlog or bearing.rewind:
-                self._unsettled[bearing.life] = bearing, bearing.live.arrival
+        if min(train.dirty_from, train.folding_from) < inf:
+            self._waiting[train.name] = inbox
+
+    def resume(self, now: float) -> None:
+        """After a start. The rest of an upload may be waiting at the broker, so its pause counts from now."""
+        for schedule in (inbox.train.schedule for inbox in self._waiting.values()):
+            schedule.since = schedule.heard = schedule.looked = now
+            if schedule.is_late:
+                schedule.late_at = now
+
+    def remove(self, name: str) -> None:
+        self.bearing_count -= len(self.trains.pop(name).bearings)
+        for by_train in self._inboxes, self._waiting, self._due, self._folds, self._unplaced:
+            by_train.pop(name, None)
 
     def bearings(self) -> Iterator[Bearing]:
         for train in self.trains.values():
@@ -62,152 +101,382 @@ class Fleet:
         return self.trains[train].bearings.get(position) if train in self.trains else None
 
     def classify(self, bearing: Bearing) -> None:
-        assigned = assignment(self.settings, bearing.train, bearing.position)
-        bearing.bearing_class = bearing.stated_class or assigned.bearing_class
+        assigned = self.settings.assignment(bearing.train, bearing.position)
+        bearing.fitting.bearing_class = bearing.stated_class or assigned.bearing_class
+
+    def new_bearing(self, name: str, position: str, time: float, age_h: float = 0.0) -> Bearing:
+        """For a position that has none. It is not yet installed."""
+        earlier = self.trains[name].vacant.get(position, []) if name in self.trains else []
+        since = max(earlier[-1].time, time - _INSTANT_S) + _INSTANT_S / 2 if earlier else 0.0
+        return Bearing(
+            name, position, [*earlier, Fitting(since, life_number(name, position, len(earlier)), age_h)], time
+        )
 
     def install(self, bearing: Bearing) -> None:
         """Put a bearing at its position, in place of any that was there."""
-        train = self.trains.setdefault(bearing.train, Train(bearing.train))
+        if bearing.train not in self.trains:
+            self.restore(Train(bearing.train))
+        train = self.trains[bearing.train]
         self.bearing_count += bearing.position not in train.bearings
         train.bearings[bearing.position] = bearing
+        train.vacant.pop(bearing.position, None)
         self.classify(bearing)
 
     def take(self, readings: Iterable[Reading], arrival: float) -> None:
-        out, trains, profiles = self.out, self.trains, self.profiles
-        horizon = arrival + AHEAD_S
+        out, horizon, inbox = self.out, arrival + AHEAD_S, None
         for reading in readings:
-            train = trains.get(reading.train) or self._meet_train(reading)
-            if train is None:
-                continue
-            if train.unheard_s:
-                train.unheard_s = 0.0
-                pronounce(out, train, arrival, "silence", None, "the train is heard again.")
-            temperature_c = reading.temperature_c
-            shakes = reading.rms_g is not None or reading.kurtosis is not None
-            if temperature_c is None and not shakes:
-                self._take_context(train, reading, arrival)
-                continue
-            bearing = train.bearings.get(reading.position) or self._meet_bearing(reading, train, arrival)
-            if bearing is None:
-                continue
-            if reading.bearing_class is not None:
-                bearing.stated_class = bearing.bearing_class = reading.bearing_class
+            if inbox is None or reading.train != inbox.train.name:
+                if (inbox := self._hear(reading, arrival)) is None:
+                    continue
+                train = inbox.train
+            temperature_c, shakes, time = reading.temperature_c, reading.has_vibration, reading.time
+            bearing = None
+            if temperature_c is not None or shakes:
+                bearing = train.bearings.get(reading.position) or self._meet_bearing(reading, train, arrival)
+                shakes = shakes and bearing is not None and self._has_channel(bearing, reading.channel)
+                if bearing is None or (temperature_c is None and not shakes):
+                    continue
+            sensor = (
+                train.context
+                if bearing is None
+                else bearing.channels[reading.channel]
+                if temperature_c is None
+                else bearing.thermometer
+            )
 
-            track = bearing.live
-            time, timely = reading.time, True
-            # The usual case needs no thought: the bearing's next moment, with no clock in doubt.
-            if time is None or not 0.0 < track.time < time <= horizon >= train.time or bearing.wrong_times:
-                time, timely = clocks.time_of(out, train, bearing, reading, arrival)
-            if timely:
-                if _context_of(reading) != _NO_CONTEXT:
-                    take_context(out, train, reading, time)
+            # The usual case needs no thought: a time of the sensor's own, with no clock in doubt.
+            is_placed = True
+            if (
+                time is None
+                or not EARLIEST < time <= horizon >= train.time
+                or time == sensor.time
+                or (bearing and bearing.wrong_times)
+            ):
+                time, is_placed = self._time_of(inbox, bearing, sensor, reading, arrival)
+            if time <= train.oldest and is_placed:
+                is_placed = False
+                out.remarks.append(
+                    f"{train.name!r} has a reading of {iso(time)}, older than wear.backlog: it is stored and checked, but not modelled"
+                )
+            if not is_placed:
+                self._unplaced[train.name] = inbox
+            elif time > train.time and time >= arrival - LATE_S and not sensor.lag_s:
+                train.time, train.is_timed = time, time == reading.time
+            else:
+                intake.note_time(train, sensor, time, arrival)
                 if time > train.time:
-                    self._train_reaches(train, time, arrival)
+                    train.time, train.is_timed = time, time == reading.time
 
-            visit = Visit(out, train, bearing, profiles[bearing.bearing_class], track, time, arrival)
-            if temperature_c is not None:
-                take_temperature(visit, profiles, reading, temperature_c, timely)
-                if train.wait_s is not None:
-                    self._waiting[train.name] = train
-            if shakes and self._has_channel(bearing, reading.channel):
-                visit.track = track
-                take_vibration(visit, reading, timely)
-            if track.ripe or bearing.backlog or (bearing.rewind and bearing.rewind.stale_from):
-                if time == track.counted:
-                    track.arrival = arrival
-                self._unsettled.pop(bearing.life, None)
-                self._unsettled[bearing.life] = bearing, arrival
-
-    def _take_context(self, train: Train, reading: Reading, arrival: float) -> None:
-        time = clocks.time_of_context(train, reading, arrival)
-        take_context(self.out, train, reading, time)
-        self._train_reaches(train, time, arrival)
-
-    def settle(self, now: float, most: int | None = None) -> int:
-        """Close the steps that have waited long enough for more channels, and catch up on backlogs."""
-        waited: list[Bearing] = []
-        for bearing, arrival in self._unsettled.values():
-            if abs(now - arrival) < SETTLE_S or len(waited) == most:
-                break
-            waited.append(bearing)
-        for bearing in waited:
-            self.settle_bearing(bearing)
-        return len(waited)
-
-    def settle_bearing(self, bearing: Bearing) -> None:
-        self._unsettled.pop(bearing.life, None)
-        if self.find(bearing.train, bearing.position) is bearing:
-            visit = self._visit(bearing, bearing.live.time, bearing.live.arrival)
-            timeline.settle_backlog(visit)
-            if bearing.live.ripe:
-                learning.close_step(visit, undoable=self._learns)
-
-    def wait(self, now: float, waited_s: float) -> None:
-        """Time has passed during which readings could have come. Judge the trains that waited for some."""
-        for name, train in list(self._waiting.items()):
-            if train.wait_s is not None and train.wait_s > waited_s:
-                train.wait_s -= waited_s
+            if reading.has_context:
+                intake.take_context(
+                    inbox, reading, time, arrival, inbox.samples if is_placed else inbox.unplaced
+                )
+            if bearing is None:
+                sensor.time = max(sensor.time, time)
                 continue
-            del self._waiting[name]
-            train.wait_s = None
-            peers.look(self.out, train, self.profiles, now)
-            if train.seems_silent:
-                silence.watch_sensors(self.out, train, self.profiles, now - train.time > PAST_S, settled=True)
+            levels = self._levels.get(bearing.fittings[-1].bearing_class) or self._levels[None]
+            if time < bearing.start and is_placed and len(bearing.fittings) == 1:
+                bearing.start = time
+            if temperature_c is not None:
+                point, found = intake.take_temperature(
+                    inbox, bearing, levels, temperature_c, time, arrival, is_placed
+                )
+                out.temperatures.append(point)
+                if found:
+                    out.findings.append(found)
+                if temperature_c >= levels.calm_c and time >= sensor.time:
+                    out.standing.append(
+                        (
+                            train.name,
+                            Verdict(time, bearing.position, "temperature", None, "", present=temperature_c),
+                        )
+                    )
+            if shakes:
+                if temperature_c is not None and is_placed:
+                    intake.note_time(train, bearing.channels[reading.channel], time, arrival)
+                out.vibrations.append(
+                    intake.take_vibration(inbox, bearing, levels, reading, time, arrival, is_placed)
+                )
+
+    def work(self, now: float) -> bool:
+        """Fold one batch of one train, the most pressing first. False if nothing is due."""
+        if not 0 <= now - self._looked < 0.2:
+            self._look(now)
+        if ready := [name for name in self._due if name not in self._folds]:
+            name = min(ready, key=self._pressure)
+            if len(self._folds) < _MOST_FOLDS or not self.trains[name].schedule.is_late:
+                self._start(name, self._due.pop(name), now)
+        if not self._folds:
+            return False
+        self._advance(next(reversed(self._folds)))
+        return True
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether any reading has yet to show in the results."""
+        return bool(self._waiting or self._folds)
+
+    def is_folding(self, name: str) -> bool:
+        return name in self._due or name in self._folds
+
+    def settle(self, now: float) -> None:
+        """Fold all that waits, without waiting for more."""
+        while self._waiting or self._folds:
+            for name in list(self._waiting):
+                self.trains[name].schedule.late_at = 0.0
+                self._due[name] = Turn()
+            while self._due or self._folds:
+                self._looked = now
+                self.work(now)
+
+    def fold_again(self, train: Train, since: float) -> None:
+        """Something other than a reading has changed the train from this time on."""
+        train.dirty_from = min(train.dirty_from, since)
+        if since < train.sealed:
+            self.blocks(train.name).delete(
+                checkpoints.CHECKPOINTS, self.blocks(train.name).times(checkpoints.CHECKPOINTS)
+            )
+            train.dirty_from = train.sealed + _INSTANT_S
+        self._due[train.name] = Turn()
+        self._waiting[train.name] = self._inboxes[train.name]
+        self.out.changed.add(train.name)
+
+    def catch_up(self, names: Iterable[str]) -> None:
+        """Fold these trains' waiting readings now."""
+        self._due |= {name: Turn() for name in names if name in self._waiting}
+
+    def refresh(self, train: Train) -> None:
+        if times := [bearing.health_time for bearing in train.bearings.values() if bearing.health]:
+            self.fold_again(train, max(median_low(times), train.time - DAY, train.sealed + _INSTANT_S))
 
     def listen(self, now: float, listened_s: float) -> None:
-        """The same, for a daemon, which also expects to hear from every train that runs."""
-        self.wait(now, listened_s)
-        for train in self.trains.values():
-            if not self.settings.trains or train.name in self.settings.trains:
-                silence.watch_train(self.out, train, self.settings.silence, now, listened_s)
+        """Time has passed during which readings could have come."""
+        for name, train in self.trains.items():
+            if not self.settings.trains or name in self.settings.trains:
+                train.coverage.unheard_s += listened_s
+                if train.bearings and not len(self._inboxes[name].samples) and name not in self._folds:
+                    self._tell(train, coverage.judge(train.coverage, self.settings, now))
 
-    def name_damage(self, bearing: Bearing, part: str, time: float) -> None:
+    def name_damage(self, bearing: Bearing, part: str) -> None:
         if bearing.damaged_part != part:
             bearing.damaged_part = part
-            for rule in sorted(VIBRATION_RULES):
-                restate(self.out, bearing, time, rule)
+            self.restate(bearing, rules_of("vibration"))
 
-    def drain(self) -> Output:
-        """Forecasts are made here, many at once, which is far cheaper than one by one."""
-        out = self.out
-        for at in range(0, len(out.steps) if self._learns else 0, _FORECASTS_AT_ONCE):
-            taken = out.steps[at : at + _FORECASTS_AT_ONCE]
-            for one, health in zip(taken, forecast([s.evidence for s in taken if s.evidence]), strict=True):
-                self._take_health(one, health)
-        self.out = Output()
+    def restate(self, bearing: Bearing, rules: Iterable[str]) -> None:
+        train = self.trains[bearing.train]
+        for rule, told in sorted(train.standing_at(bearing.position).items()):
+            if rule in rules:
+                verdict = Verdict(told.time, bearing.position, rule, told.severity, told.message)
+                self.out.findings.append(finding(train, News(verdict, told.past)))
+
+    def blocks(self, name: str) -> Blocks:
+        """With every reading so far filed in them."""
+        inbox = self._inboxes[name]
+        if len(inbox.samples):
+            train, samples, inbox.samples = inbox.train, inbox.samples.samples(), Collector()
+            changed = file_samples(inbox.blocks, samples, train.records().step_s(self.settings))
+            train.dirty_from = min(train.dirty_from, changed)
+        return inbox.blocks
+
+    def heavy_trains(self, size_bytes: int) -> list[str]:
+        """Those whose unsaved blocks have grown past this size."""
+        names = (*self._folds, *self._waiting, *self.out.changed)
+        return [
+            name
+            for name in names
+            if name in self._inboxes and self._inboxes[name].blocks.changed_bytes > size_bytes
+        ]
+
+    def steps(self, name: str) -> "TrainSteps":
+        blocks = self.blocks(name)
+        return TrainSteps(blocks, open_steps(self.trains[name], blocks, self.priors))
+
+    def drain(self, now: float) -> Output:
+        while self._unplaced:
+            inbox = self._unplaced.pop(next(iter(self._unplaced)))
+            samples, inbox.unplaced = inbox.unplaced.samples(), Collector()
+            if len(samples):
+                span = float(samples.times[0]), float(samples.times[-1])
+                self.out.findings += check_at_once(
+                    inbox.train, self.blocks(inbox.train.name), self.priors, samples, *span, now
+                )
+        out, self.out = self.out, Output()
         return out
 
-    def _take_health(self, taken: StepTaken, health: Health) -> None:
-        bearing, time = taken.bearing, taken.step.time
-        self.out.health.append(HealthPoint(bearing.train, bearing.position, time, health))
-        if time > bearing.health_time:
-            visit = self._visit(bearing, time, taken.arrival)
-            rul_h = inf if health.rul_p50_h is None else health.rul_p50_h
-            limits.check(
-                visit, "mission_reliability", health.mission_reliability, advisory=not health.calibrated
-            )
-            limits.check(visit, "rul", rul_h, advisory=not health.calibrated)
-        if time >= bearing.health_time:
-            bearing.health, bearing.health_time = replace(health, components=()), time
+    def _hear(self, reading: Reading, arrival: float) -> Inbox | None:
+        if reading.train not in self._inboxes:
+            if not self._has_room(len(self.trains), reading):
+                return None
+            self.restore(Train(reading.train))
+        inbox = self._waiting[reading.train] = self._inboxes[reading.train]
+        train = inbox.train
+        note_arrival(train.schedule, arrival)
+        if train.coverage.unheard_s:
+            is_late = (reading.time or arrival) < arrival - LATE_S
+            self._tell(train, coverage.hear(train.coverage, self.settings, arrival, is_late))
+        if len(inbox.samples) > _MOST_UNFILED:
+            self.blocks(train.name)
+        return inbox
 
-    def _visit(self, bearing: Bearing, time: float, arrival: float) -> Visit:
-        profile = self.profiles[bearing.bearing_class]
-        return Visit(self.out, self.trains[bearing.train], bearing, profile, bearing.live, time, arrival)
+    def _time_of(
+        self, inbox: Inbox, bearing: Bearing | None, sensor: Sensor, reading: Reading, arrival: float
+    ) -> tuple[float, bool]:
+        train, is_placed = inbox.train, True
+        if bearing:
+            time, is_placed, findings = intake.time_of(train, bearing, sensor, reading, arrival)
+            self.out.findings += findings
+        elif reading.time is not None and believable(reading.time, arrival, train.time):
+            time = reading.time
+        else:
+            time = train.time if train.schedule.is_late and arrival - train.time > DAY else arrival
+        if is_placed and train.time > arrival + AHEAD_S and abs(time - arrival) <= AHEAD_S:
+            if time != reading.time and train.is_timed and bearing is None:
+                return train.time, True  # it is our own clock that is behind
+            self._restart(inbox, time - _INSTANT_S, arrival)
+        return time, is_placed
 
-    def _meet_train(self, reading: Reading) -> Train | None:
-        if not self._has_room(len(self.trains), reading):
-            return None
-        train = self.trains[reading.train] = Train(reading.train)
-        return train
+    def _restart(self, inbox: Inbox, time: float, now: float) -> None:
+        """A reading of the present finds the train's steps in the future: a clock has been put back."""
+        train, blocks = inbox.train, self.blocks(inbox.train.name)
+        self._folds.pop(train.name, None)
+        folding = fold_train(train, blocks, self.priors, Turn(), now, closes=True)
+        while True:
+            try:
+                self._collect(train, next(folding))
+            except StopIteration as end:
+                checkpoints.restart(train, blocks, end.value, self.settings, time)
+                train.dirty_from = inf
+                return
+
+    def _look(self, now: float) -> None:
+        self._looked, crowd = now, len(self._waiting)
+        for name, inbox in self._waiting.items():
+            train, schedule = inbox.train, inbox.train.schedule
+            if name in self._due:
+                continue
+            turn = None
+            if name in self._folds:
+                pass
+            elif schedule.is_late:
+                turn = upload_turn(schedule, now, crowd, train.has_all_sent, partial(self._watermark, train))
+            else:
+                if schedule.step_end == inf:
+                    schedule.step_end = self._step_end(
+                        train,
+                        min(
+                            train.time,
+                            max(train.dirty_from, schedule.published + _INSTANT_S),
+                            inbox.samples.earliest(),
+                        ),
+                    )
+                turn = live_turn(schedule, now, train.time, crowd)
+            if is_urgent(schedule, now) and (schedule.is_late or name in self._folds):
+                schedule.urgent_at = None
+                span = min(now, train.time) - PAST_S, train.time
+                if train.time > now - PAST_S:
+                    self.out.findings += check_at_once(
+                        train, self.blocks(name), self.priors, NO_SAMPLES, *span, now
+                    )
+            if turn:
+                self._due[name] = turn
+
+    def _pressure(self, name: str) -> tuple[bool, bool]:
+        schedule = self.trains[name].schedule
+        return schedule.is_late, schedule.urgent_at is None
+
+    def _step_end(self, train: Train, time: float) -> float:
+        time = max(time, min(train.schedule.published + _INSTANT_S, train.time))
+        return float(slot_ends(np.array([time]), train.records().step_s(self.settings))[0])
+
+    def _watermark(self, train: Train) -> float | None:
+        heard = sorted(sensor.time for sensor in train.sensors()) or [-inf]
+        time, step_s = (
+            min(train.schedule.earliest - _INSTANT_S, heard[len(heard) // 4]),
+            train.records().step_s(self.settings),
+        )
+        time = time // step_s * step_s if step_s and time > -inf else time
+        return time if time > train.folded_until else None
+
+    def _start(self, name: str, turn: Turn, now: float) -> None:
+        inbox, blocks = self._inboxes[name], self.blocks(name)
+        train, schedule = inbox.train, inbox.train.schedule
+        if turn.until == inf:
+            schedule.since, schedule.is_late, schedule.urgent_at, schedule.again_at = None, False, None, None
+            schedule.step_end, schedule.earliest, schedule.shows_open_step = inf, inf, False
+            self._waiting.pop(name, None)
+            inbox.ambients.keep_latest()
+            for bearing in train.bearings.values():
+                bearing.thermometer.folded = bearing.thermometer.value
+        else:
+            schedule.since = now
+        self._folds[name] = fold_train(train, blocks, self.priors, turn, now)
+
+    def _advance(self, name: str) -> None:
+        train = self.trains[name]
+        try:
+            self._collect(train, next(self._folds[name]))
+        except StopIteration:
+            del self._folds[name]
+            if train.dirty_from < inf:  # its open step, or something that was held back
+                self._waiting[name] = self._inboxes[name]
+                if train.schedule.since is None and train.schedule.again_at is None:
+                    train.schedule.since = self._looked
+        except Exception:
+            del self._folds[name]
+            raise
+
+    def _collect(self, train: Train, result: Slice) -> None:
+        out = self.out
+        out.changed.add(train.name)
+        out.findings += result.findings
+        out.temperatures += result.rises
+        out.standing += [(train.name, verdict) for verdict in result.standing]
+        if result.points:
+            out.health.append((train.name, result.points))
+        for departure in result.departures:
+            self.depart(train, departure)
+
+    def depart(self, train: Train, departure: Departure) -> None:
+        _, fitting, carried = departure
+        if fitting.life and fitting.left != carried:
+            fitting.left = carried
+            self.out.departures.append((train.name, departure))
+            self._pass_on(fitting)
+
+    def _pass_on(self, ended: Fitting) -> None:
+        """The wear goes to the bearing's next position, whose train is then folded again."""
+        later = [
+            (fitting.time, train.name, position, fitting)
+            for train in self.trains.values()
+            for position, own in train.records().fittings.items()
+            for fitting in own
+            if fitting.life == ended.life and fitting.is_used and fitting.time > ended.time
+        ]
+        if later and ended.left:
+            time, name, position, fitting = min(later, key=lambda one: one[0])
+            fitting.brought = ended.left
+            if (
+                (bearing := self.find(name, position))
+                and bearing.fitting is fitting
+                and bearing.health_time <= time
+            ):
+                bearing.watched_h = ended.left.watched_h
+            self.fold_again(self.trains[name], time)
+
+    def _tell(self, train: Train, verdict: Verdict | None) -> None:
+        if verdict and (told := train.told_of(WHOLE_TRAIN, verdict.rule)).severity is not verdict.severity:
+            self.out.findings.append(finding(train, tell(told, verdict, False)))
+            told.time = min(told.time, train.time)
 
     def _meet_bearing(self, reading: Reading, train: Train, arrival: float) -> Bearing | None:
         if not self._has_room(self.bearing_count, reading):
             return None
-        time = reading.time
-        start = time if time is not None and clocks.believable(time, arrival, train, None) else arrival
-        age_h = assignment(self.settings, reading.train, reading.position).age / HOUR
-        bearing = new_bearing(reading.train, reading.position, start, age_h)
+        start = reading.time if reading.time and believable(reading.time, arrival, train.time) else arrival
+        age_h = self.settings.assignment(train.name, reading.position).age / HOUR
+        bearing = self.new_bearing(train.name, reading.position, start, age_h)
         self.install(bearing)
+        train.schedule.shows_open_step = True  # its first health does not wait for the end of the step
+        hurry(train.schedule, arrival + 2.0)
         return bearing
 
     def _has_room(self, count: int, reading: Reading) -> bool:
@@ -219,17 +488,21 @@ class Fleet:
         return count < most
 
     def _has_channel(self, bearing: Bearing, channel: str) -> bool:
-        known, most = bearing.live.channels, self.settings.capacity.channels
-        if channel in known or len(known) < most:
+        if channel in bearing.channels:
+            return True
+        if len(bearing.channels) < (most := self.settings.capacity.channels):
+            bearing.channels[channel] = Sensor()
             return True
         name = f"channel {channel!r} of {bearing.train!r} {bearing.position!r}"
         self.out.rejections.append(f"{name} is past capacity.channels ({most})")
         return False
 
-    def _train_reaches(self, train: Train, time: float, arrival: float) -> None:
-        if time > train.time:
-            train.time, train.arrival = time, arrival
-        if train.time - train.watched >= silence.WATCH_S:
-            silence.watch_sensors(self.out, train, self.profiles, past=arrival - time > PAST_S)
-            if train.seems_silent:
-                self._waiting[train.name] = train
+
+class TrainSteps(Struct, frozen=True):
+    blocks: Blocks
+    open: dict[int, history.Steps]
+
+    def of_life(self, life: int) -> history.Steps:
+        return history.join_steps(
+            [history.stored_steps(self.blocks, life), *([self.open[life]] if life in self.open else [])]
+        )

@@ -45,7 +45,7 @@ def _cell(value: Value, is_time: bool) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
-        return _text(value)
+        return text_cell(value)
     if isinstance(value, bool):
         return "true" if value else "false"
     if not math.isfinite(value):
@@ -54,7 +54,7 @@ def _cell(value: Value, is_time: bool) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _text(text: str) -> str:
+def text_cell(text: str) -> str:
     # The csv module of Python 3.11 would leave a lone carriage return unquoted.
     cell = shield(str(text))
     return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', cell) else cell

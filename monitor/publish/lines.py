@@ -4,21 +4,18 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from operator import attrgetter
 from urllib.parse import quote
 
 import msgspec
+import numpy as np
 
 from monitor.alarms.notices import Notice
-from monitor.core.events import (
-    HEALTH_FIELDS,
-    HEAT_RULES,
-    AlarmEvent,
-    Component,
-    HealthPoint,
-    TemperaturePoint,
-    VibrationPoint,
-)
+from monitor.core.events import HEALTH_FIELDS, AlarmEvent, TemperaturePoint, VibrationPoint
+from monitor.core.features import FEATURES
+from monitor.core.readings import features_of
+from monitor.core.rules import HEAT_RULES
+from monitor.health.forecast import Fields
+from monitor.health.points import Points, cells
 
 Value = float | bool | str | None
 
@@ -32,11 +29,8 @@ _UNSAFE_IN_TAG = re.compile(r"[\\\x00-\x1f\x7f\ud800-\udfff]|%(?=[0-9A-Fa-f]{2})
 _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " ", "\0": " "})
 
-_FEATURES = ("rms_g", "kurtosis", "peak_g", "crest")
 _URGENCY = {"advisory": (1, 1), "warning": (2, 3), "critical": (4, 5)}  # on another cause, and on heat
 _ALARM = ("id", "kind", "severity", "state", "message", "past", "by", "note")
-_COMPONENT = tuple(name for name in Component.__struct_fields__ if name != "model")
-_features, _health, _component = attrgetter(*_FEATURES), attrgetter(*HEALTH_FIELDS), attrgetter(*_COMPONENT)
 _encode_json = msgspec.json.Encoder(enc_hook=float).encode
 
 
@@ -52,44 +46,48 @@ class Lines:
     def temperature(self, points: Sequence[TemperaturePoint]) -> str:
         """The hot path, so it is spelled out, and its numbers are formatted in bulk."""
         temperatures = _numbers([point.temperature_c for point in points])
-        if "null" in temperatures:
-            return self.temperature([point for point in points if math.isfinite(point.temperature_c)])
         rises = _numbers([point.rise_k for point in points])
         times_us = _numbers([round(point.time * 1e6) for point in points])
         site, trains, positions = self._site, self._trains, self._positions
         lines = []
         for point, temperature, rise, time_us in zip(points, temperatures, rises, times_us, strict=True):
-            rise_field = "" if rise == "null" else f",rise_k={rise}"
-            lines.append(
-                f"bearing_temperature{positions[point.position]}{site}{trains[point.train]}"
-                f" temperature_c={temperature}{rise_field} {time_us}000\n"
-            )
+            if rise == "null":
+                fields = "" if temperature == "null" else f"temperature_c={temperature}"
+            else:
+                fields = (
+                    f"rise_k={rise}"
+                    if temperature == "null"
+                    else f"temperature_c={temperature},rise_k={rise}"
+                )
+            if fields:
+                series = f"bearing_temperature{positions[point.position]}{site}{trains[point.train]}"
+                lines.append(f"{series} {fields} {time_us}000\n")
         return "".join(lines)
 
     def vibration(self, points: Iterable[VibrationPoint]) -> str:
         lines = []
         for point in points:
-            if fields := _plain_fields(_FEATURES, _features(point)):
-                series = f"bearing_vibration{self._channels[point.channel]}{self._bearing(point)}"
-                lines.append(f"{series} {fields} {_nanoseconds(point.time)}\n")
+            reading = point.reading
+            pairs = zip(FEATURES, _numbers(features_of(reading)), strict=True)
+            if fields := ",".join([f"{name}={text}" for name, text in pairs if text != "null"]):
+                tags = self._channels[reading.channel] + self._bearing(reading.train, reading.position)
+                lines.append(f"bearing_vibration{tags} {fields} {_nanoseconds(point.time)}\n")
         return "".join(lines)
 
-    def health(self, points: Iterable[HealthPoint]) -> str:
+    def health(self, train: str, points: Points) -> str:
         """For each point, a line of `bearing_health` and one of `bearing_model` per model."""
-        lines = []
-        for point in points:
-            bearing, time_ns = self._bearing(point), _nanoseconds(point.time)
-            fields = _plain_fields(HEALTH_FIELDS, _health(point.health))
-            lines.append(f"bearing_health{bearing} {fields} {time_ns}\n")
-            for component in point.health.components:
-                if fields := _plain_fields(_COMPONENT, _component(component)):
-                    lines.append(f"bearing_model,model={component.model}{bearing} {fields} {time_ns}\n")
-        return "".join(lines)
+        bearings = np.array([self._bearing(train, position) for position in points.positions], object)[
+            points.boxes
+        ]
+        times_us = np.array(_numbers(np.rint(points.times * 1e6).astype(np.int64).tolist()), object)
+        tables = {f"bearing_model,model={model}": fields for model, fields in points.models.items()}
+        tables = {"bearing_health": {name: points.health[name] for name in HEALTH_FIELDS}} | tables
+        return "".join(_table(series, bearings, fields, times_us) for series, fields in tables.items())
 
     def alarms(self, events: Iterable[AlarmEvent]) -> str:
         lines = []
         for event in events:
-            series = f"bearing_alarm{self._bearing(event)}{self._rules[event.rule]}"
+            series = f"bearing_alarm{self._bearing(event.train, event.position)}{self._rules[event.rule]}"
             fields = _fields({name: getattr(event, name) for name in _ALARM})
             time_ns = _nanoseconds(event.time)
             lines.append(f"{series} {fields} {time_ns + self._turn(series, time_ns, fields)}\n")
@@ -104,7 +102,7 @@ class Lines:
                 "urgency": 0 if notice.state == "cleared" else urgency,
                 "changed_ms": round(datetime.fromisoformat(notice.time).timestamp() * 1000),
             }
-            series = f"monitor_alarms{self._bearing(notice)}{self._rules[notice.rule]}"
+            series = f"monitor_alarms{self._bearing(notice.train, notice.position)}{self._rules[notice.rule]}"
             lines.append(f"{series} {_fields(fields)} {_nanoseconds(time)}\n")
         return "".join(lines)
 
@@ -113,8 +111,8 @@ class Lines:
         text = _fields(fields)
         return f"monitor_status{self._site} {text} {_nanoseconds(time)}\n" if text else ""
 
-    def _bearing(self, point: VibrationPoint | HealthPoint | AlarmEvent | Notice) -> str:
-        return f"{self._positions[point.position]}{self._site}{self._trains[point.train]}"
+    def _bearing(self, train: str, position: str) -> str:
+        return f"{self._positions[position]}{self._site}{self._trains[train]}"
 
     def _turn(self, series: str, time_ns: int, fields: str) -> int:
         """InfluxDB keeps one point per series and time, so events that share both go 1 ns apart, in order."""
@@ -149,10 +147,21 @@ def _nanoseconds(time: float) -> int:
     return round(time * 1e6) * 1000
 
 
-def _plain_fields(names: tuple[str, ...], values: Sequence[Value]) -> str:
-    """The quick way, for numbers and our own single words, which JSON spells as line protocol does."""
-    pairs = zip(names, _numbers(values), strict=True)
-    return ",".join([f"{name}={text}" for name, text in pairs if text != "null"])
+def _table(series: str, tags: np.ndarray, fields: Fields, times_us: np.ndarray) -> str:
+    """For numbers and our own single words, which JSON spells as line protocol does.
+
+    A row without its first field has no line.
+    """
+    rows = np.isfinite(next(iter(fields.values())))
+    columns = [_numbers(cells(name, values[rows])) for name, values in fields.items()]
+    template = f"{series}%s {','.join(f'{name}=%s' for name in fields)} %s000\n"
+    text = "".join(
+        map(template.__mod__, zip(tags[rows].tolist(), *columns, times_us[rows].tolist(), strict=True))
+    )
+    for name, column in zip(fields, columns, strict=True):
+        if "null" in column:
+            text = text.replace(f",{name}=null", "")  # in a tag, that comma and sign would be escaped
+    return text
 
 
 def _fields(values: Mapping[str, Value]) -> str:

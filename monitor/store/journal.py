@@ -1,7 +1,7 @@
 """The engine on disk: a snapshot of each train, and a journal of the readings since.
 
 Saving a bearing at every reading would wear out the flash. So a commit appends its readings, and a
-train is saved every few minutes, or at once when an alarm of it changes. A restart replays the rest.
+train is saved with its blocks every few minutes, or at once when an alarm of it changes. A restart replays the rest.
 """
 
 import time
@@ -14,7 +14,7 @@ from msgspec import DecodeError, Struct, msgpack
 
 from monitor.core.readings import Reading
 from monitor.errors import InputError
-from monitor.pipeline.state import Train
+from monitor.pipeline.train import Train
 from monitor.store.database import Database
 from monitor.times import MINUTE
 

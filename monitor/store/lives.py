@@ -7,8 +7,6 @@ from typing import Literal
 from msgspec import Struct, json, structs
 
 from monitor.alarms.alarm import Place
-from monitor.store import history
-from monitor.store.history import PastStep
 
 Ending = Literal["failed", "removed", "moved"]
 
@@ -47,6 +45,17 @@ def add_stays(connection: Connection, stays: Iterable[Stay]) -> None:
     )
 
 
+def correct_age(connection: Connection, stay: tuple[int, Place, float], age_h: float) -> None:
+    """Late readings can add to a stay's hours. It is named by its life, its place and its start."""
+    life, place, since = stay
+    query = "SELECT id, stay FROM stays WHERE life = ? AND train = ? AND position = ? ORDER BY id"
+    for row, text in connection.execute(query, (life, *place)).fetchall():
+        if (stored := json.decode(text, type=Stay)).end >= since:
+            corrected = json.encode(structs.replace(stored, age_h=age_h))
+            connection.execute("UPDATE stays SET stay = ? WHERE id = ?", (corrected, row))
+            return
+
+
 def stays_at(connection: Connection, place: Place) -> list[Stay]:
     return _stays(connection, "train = ? AND position = ?", *place)
 
@@ -78,32 +87,3 @@ def save_listed(connection: Connection, rows: Mapping[Place, Said]) -> None:
         "INSERT OR REPLACE INTO listed VALUES (?, ?, ?)",
         [(*place, json.encode(said)) for place, said in rows.items()],
     )
-
-
-def steps_of(connection: Connection, life: int) -> list[PastStep]:
-    """A life's stored steps, with their ages as corrected."""
-    steps = history.of_life(connection, life)
-    for until, hours in connection.execute("SELECT until, hours FROM age_shifts WHERE life = ?", (life,)):
-        steps = [structs.replace(s, age_h=s.age_h + hours) if s.step.time <= until else s for s in steps]
-    return steps
-
-
-def add_age_shifts(connection: Connection, shifts: Iterable[tuple[int, float, float]]) -> None:
-    """Each is a life, the time of its last step, and the hours to add."""
-    connection.executemany("INSERT INTO age_shifts VALUES (?, ?, ?)", shifts)
-
-
-def has_age_shifts(connection: Connection) -> bool:
-    return connection.execute("SELECT 1 FROM age_shifts").fetchone() is not None
-
-
-def apply_age_shifts(connection: Connection, most_steps: int) -> None:
-    """A few at a time, since a whole depot has millions of steps."""
-    shifts = connection.execute("SELECT rowid, life, until, hours FROM age_shifts LIMIT 500").fetchall()
-    for row, life, until, hours in shifts:
-        most_steps -= connection.execute(
-            "UPDATE steps SET age_h = max(age_h + ?, 0) WHERE life = ? AND time <= ?", (hours, life, until)
-        ).rowcount
-        connection.execute("DELETE FROM age_shifts WHERE rowid = ?", (row,))
-        if most_steps <= 0:
-            return

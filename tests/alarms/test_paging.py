@@ -2,7 +2,8 @@
 
 import pytest
 
-from monitor.core.events import HEAT_RULES, Kind, Severity
+from monitor.core.events import Kind, Severity
+from monitor.core.rules import HEAT_RULES
 from tests.alarms.shift import BOX, OTHER, START, finding, route
 
 

@@ -10,9 +10,8 @@ import msgspec
 import pytest
 from msgspec import msgpack
 
-from monitor.health import load_model
-from monitor.health.model_file import VERSION
-from monitor.pipeline.state import Train, unpack_wear
+from monitor.health.model_file import VERSION, load_model
+from monitor.pipeline.train import Train, unpack_wear
 from monitor.store.migrations import newest_format
 from tests.daemon.crew.yard import Yard
 from tests.formats.make import HERE, RECEIPTS, SETTINGS, facts, half_a_window, queued

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from monitor.core.settings.wear import WearSettings
 from monitor.errors import InputError
-from monitor.health import FleetModel, load_model, prior_for, save_model
-from monitor.health.model_file import Group, Spread
+from monitor.health.model_file import FleetModel, Group, Spread, load_model, save_model
+from monitor.health.prior import prior_for
 
 MODEL = FleetModel(
     fleet=Group(lives=40, failures=3, life_h=Spread(900.0, 0.7)),

@@ -4,8 +4,8 @@ from msgspec.structs import replace
 from monitor.core.readings import Reading
 from monitor.core.settings import Settings
 from monitor.core.settings.schema import Assignment, BearingClass, Capacity, Limit, Limits
+from monitor.health.limits import grade_of
 from monitor.ingest.files import read_readings
-from monitor.pipeline.limits import grade
 from tests.pipeline.bench import T0, Bench, heat, noisy, shake
 from tests.support import shared
 
@@ -15,34 +15,34 @@ from tests.support import shared
     [(79.9, 0, 0), (80, 0, 1), (100, 0, 2), (76, 1, 1), (75, 1, 0), (96, 2, 2), (96, 1, 1), (77, 2, 1)],
 )
 def test_a_level_holds_until_the_hysteresis_is_passed(value, level, expected):
-    assert grade(Limit(80, 100, 5), value, level) == expected
-    assert grade(Limit(-80, -100, 5), -value, level, falling=True) == expected
+    assert grade_of(Limit(80, 100, 5), value, level) == expected
+    assert grade_of(Limit(-80, -100, 5), -value, level, falling=True) == expected
 
 
 def test_temperature_raises_escalates_eases_and_clears_without_chatter():
-    bench = Bench().take(heat([70, 79, 81, 79, 81, 78, 95, 101, 98, 101, 90, 76, 74, 79], every_s=1200))
+    bench = Bench().hear(heat([70, 79, 81, 79, 81, 78, 95, 101, 98, 101, 90, 76, 74, 79], every_s=1200))
     assert bench.levels("temperature") == ["warning", "critical", "warning", None]
 
 
 def test_a_message_names_the_bearing_the_value_the_limit_and_the_action():
-    (finding,) = Bench().take(heat([104.5])).findings
+    (finding,) = Bench().hear(heat([104.5])).findings
     assert finding.message.startswith(
-        "T a: temperature is 104.5 °C; the critical limit is 100 °C. Stop the train"
+        "T a: temperature reached 104.5 °C; the critical limit is 100 °C. Stop the train"
     )
 
 
 def test_the_east_palestine_readings_are_quiet_then_alarm_then_are_critical():
     readings = read_readings(shared("inputs/hot-box.csv"))
     bench = Bench()
-    assert bench.take(readings[:2]).settle().told() == []
-    assert ("23-1L", "rise", "warning") in bench.take(readings[2:3]).told()
-    assert ("23-1L", "temperature", "critical") in bench.take(readings[3:5]).told()
-    assert {finding.position for finding in bench.take(readings[5:]).settle().findings} == {"23-1L"}
+    assert bench.hear(readings[:2]).told() == []
+    assert ("23-1L", "rise", "warning") in bench.hear(readings[2:3]).told()
+    assert ("23-1L", "temperature", "critical") in bench.hear(readings[3:5]).told()
+    assert {finding.position for finding in bench.hear(readings[5:]).findings} == {"23-1L"}
 
 
 def test_ambient_comes_from_the_train_and_rise_is_left_out_without_it():
     bench = (
-        Bench().take(heat([50])).take([Reading("T", "", T0 + 30, ambient_c=5.0), *heat([50], start=T0 + 60)])
+        Bench().hear(heat([50])).hear([Reading("T", "", T0 + 30, ambient_c=5.0), *heat([50], start=T0 + 60)])
     )
     assert [point.rise_k for point in bench.temperatures] == [None, 45.0]
     assert bench.levels("rise") == ["warning"]
@@ -50,27 +50,27 @@ def test_ambient_comes_from_the_train_and_rise_is_left_out_without_it():
 
 def test_a_broken_ambient_thermometer_is_no_hot_box():
     bench = (
-        Bench().take(heat([30, 30.1], ambient_c=10.0)).take(heat([30.2], start=T0 + 120, ambient_c=-127.0))
+        Bench().hear(heat([30, 30.1], ambient_c=10.0)).hear(heat([30.2], start=T0 + 120, ambient_c=-127.0))
     )
     assert bench.told() == [("all", "ambient_sensor", "warning")]
 
 
 def test_rail_joints_raise_nothing_but_lasting_vibration_does():
-    bench = Bench().take(shake([1, 12, 1.1, 12, 13, 1.2], kurtosis=3.0))
+    bench = Bench().hear(shake([1, 12, 1.1, 12, 13, 1.2], kurtosis=3.0))
     assert bench.levels("rms") == []
-    assert bench.take(shake([6, 14, 7], start=T0 + 600, kurtosis=3.0)).levels("rms") == ["warning"]
+    assert bench.hear(shake([6, 14, 7], start=T0 + 600, kurtosis=3.0)).levels("rms") == ["warning"]
 
 
 def test_neither_a_quiet_channel_nor_a_stop_clears_a_vibration_alarm():
     bench = Bench()
     for loud, quiet in zip(shake(noisy(7, 9), channel="z"), shake(noisy(1, 9), channel="y"), strict=True):
-        bench.take([replace(loud, speed_kmh=80.0), quiet])
-    bench.take(shake(noisy(0.1, 9, spread=0.01), start=T0 + 600, channel="z", speed_kmh=0.0))
+        bench.hear([replace(loud, speed_kmh=80.0), quiet])
+    bench.hear(shake(noisy(0.1, 9, spread=0.01), start=T0 + 600, channel="z", speed_kmh=0.0))
     assert bench.levels("rms") == ["warning"]
 
 
 def test_kurtosis_has_its_own_limit():
-    assert Bench().take(shake(noisy(1, 6), kurtosis=25.0)).levels("kurtosis") == ["critical"]
+    assert Bench().hear(shake(noisy(1, 6), kurtosis=25.0)).levels("kurtosis") == ["critical"]
 
 
 def test_each_class_has_its_own_limits_and_an_unknown_class_the_fleets():
@@ -79,24 +79,24 @@ def test_each_class_has_its_own_limits_and_an_unknown_class_the_fleets():
         bearings=(Assignment(position="m*", bearing_class="motor"),),
     )
     readings = [*heat([105], position="m1"), *heat([105], position="x", bearing_class="novel")]
-    assert Bench(settings).take(readings).told() == [("x", "temperature", "critical")]
+    assert Bench(settings).hear(readings).told() == [("x", "temperature", "critical")]
 
 
 def test_life_alarms_stay_advisory_until_a_model_is_fitted():
     settings = Settings(limits=Limits(rul=Limit(1e9, 1e8), mission_reliability=Limit(1.0, None)))
-    bench = Bench(settings).take(heat(noisy(30, 30))).settle()
+    bench = Bench(settings).hear(heat(noisy(30, 30)))
     assert set(bench.told()) == {("a", "rul", "advisory"), ("a", "mission_reliability", "advisory")}
 
 
 def test_a_fast_rise_warns_before_the_temperature_limit_but_a_warm_up_does_not():
-    assert Bench().take(heat([0 + 3 * minute for minute in range(10)], ambient_c=0.0)).told() == []
-    bench = Bench().take(heat([*noisy(45, 10), *(45 + 3 * minute for minute in range(9))]))
+    assert Bench().hear(heat([0 + 3 * minute for minute in range(10)], ambient_c=0.0)).told() == []
+    bench = Bench().hear(heat([*noisy(45, 10), *(45 + 3 * minute for minute in range(9))]))
     assert bench.told() == [("a", "rise_rate", "warning")]
 
 
 def test_past_the_capacity_the_refusal_is_named_and_the_rest_go_on():
     bench = Bench(Settings(capacity=Capacity(bearings=1, channels=1)))
-    bench.take([*heat([30]), *heat([30], position="b"), *shake([1], channel="x"), *shake([1], channel="y")])
+    bench.hear([*heat([30]), *heat([30], position="b"), *shake([1], channel="x"), *shake([1], channel="y")])
     assert ["capacity.bearings" in bench.rejections[0], "capacity.channels" in bench.rejections[1]] == [
         True
     ] * 2
@@ -111,15 +111,15 @@ def test_a_vibration_alarm_eases_only_at_the_speed_that_raised_it():
             for i, kmh in enumerate(speeds)
         ]
 
-    bench = Bench().take([reading for number in range(5) for reading in trip(7, T0 + 340 * number)])
+    bench = Bench().hear([reading for number in range(5) for reading in trip(7, T0 + 340 * number)])
     assert bench.levels("rms") == ["warning"]
-    assert bench.take(trip(2, T0 + 1700)).levels("rms") == ["warning", None]
+    assert bench.hear(trip(2, T0 + 1700)).levels("rms") == ["warning", None]
 
 
 def test_a_reading_that_is_sent_again_adds_nothing_to_an_alarm():
-    assert Bench().take(shake([1, 1.1]) + shake([12], start=T0 + 120) * 5).told() == []
+    assert Bench().hear(shake([1, 1.1]) + shake([12], start=T0 + 120) * 5).told() == []
     history = shake([1, 6, 12, 12.1, 12.2, 12.3, 12.4, 6.1, 6.2, 6.3, 1.1, 1.2, 1.3] * 20)
-    bench = Bench().take(history)
+    bench = Bench().hear(history)
     told = bench.told("rms")
     assert len(told) == 80
-    assert bench.take(history, history[-1].time).told("rms") == told
+    assert bench.hear(history, history[-1].time).told("rms") == told

@@ -13,7 +13,7 @@ from monitor.core.readings import Reading
 from monitor.core.settings import Settings
 from monitor.core.settings.schema import Assignment
 from monitor.core.settings.wear import WearSettings
-from monitor.pipeline.state import Train
+from monitor.pipeline.train import Train
 from tests.pipeline.bench import T0, Bench, heat, noisy, shake
 
 HOUR = 3600

@@ -12,13 +12,13 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from monitor.analysis.backtest.scores import LONGEST_H, QUANTILES, SHORTEST_H
-from monitor.analysis.fitting.history import Floats, History, history_of, spells, stack
+from monitor.analysis.fitting.history import History, history_of, spells, stack
+from monitor.analysis.fitting.life_steps import LifeSteps
+from monitor.core.arrays import Floats, forward_fill, known_or
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
-from monitor.health import Step
 from monitor.models import first_passage_probability, fit_hazards
 from monitor.models.lifetimes import fit_inverse_gaussian
-from monitor.pipeline.batch import LifeSteps
 
 Indices = NDArray[np.intp]
 
@@ -37,23 +37,8 @@ class Record(Struct, frozen=True):
 
 
 def record_of(one: LifeSteps, settings: Settings) -> Record:
-    values = np.array([_raw(step) for step in one.steps], dtype=float)
-    known = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
-    return Record(
-        history_of(one, settings),
-        np.array([step.time for step in one.steps]),
-        one.life.start_age_h + np.cumsum([step.run_h for step in one.steps]),
-        np.take_along_axis(values, np.maximum.accumulate(known), axis=0),
-    )
-
-
-def _raw(step: Step) -> tuple[float | None, float | None, float | None]:
-    heard = step.vibration.values()
-    return (
-        max((one.rms_g for one in heard), default=None),
-        max((one.kurtosis for one in heard if one.kurtosis is not None), default=None),
-        None if step.temperature_c is None else step.temperature_c - (step.ambient_c or 0.0),
-    )
+    values = np.column_stack([one.rms_g, one.kurtosis, one.temperature_c - known_or(one.ambient_c)])
+    return Record(history_of(one, settings), one.times, one.ages_h, forward_fill(values))
 
 
 def predict_baselines(others: Sequence[Record], tested: Record, at: Indices) -> dict[str, Floats]:

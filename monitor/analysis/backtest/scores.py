@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.analysis.fitting.history import Floats
+from monitor.core.arrays import Floats
 from monitor.core.events import Finding, Kind, Severity
 from monitor.times import HOUR
 

@@ -17,14 +17,13 @@ from monitor.analysis.backtest.scores import (
     score_life,
 )
 from monitor.analysis.fitting import fit_fleet
-from monitor.analysis.fitting.gathering import by_train
-from monitor.analysis.fitting.history import Floats
-from monitor.core.events import Finding, HealthPoint
+from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
+from monitor.core.arrays import Floats
 from monitor.core.readings import Life, Reading
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
-from monitor.health import FleetModel
-from monitor.pipeline.batch import run_readings
+from monitor.health.model_file import FleetModel
+from monitor.pipeline.recorded import by_train
 from monitor.times import DAY, HOUR
 
 MONITOR = "bearing-monitor"
@@ -54,48 +53,35 @@ def leave_one_out(
             others = [one for one in records if one is not tested]
             model = fit_fleet([one.history for one in others], settings)
             life = tested.history.life
-            yield judge(tested, *replay_life(life, trains[life.train], lives, settings, model), others)
+            yield judge(tested, replay_life(life, trains[life.train], lives, settings, model), others)
 
 
 def replay_life(
     life: Life, readings: Sequence[Reading], lives: Sequence[Life], settings: Settings, model: FleetModel
-) -> tuple[list[HealthPoint], list[Finding]]:
+) -> LifeSteps:
     """The `readings` of the whole train go in, since peers count."""
     assert life.end is not None
-    during = (one for one in readings if life.start - DAY <= (one.time or 0.0) <= life.end)
-    health, findings = [], []
-    for output in run_readings(during, settings, model, [one for one in lives if one.train == life.train]):
-        health += [
-            point
-            for taken, point in zip(output.steps, output.health, strict=True)
-            if (point.position, taken.bearing.fitted) == (life.position, life.start)
-        ]
-        findings += [
-            one for one in output.findings if one.position == life.position and one.time >= life.start
-        ]
-    return health, findings
+    during = [one for one in readings if life.start - DAY <= (one.time or 0.0) <= life.end]
+    own = [one for one in lives if one.train == life.train]
+    return steps_of(during, settings, own, model)[own.index(life)]
 
 
-def judge(
-    tested: Record, health: Sequence[HealthPoint], findings: Sequence[Finding], others: Sequence[Record] = ()
-) -> Trial:
+def judge(tested: Record, replayed: LifeSteps, others: Sequence[Record] = ()) -> Trial:
     """At each moment the latest prediction counts, and never a later one. The baselines need `others`."""
     history, life = tested.history, tested.history.life
     assert life.end is not None
     moments = life.start + (life.end - life.start) * PERCENTS / 100
     span = life.start, life.end, PERCENTS, 100
 
-    health = sorted(health, key=lambda point: point.time)
-    said = [(one.health.rul_p10_h, one.health.rul_p50_h, one.health.rul_p90_h) for one in health]
-    table = np.nan_to_num(np.array([(None, None, None), *said], dtype=float), nan=LONGEST_H)
-    predicted_h = {MONITOR: table[latest([one.time for one in health], *span) + 1]}
+    table = np.vstack([[LONGEST_H] * 3, replayed.predicted_h])
+    predicted_h = {MONITOR: table[latest(replayed.times, *span) + 1]}
     if others:
         at = latest(tested.times, *span)
         for name, rows in predict_baselines(others, tested, np.maximum(at, 0)).items():
             predicted_h[name] = np.where(at[:, None] < 0, LONGEST_H, rows)
 
     times, left_h = np.append(tested.times, life.end), history.end_h - np.append(tested.ages_h, history.end_h)
-    alarms = score_alarms(findings, life.start, life.end)
+    alarms = score_alarms(replayed.findings, life.start, life.end)
     return Trial(
         life,
         history.end_h,

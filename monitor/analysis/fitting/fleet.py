@@ -11,8 +11,7 @@ from monitor.analysis.fitting.history import Ending, History, stack
 from monitor.analysis.fitting.spread import fit_spread
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
-from monitor.health import FleetModel
-from monitor.health.model_file import Bound, Group, Hazard, Signal, Spread
+from monitor.health.model_file import Bound, FleetModel, Group, Hazard, Signal, Spread
 from monitor.health.prior import (
     DRIFT_SPREAD,
     TEMPERATURE_FAILURE,

@@ -12,10 +12,11 @@ from typing import Any, TypeVar
 
 from msgspec import msgpack
 
+from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
 from monitor.core.readings import Life, Reading
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError, OperationError
-from monitor.pipeline.batch import LifeSteps, steps_of
+from monitor.pipeline.recorded import by_train
 from monitor.times import DAY, iso
 
 Result = TypeVar("Result")
@@ -23,13 +24,6 @@ Result = TypeVar("Result")
 _READINGS_TO_SHARE = 200_000
 _MOST_PROCESSES = 3  # each takes about 150 MB
 _FEWEST_STEPS = 10  # to learn a normal and see a departure from it
-
-
-def by_train(readings: Iterable[Reading]) -> dict[str, list[Reading]]:
-    trains: dict[str, list[Reading]] = defaultdict(list)
-    for reading in readings:
-        trains[reading.train].append(reading)
-    return trains
 
 
 def study_lives(
@@ -120,26 +114,23 @@ def _check_ages(readings: Iterable[Reading], lives: Sequence[Life]) -> None:
 
 
 def _unusable(one: LifeSteps) -> str | None:
-    if not one.steps:
+    if not len(one.times):
         return "has no readings between its start and its end; check the names and the times"
-    if not any(step.run_h > 0 for step in one.steps):
+    if one.ages_h[-1] <= one.life.start_age_h:
         return "has too few points: its readings span no operating time"
     return None
 
 
 def _doubts(one: LifeSteps) -> Iterator[str]:
-    first, last = one.steps[0], one.steps[-1]
-    if len(one.steps) < _FEWEST_STEPS:
-        yield f"has too few points ({len(one.steps)} steps) to show wear, so only its age counts"
+    if len(one.times) < _FEWEST_STEPS:
+        yield f"has too few points ({len(one.times)} steps) to show wear, so only its age counts"
         return
-    temperatures = [step.temperature_c for step in one.steps if step.temperature_c is not None]
-    if len(temperatures) > 2 and min(temperatures) == max(temperatures):
-        yield f"has a constant temperature of {temperatures[0]:g} °C, which shows no wear; check the sensor"
-    levels = [vibration.rms_g for step in one.steps for vibration in step.vibration.values()]
-    if len(levels) > 2 and min(levels) == max(levels):
-        yield f"has a constant RMS of {levels[0]:g} g, which shows no wear; check the sensor"
-    unseen_s = max((last.time - first.time) / 10, DAY)
-    if first.time - one.life.start > unseen_s and not first.run_h and not one.life.start_age_h:
-        yield f"has no readings until {iso(first.time)}, and its age counts from there; give start_age_h"
-    if one.life.outcome == "failed" and (one.life.end or 0.0) - last.time > unseen_s:
-        yield f"has no readings after {iso(last.time)}, and is taken to have failed at the age it had then"
+    for label, unit, column in ("temperature", "°C", one.temperature_c), ("RMS", "g", one.rms_g):
+        if len(values := column[column == column]) > 2 and values.min() == values.max():
+            yield f"has a constant {label} of {values[0]:g} {unit}, which shows no wear; check the sensor"
+    first, last = one.times[[0, -1]].tolist()
+    unseen_s = max((last - first) / 10, DAY)
+    if first - one.life.start > unseen_s and one.ages_h[0] < 1:
+        yield f"has no readings until {iso(first)}, and its age counts from there; give start_age_h"
+    if one.life.outcome == "failed" and (one.life.end or 0.0) - last > unseen_s:
+        yield f"has no readings after {iso(last)}, and is taken to have failed at the age it had then"

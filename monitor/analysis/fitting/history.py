@@ -7,16 +7,14 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from monitor.analysis.fitting.life_steps import LifeSteps
+from monitor.core.arrays import Floats
 from monitor.core.readings import Life
 from monitor.core.settings.schema import Settings
-from monitor.health import FleetModel, Wear, prior_for
-from monitor.health.latch import Latch
-from monitor.health.state import covariates, follow
-from monitor.health.track import Track
-from monitor.pipeline.batch import LifeSteps
+from monitor.health.course import Course
+from monitor.health.trend import Trend
+from monitor.health.wearing import HEAT
 from monitor.times import HOUR
-
-Floats = NDArray[np.float64]
 
 _MOST_SPELLS = 64
 
@@ -47,29 +45,21 @@ class History(Struct, frozen=True):
 
 
 def history_of(one: LifeSteps, settings: Settings) -> History:
-    life, first = one.life, one.steps[0]
-    wear_settings = settings.for_class(one.bearing_class).wear
-    prior = prior_for(FleetModel(), None, wear_settings)
-    wear = Wear()
-    rows = []
-    for step in one.steps:
-        follow(wear, step, prior)
-        rows.append((life.start_age_h + wear.clock_h, *covariates(wear)))
-    table = np.array(rows)
-
+    life, ages_h, wear = one.life, one.ages_h.copy(), one.wear
     # A stated age may be more than the bearing can have run since its life began: it came with the rest.
-    entry_h = life.start_age_h + max(first.run_h - (first.time - life.start) / HOUR, 0.0)
-    if life.end is not None and (unseen_s := life.end - one.steps[-1].time) <= wear_settings.max_gap:
-        table[-1, 0] += unseen_s / HOUR
+    entry_h = max(life.start_age_h, float(ages_h[0] - (one.times[0] - life.start) / HOUR))
+    unseen_s = math.inf if life.end is None else life.end - one.times[-1]
+    if 0 < unseen_s <= settings.for_class(one.bearing_class).wear.max_gap:
+        ages_h[-1] += unseen_s / HOUR
     return History(
         life,
         one.bearing_class,
-        len(one.steps),
+        len(ages_h),
         entry_h,
-        float(table[-1, 0]),
-        spells(entry_h, table[:, 0], table[:, 1:]),
-        _ending(wear.vibration, wear.vibration_alarm),
-        _ending(wear.temperature, wear.temperature_alarm),
+        float(ages_h[-1]),
+        spells(entry_h, ages_h, one.covariates),
+        _ending(wear.courses.get("vibration"), [t for name, t in wear.trends.items() if name != HEAT]),
+        _ending(wear.courses.get("temperature"), [t for name, t in wear.trends.items() if name == HEAT]),
     )
 
 
@@ -99,13 +89,13 @@ def stack(
     return table[:, 0], table[:, 1], ended, table[:, 2:]
 
 
-def _ending(track: Track | None, alarm: Latch) -> Ending | None:
-    if track is None or not track.threshold:  # it never had a normal
+def _ending(course: Course | None, trends: list[Trend]) -> Ending | None:
+    if course is None or not course.threshold:  # it never had a baseline
         return None
     return Ending(
-        track.peak,
-        track.peak / max(track.clock_h - track.decline_h, 1e-6) if track.degrading else None,
-        alarm.grade > 0,
-        math.sqrt(track.diffusion_var),
-        track.false_onsets,
+        course.peak,
+        course.peak / max(course.clock_h - course.decline_h, 1e-6) if course.degrading else None,
+        any(trend.grade for trend in trends),
+        math.sqrt(course.filter.diffusion_var),
+        max((trend.false_onsets for trend in trends), default=0),
     )

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from monitor.analysis.reports import Fact, Report, Table, number, percent
 from monitor.analysis.reports.content import Cell
-from monitor.health import FleetModel
-from monitor.health.model_file import Group, Signal, Spread
+from monitor.health.model_file import FleetModel, Group, Signal, Spread
 from monitor.health.prior import FAILURES_TO_CALIBRATE
 
 _REACH = 1.645  # standard errors either side, for 90%

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from monitor.analysis.fitting.history import Floats
+from monitor.core.arrays import Floats
 from monitor.health.model_file import Spread
-from monitor.health.prior import LOGISTIC
 from monitor.models import DivergenceError
+from monitor.models.log_logistic import LOGISTIC
 
 _FREEDOM = 3  # of the Student prior on the median: a belief that is far out gives way to a few values
 _LOG_SPREADS = math.log(0.1), math.log(10.0)

@@ -8,10 +8,9 @@ from urllib.parse import urlsplit
 from msgspec.structs import asdict
 
 from monitor.core.names import check_name
-from monitor.core.settings.schema import Http, InfluxDb, Limit, Limits, Mqtt, Settings, Tls
+from monitor.core.rules import RULES
+from monitor.core.settings.schema import Http, InfluxDb, Limits, Mqtt, Settings, Tls
 from monitor.errors import InputError
-
-FALLING_LIMITS = ("mission_reliability", "rul")
 
 Key = tuple[str, ...]
 Objections = Iterator[tuple[Key, str]]
@@ -48,12 +47,10 @@ def objections(settings: Settings) -> Objections:
 
 def _limits(limits: Limits, key: Key) -> Objections:
     for name, limit in asdict(limits).items():
-        if not isinstance(limit, Limit):
-            continue
         levels = [level for level in (limit.warning, limit.critical) if level is not None]
         if name == "mission_reliability" and not all(0 <= level <= 1 for level in levels):
             yield (*key, name), "a reliability lies between 0 and 1, such as 0.9"
-        falling = name in FALLING_LIMITS
+        falling = RULES[name].falling
         if levels != sorted(levels, reverse=falling):
             side = "above" if falling else "below"
             yield (*key, name), f"warning ({levels[0]:g}) must be {side} critical ({levels[1]:g})"

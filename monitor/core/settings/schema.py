@@ -1,12 +1,16 @@
 """Every setting, with its default. `config/monitor.yaml` explains them to users."""
 
+from fnmatch import fnmatchcase
+from math import inf
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta, defstruct, field
 
+from monitor.core.rules import RULES
 from monitor.core.settings.kinds import Duration, Positive, Secret, Section, Size
 from monitor.core.settings.notify import Route
+from monitor.core.settings.positions import Positions
 from monitor.core.settings.sensors import SensorMapping
 from monitor.core.settings.wear import WearSettings
 from monitor.times import DAY, MINUTE
@@ -74,17 +78,23 @@ class Limit(Section, frozen=True):
     hysteresis: Annotated[float, Meta(ge=0)] = 0.0
     readings: Annotated[int, Meta(ge=1)] = 1  # in a row, before the alarm is raised
 
+    @property
+    def lowest(self) -> float:
+        return min((level for level in (self.warning, self.critical) if level is not None), default=inf)
 
-class Limits(Section, frozen=True):
-    temperature: Limit = Limit(warning=80.0, critical=100.0, hysteresis=5.0)
-    rise: Limit = Limit(warning=40.0, critical=60.0, hysteresis=5.0)
-    axle_mate: Limit = Limit(warning=20.0, critical=35.0, hysteresis=5.0)
-    peers: Limit = Limit(warning=20.0, critical=35.0, hysteresis=5.0)
-    rise_rate: Limit = Limit(warning=2.0, critical=5.0, hysteresis=1.0)  # K per minute
-    rms: Limit = Limit(warning=5.0, critical=10.0, hysteresis=1.0, readings=3)
-    kurtosis: Limit = Limit(warning=8.0, critical=20.0, hysteresis=2.0, readings=5)
-    mission_reliability: Limit = Limit(warning=0.9, critical=0.5, hysteresis=0.05, readings=3)
-    rul: Limit = Limit(warning=200.0, critical=24.0, hysteresis=20.0, readings=3)  # median, operating hours
+    @property
+    def highest(self) -> float:
+        return max((level for level in (self.warning, self.critical) if level is not None), default=-inf)
+
+
+if TYPE_CHECKING:
+
+    class Limits(Section, frozen=True):
+        """A `Limit` for each rule that has levels."""
+
+else:
+    _LIMITS = [(name, Limit, Limit(*rule.levels)) for name, rule in RULES.items() if rule.levels]
+    Limits = defstruct("Limits", _LIMITS, bases=(Section,), frozen=True, module=__name__)
 
 
 class Geometry(Section, frozen=True):
@@ -103,6 +113,10 @@ class BearingClass(Section, frozen=True):
     wheel_diameter_m: Positive = 0.92
     silence: Duration | None = 30 * MINUTE
 
+    def limit(self, rule: str) -> Limit:
+        limit: Limit = getattr(self.limits, rule)
+        return limit
+
 
 class Assignment(Section, frozen=True):
     """Gives a class, and an age at first sight, to the bearings that match. The first match counts."""
@@ -116,6 +130,9 @@ class Assignment(Section, frozen=True):
 class Settings(BearingClass, frozen=True):
     site: Annotated[str, Meta(min_length=1)] = "depot"
     trains: tuple[str, ...] = ()  # all of them when empty
+    positions: Positions = Positions()
+    coverage: Literal["auto", "always", "depot"] = "auto"
+    away: Duration = 7 * DAY  # how long a train that is heard only in the depot may stay away
     state_dir: Path = Path("state")
     model: Path | None = None
     mqtt: Mqtt = Mqtt()
@@ -129,6 +146,12 @@ class Settings(BearingClass, frozen=True):
     storage: Storage = Storage()
     capacity: Capacity = Capacity()
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    def assignment(self, train: str, position: str) -> Assignment:
+        for entry in self.bearings:
+            if fnmatchcase(train, entry.train) and fnmatchcase(position, entry.position):
+                return entry
+        return Assignment()
 
     def for_class(self, name: str | None) -> BearingClass:
         return self.classes.get(name, self) if name else self

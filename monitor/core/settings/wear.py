@@ -5,13 +5,14 @@ from typing import Annotated
 from msgspec import Meta
 
 from monitor.core.settings.kinds import Duration, Positive, Section
-from monitor.times import HOUR, MINUTE
+from monitor.times import DAY, HOUR, MINUTE
 
 Span = Annotated[float, Meta(gt=0, extra={"unit": "duration"})]
 
 
 class WearSettings(Section, frozen=True):
-    step: Duration = 10 * MINUTE  # of operation; 0s makes every reading a step
+    step: Duration = 10 * MINUTE  # a slot of clock time; 0s makes every reading a step
+    backlog: Span = 30 * DAY  # how late a reading may be, and still count as if it had come on time
     max_gap: Duration = 1 * HOUR  # age stands still across a longer silence
     mission: Span = 200 * HOUR  # the horizon of mission_reliability
     design_life: Span = 30_000 * HOUR  # L10: nine bearings in ten outlast it

@@ -6,24 +6,25 @@ A bearing that has moved is a life at each position: censored at the first, and 
 import io
 import math
 from collections.abc import Iterator
-from sqlite3 import Connection
 from zipfile import ZIP_DEFLATED, ZipFile
 
+import numpy as np
 from msgspec import Struct, structs
 
 from monitor.alarms.alarm import Place
+from monitor.core.features import MODELLED
 from monitor.core.readings import Life, Outcome
-from monitor.daemon.crew.handover import age_before
+from monitor.daemon.crew.steps import LifeSteps, fitting_of
 from monitor.daemon.depot import Depot
-from monitor.pipeline.state import Bearing
+from monitor.pipeline.history import Steps
+from monitor.pipeline.train import Bearing
 from monitor.publish.csv_files import CsvWriter, write_lives
 from monitor.store import lives
-from monitor.store.history import PastStep
 from monitor.store.lives import Stay
 
 _COLUMNS = (
     *("time", "train", "position", "class", "age_h", "speed_kmh", "speed_rpm"),
-    *("temperature_c", "ambient_c", "channel", "rms_g", "kurtosis"),
+    *("temperature_c", "ambient_c", "channel", *MODELLED),
 )
 # `fit` holds every row in memory. In a large fleet the lives that have not failed share this many steps.
 _SOUND_STEPS = 500_000
@@ -33,7 +34,7 @@ _FEWEST_STEPS = 50
 class _Part(Struct):
     life: Life
     bearing_class: str | None
-    steps: list[PastStep]
+    steps: Steps  # with ages in place of hours under watch
 
 
 class _Outlet(io.RawIOBase):
@@ -54,7 +55,7 @@ class _Outlet(io.RawIOBase):
 
 def export_zip(depot: Depot) -> Iterator[bytes]:
     """A piece for each position, often empty, so that the caller can let other work in between."""
-    connection, outlet = depot.database.connection, _Outlet()
+    connection, outlet, steps = depot.database.connection, _Outlet(), LifeSteps(depot)
     places = {(one.train, one.position) for one in depot.fleet.bearings()}
     places.update(lives.places_with_stays(connection))
     exported: list[Life] = []
@@ -64,8 +65,8 @@ def export_zip(depot: Depot) -> Iterator[bytes]:
         with _text_file(archive, "readings.csv") as file:
             writer = CsvWriter(file, _COLUMNS)
             for place in sorted(places):
-                for part in _parts_at(connection, place, depot.fleet.find(*place)):
-                    if part.life.outcome == "failed" and not _has_run(part.steps):
+                for part in _parts_at(depot, steps, place):
+                    if part.life.outcome == "failed" and not _has_run(part.steps, part.life.start_age_h):
                         unwatched += 1  # `fit` would refuse the whole file for it
                         continue
                     if part.life.outcome != "failed":
@@ -84,12 +85,13 @@ def _text_file(archive: ZipFile, name: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(archive.open(name, "w", force_zip64=True), encoding="utf-8", newline="")
 
 
-def _parts_at(connection: Connection, place: Place, bearing: Bearing | None) -> list[_Part]:
+def _parts_at(depot: Depot, steps: LifeSteps, place: Place) -> list[_Part]:
     """The position's lives in turn. None overlaps the next, whatever the clocks and the crew have said."""
-    stays = lives.stays_at(connection, place) + ([_running(bearing)] if bearing else [])
+    bearing = depot.fleet.find(*place)
+    stays = lives.stays_at(depot.database.connection, place) + ([_running(bearing)] if bearing else [])
     parts: list[_Part] = []
     for stay in stays:
-        part = _part(connection, stay)
+        part = _part(depot, steps, stay)
         if parts:
             _set_apart(parts[-1], part)
         parts.append(part)
@@ -102,7 +104,7 @@ def _running(bearing: Bearing) -> Stay:
         bearing.train,
         bearing.position,
         start=bearing.start,
-        end=max(bearing.start, bearing.live.time),
+        end=max(bearing.start, bearing.heard),
         last_step=math.inf,
         age_h=bearing.age_h,
         outcome="running",
@@ -110,63 +112,74 @@ def _running(bearing: Bearing) -> Stay:
     )
 
 
-def _part(connection: Connection, stay: Stay) -> _Part:
-    stays = lives.stays_of_life(connection, stay.life)
+def _part(depot: Depot, stored: LifeSteps, stay: Stay) -> _Part:
+    stays = lives.stays_of_life(depot.database.connection, stay.life)
     at = stays.index(stay) if stay in stays else len(stays)
     after = max((earlier.last_step for earlier in stays[:at]), default=0.0)
-    measured = [past for past in lives.steps_of(connection, stay.life) if _is_measured(past)]
-    steps = [past for past in measured if after < past.step.time <= stay.last_step]
+    first_age_h = fitting_of(depot.fleet, stay.life, stay.train, stay.position).start_age_h
+    every = stored.of(stay.life, stay.train)
+    values = [every.column("temperature_c"), *(v for own in every.vibration().values() for v in own.values())]
+    every = Steps(every.times, every.watched_h + first_age_h, every.columns).where(
+        np.flatnonzero(~np.isnan(values).all(axis=0))
+    )
+    steps = every.where((every.times > after) & (every.times <= stay.last_step))
+    age_h = (
+        float(np.max(every.watched_h[every.times <= after], initial=first_age_h))
+        if len(steps)
+        else stay.age_h
+    )
 
     outcome: Outcome = "removed" if stay.outcome == "moved" else stay.outcome
-    runs_on = _has_run([past for past in measured if past.step.time > stay.last_step])
-    if stays and stays[-1].outcome == "failed" and not runs_on:
+    end_age_h = float(np.max(steps.watched_h, initial=age_h))
+    if (
+        stays
+        and stays[-1].outcome == "failed"
+        and not _has_run(every.where(every.times > stay.last_step), end_age_h)
+    ):
         # Damage that is found before a moved bearing has run again belongs to where it last ran.
-        outcome = "failed" if _has_run(steps) or (at == 0 and not _has_run(measured)) else "removed"
-    start, end, age_h = stay.start, stay.end, stay.age_h
-    if steps:
-        start, end = min(start, steps[0].step.time), max(end, steps[-1].step.time)
-        age_h = age_before(steps[0])
-    return _Part(Life(stay.train, stay.position, start, end, outcome, age_h), stay.bearing_class, steps)
+        has_run_here = _has_run(steps, age_h) or (at == 0 and not _has_run(every, first_age_h))
+        outcome = "failed" if has_run_here else "removed"
+    start, end = float(np.min(steps.times, initial=stay.start)), float(np.max(steps.times, initial=stay.end))
+    return _Part(
+        Life(stay.train, stay.position, start, end, outcome, round(age_h, 6)), stay.bearing_class, steps
+    )
 
 
 def _set_apart(earlier: _Part, later: _Part) -> None:
     end = earlier.life.end or earlier.life.start
-    if later.life.start < end or (later.steps and later.steps[0].step.time == end):
-        end = earlier.steps[-1].step.time if earlier.steps else min(earlier.life.start, later.life.start - 1)
+    if later.life.start < end or end in later.steps.times[:1]:
+        end = (
+            float(earlier.steps.times[-1])
+            if len(earlier.steps)
+            else min(earlier.life.start, later.life.start - 1)
+        )
         earlier.life = structs.replace(earlier.life, start=min(earlier.life.start, end), end=end)
-    later.steps = [past for past in later.steps if past.step.time > end]
+    later.steps = later.steps.where(later.steps.times > end)
     start = max(later.life.start, end)
     later.life = structs.replace(later.life, start=start, end=max(later.life.end or start, start))
 
 
-def _is_measured(past: PastStep) -> bool:
-    return past.step.temperature_c is not None or bool(past.step.vibration)
+def _has_run(steps: Steps, age_before_h: float) -> bool:
+    return len(steps) > 0 and steps.watched_h[-1] > age_before_h + 1e-6
 
 
-def _has_run(steps: list[PastStep]) -> bool:
-    return bool(steps) and steps[-1].age_h > age_before(steps[0])
-
-
-def _thinned(steps: list[PastStep], most: int) -> list[PastStep]:
+def _thinned(steps: Steps, most: int) -> Steps:
     """Evenly, with the first and the last. Each row states its age, so no hours are lost."""
-    if len(steps) <= most:
-        return steps
-    return [steps[at * (len(steps) - 1) // (most - 1)] for at in range(most)]
+    return steps if len(steps) <= most else steps.where(np.arange(most) * (len(steps) - 1) // (most - 1))
 
 
 def _write_steps(writer: CsvWriter, part: _Part) -> None:
-    life = part.life
-    for past in part.steps:
-        step = past.step
-        kmh = step.distance_km / step.run_h if step.distance_km is not None and step.run_h else None
-        common = step.time, life.train, life.position, part.bearing_class, round(past.age_h, 6), _short(kmh)
-        if step.temperature_c is not None:
-            heat = _short(step.speed_rpm), _short(step.temperature_c), _short(step.ambient_c)
-            writer.write((*common, *heat, None, None, None))
-        for channel, shaking in step.vibration.items():
-            felt = channel, _short(shaking.rms_g), _short(shaking.kurtosis)
-            writer.write((*common, _short(shaking.speed_rpm), None, None, *felt))
-
-
-def _short(value: float | None) -> float | None:
-    return None if value is None else float(f"{value:.7g}")
+    life, steps, nothing = part.life, part.steps, (None,) * len(MODELLED)
+    names = "speed_kmh", "speed_rpm", "temperature_c", "ambient_c"
+    rows = np.column_stack([steps.times, steps.watched_h.round(6), *map(steps.column, names)]).tolist()
+    channels = {
+        channel: np.column_stack([steps.column(f"{name}/{channel}") for name in MODELLED]).tolist()
+        for channel in steps.vibration()
+    }
+    for at, (time, age_h, kmh, rpm, temperature_c, ambient_c) in enumerate(rows):
+        common = time, life.train, life.position, part.bearing_class, age_h, kmh, rpm
+        if not math.isnan(temperature_c):
+            writer.write((*common, temperature_c, ambient_c, None, *nothing))
+        for channel, features in channels.items():
+            if not all(map(math.isnan, features[at])):
+                writer.write((*common, None, None, channel, *features[at]))

@@ -6,7 +6,7 @@ from itertools import islice
 
 from monitor.daemon.crew.orders import NotFound
 from monitor.pipeline.fleet import Fleet
-from monitor.pipeline.state import Bearing, Train
+from monitor.pipeline.train import Bearing, Train
 
 _MOST_COMPARED = 1000
 

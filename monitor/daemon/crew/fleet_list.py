@@ -14,8 +14,7 @@ from monitor.alarms.alarm import Place
 from monitor.daemon.crew.orders import FleetList, Listing, moment, named
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
-from monitor.health.model_file import Hazard
-from monitor.pipeline.state import Bearing, new_bearing, pack_wear, unpack_wear
+from monitor.pipeline.train import Bearing
 from monitor.store import lives
 from monitor.store.lives import Said
 from monitor.times import DAY, iso
@@ -44,7 +43,7 @@ def import_fleet(depot: Depot, order: FleetList, now: float) -> Imported:
     """The depot must be saved before, and again after."""
     changes = _plan(depot, order, now)
     if not order.dry_run:
-        _apply(depot, [change for change in changes if change.effect != "outdated"])
+        _apply(depot, [change for change in changes if change.effect != "outdated"], now)
     classes = {row.bearing_class for row in order.bearings if row.bearing_class}
     counts: dict[str, int] = Counter(change.effect for change in changes)
     return Imported(**counts, unconfigured_classes=sorted(classes - depot.settings.classes.keys()))
@@ -76,7 +75,7 @@ def _change(
     depot: Depot, order: FleetList, row: Listing, last: Said | None, replaced: bool, now: float
 ) -> _Change:
     known = depot.fleet.find(row.train, row.position)
-    bearing = known or new_bearing(row.train, row.position, now)
+    bearing = known or depot.fleet.new_bearing(row.train, row.position, now)
     fitted = None if row.fitted is None else moment(row.fitted, "fitted")
     age_h = row.age_h
     if age_h is None and row.mileage_km is not None:
@@ -89,10 +88,9 @@ def _change(
     if age_h is not None:
         is_news = last is None or (last.life, last.age_h) != (said.life, age_h)
         # It cannot be younger than the hours that it has been watched.
-        wear = unpack_wear(bearing.wear)
-        older_h = max(age_h, wear.clock_h) - wear.age_h if is_news else 0.0
+        older_h = max(age_h, bearing.watched_h) - bearing.age_h if is_news else 0.0
     elif fitted is not None and not replaced and (last is None or last.age_h is None):
-        older_h = max(bearing.start - fitted, 0.0) / DAY * order.hours_per_day - bearing.start_age_h
+        older_h = max(bearing.start - fitted, 0.0) / DAY * order.hours_per_day - bearing.fitting.start_age_h
     else:
         older_h = 0.0
     if not known:
@@ -153,8 +151,8 @@ def _check_serials(depot: Depot, changes: list[_Change], origins: dict[Place, st
             raise InputError(f"{origins[place]}: the serial number {serial!r} is also at {named(*other)}")
 
 
-def _apply(depot: Depot, changes: list[_Change]) -> None:
-    fleet, shifts, trains = depot.fleet, [], set()
+def _apply(depot: Depot, changes: list[_Change], now: float) -> None:
+    fleet, trains = depot.fleet, set()
     replaced = set(lives.places_with_stays(depot.database.connection))
     for change in changes:
         bearing, said = change.bearing, change.said
@@ -166,23 +164,26 @@ def _apply(depot: Depot, changes: list[_Change]) -> None:
             bearing.fitted = min(said.fitted, bearing.start)
         fleet.install(bearing)
         trains.add(bearing.train)
+        if change.effect == "added":
+            bearing.fitting.listed = min(now, fleet.trains[bearing.train].time or now)
         if change.older_h:
-            _make_older(bearing, change.older_h, fleet.profiles[bearing.bearing_class].prior.hazard)
-            if last_step := unpack_wear(bearing.wear).usage.time:
-                shifts.append((bearing.life, last_step, change.older_h))
+            trains |= _make_older(depot, bearing, change.older_h)
+    for name in trains:
+        fleet.refresh(fleet.trains[name])
     rows = {(change.bearing.train, change.bearing.position): change.said for change in changes}
     depot.save_too(trains, partial(lives.save_listed, rows=rows))
-    depot.save_too(write=partial(lives.add_age_shifts, shifts=shifts))
 
 
-def _make_older(bearing: Bearing, hours: float, hazard: Hazard) -> None:
-    """The hours that nobody watched are taken to have been normal ones."""
-    for kept in bearing, bearing.rewind, bearing.undo:  # a late reading must not bring the old age back
-        if kept:
-            wear = unpack_wear(kept.wear)
-            before_h, wear.age_h = wear.age_h, max(wear.age_h + hours, 0.0)
-            before, after = ((age_h / hazard.scale_h) ** hazard.shape for age_h in (before_h, wear.age_h))
-            wear.cumulative_hazard = max(wear.cumulative_hazard - before, 0.0) + after
-            kept.wear = pack_wear(wear)
-    bearing.start_age_h = max(bearing.start_age_h + hours, 0.0)
-    bearing.live.stated_age_h = max(bearing.live.stated_age_h + hours, 0.0)
+def _make_older(depot: Depot, bearing: Bearing, hours: float) -> set[str]:
+    """At every position that it has had. Returns the trains of those."""
+    stays = lives.stays_of_life(depot.database.connection, bearing.life) if bearing.fitting.is_used else []
+    start_age_h = max(bearing.fitting.start_age_h + hours, 0.0)
+    places = {(stay.train, stay.position) for stay in stays if stay.train in depot.fleet.trains}
+    earlier = [
+        one
+        for train, position in places
+        for one in depot.fleet.trains[train].records().fittings.get(position, ())
+    ]
+    for fitting in (bearing.fitting, *(one for one in earlier if one.life == bearing.life)):
+        fitting.start_age_h = start_age_h
+    return {train for train, _ in places}

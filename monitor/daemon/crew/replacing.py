@@ -1,30 +1,31 @@
 """Replacing, moving and swapping bearings. An order is checked whole before anything changes."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
+from secrets import randbits
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from monitor.alarms.alarm import Place
-from monitor.core.events import WHOLE_TRAIN, Kind
-from monitor.daemon.crew import handover
+from monitor.alarms.told import Told, tell
+from monitor.core.events import WHOLE_TRAIN, Kind, Verdict
+from monitor.core.positions import locate
+from monitor.core.rules import ON_EVERY_READING, RULES
 from monitor.daemon.crew.finding import find_bearing
 from monitor.daemon.crew.orders import NotFound, Overtaken, Replacement, moment, named
+from monitor.daemon.crew.steps import fitting_of
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
-from monitor.pipeline import peers
-from monitor.pipeline.clocks import AHEAD_S
-from monitor.pipeline.excess import neighbours_of
-from monitor.pipeline.state import Bearing, unpack_wear
-from monitor.pipeline.verdicts import restate
-from monitor.store import history, lives
-from monitor.store.history import PastStep
+from monitor.health.state import Carried, Fitting
+from monitor.pipeline import history
+from monitor.pipeline.telling import finding
+from monitor.pipeline.train import Bearing, Train
+from monitor.steps.clocks import AHEAD_S
+from monitor.store import lives
 from monitor.store.lives import Ending, Stay
 from monitor.times import MINUTE, iso
 
 _BEHIND_S = 15 * MINUTE
-# These judge readings by the past of the bearing on record, so they say nothing of one fitted unrecorded.
-_MODEL_RULES = ("vibration_trend", "temperature_trend", "mission_reliability", "rul")
 
 
 class Replaced(Struct, frozen=True):
@@ -33,49 +34,37 @@ class Replaced(Struct, frozen=True):
     fitted: list[Bearing]
 
 
-class _Departure(Struct, frozen=True):
-    """A bearing that leaves its position, with its steps parted at that moment."""
-
-    bearing: Bearing
-    stay: Stay
-    own: list[PastStep]
-    later: list[PastStep]  # measured here after it had gone
-
-
-def replace(depot: Depot, order: Replacement, now: float, commit: Callable[[], None]) -> Replaced:
-    """`commit` saves the depot, or raises. It is called before the change; call it again afterwards."""
+def replace(depot: Depot, order: Replacement, now: float) -> Replaced:
+    """It records the change. The ages and health follow once the trains have been folded again."""
     _check_choices(order)
-    targets, moves = _route(order)
+    targets, moves = _route(depot, order)
     olds = {place: find_bearing(depot.fleet, *place) for place in [*targets, *moves]}
-    for old in olds.values():
-        handover.finish_step(depot.fleet, old)
-    commit()
-
     _check_outcome(depot, order, olds[targets[0]], stays_on=targets[0] in moves)
     _check_serial(depot, order, olds)
-    at = _time_of(order, olds.values(), now)
+    at = _time_of(depot, order, olds.values(), now)
     spare = _find_spare(depot, order.spare, at) if order.spare else None
     # Where a wheelset is changed for one bad bearing, the other has not failed.
     endings: dict[Place, Ending] = {targets[0]: order.outcome or "removed"} | dict.fromkeys(moves, "moved")
-    departures = {
-        place: _depart(depot, old, at, endings.get(place, "removed"), order) for place, old in olds.items()
-    }
+    stays = [_stay(old, at, endings.get(place, "removed"), order) for place, old in olds.items()]
 
-    arrivals = {new: _moved(depot, departures[old], olds[new]) for old, new in moves.items()}
+    arrivals = {new: _moved(olds[old], olds[new], at) for old, new in moves.items()}
     if spare:
         arrivals[targets[0]] = _refitted(depot, spare, olds[targets[0]], at)
     elif not order.leave_empty:
+        # Drawn, since two bearings can start at one position at the same moment.
         arrivals |= {
-            place: handover.successor(old, at) for place, old in olds.items() if place not in arrivals
+            p: _successor(old, Fitting(at, randbits(48))) for p, old in olds.items() if p not in arrivals
         }
         if not moves:
             arrivals[targets[0]].serial = order.serial
             for bearing in arrivals.values():
                 bearing.stated_class = order.bearing_class or bearing.stated_class
 
-    _pass_alarms(depot, departures, arrivals, moves, order.by, now)
-    _install(depot, departures, arrivals, now)
-    return Replaced(at, [departure.stay for departure in departures.values()], list(arrivals.values()))
+    _pass_alarms(depot, olds, arrivals, moves, at, order.by, now)
+    for place, old in olds.items():
+        _install(depot, old, arrivals.get(place), at, order.by, now)
+    depot.save_too({train for train, _ in olds}, partial(lives.add_stays, stays=stays))
+    return Replaced(at, stays, list(arrivals.values()))
 
 
 def _check_choices(order: Replacement) -> None:
@@ -94,22 +83,26 @@ def _check_choices(order: Replacement) -> None:
         raise InputError("a spare is one bearing; record each side of the wheelset on its own")
 
 
-def _route(order: Replacement) -> tuple[list[Place], dict[Place, Place]]:
+def _route(depot: Depot, order: Replacement) -> tuple[list[Place], dict[Place, Place]]:
     """The positions that get another bearing, the named one first, and where each bearing moves to."""
-    targets = _places(order.train, order.position, order.wheelset)
-    sources = _places(order.source.train, order.source.position, order.wheelset) if order.source else []
+    targets = _places(depot, order.train, order.position, order.wheelset)
+    sources = (
+        _places(depot, order.source.train, order.source.position, order.wheelset) if order.source else []
+    )
     if sources == targets:
         raise InputError("a bearing cannot move to the position where it is")
     moves = dict(zip(sources, targets, strict=False))
     return targets, moves | (dict(zip(targets, sources, strict=True)) if order.swap else {})
 
 
-def _places(train: str, position: str, wheelset: bool) -> list[Place]:
+def _places(depot: Depot, train: str, position: str, wheelset: bool) -> list[Place]:
     if not wheelset:
         return [(train, position)]
-    if (place := neighbours_of(position)) is None:
+    naming, known = depot.settings.positions, depot.fleet.trains.get(train)
+    if (location := locate(position, naming)) is None:
         raise InputError(f"{position!r} has no axle mate: a wheelset needs positions written like 2-3L")
-    return [(train, position), (train, place.mate)]
+    mates = (name for name in (known.bearings if known else ()) if locate(name, naming) == location.mate)
+    return [(train, position), (train, next(mates, f"{location.car}-{location.axle}{'RL'[location.side]}"))]
 
 
 def _check_outcome(depot: Depot, order: Replacement, old: Bearing, stays_on: bool) -> None:
@@ -137,10 +130,14 @@ def _check_serial(depot: Depot, order: Replacement, olds: Collection[Place]) -> 
             raise InputError(f"the bearing {serial!r} is at {named(*_place(other))}; move it from there")
 
 
-def _time_of(order: Replacement, olds: Collection[Bearing], now: float) -> float:
-    heard = max(max(old.live.time, old.start) for old in olds)
+def _time_of(depot: Depot, order: Replacement, olds: Collection[Bearing], now: float) -> float:
+    heard = max(max(old.heard, old.start) for old in olds)
     if order.at is None:
-        return heard if any(_runs_behind(old, now) for old in olds) else max(now, heard)
+        return (
+            heard
+            if any(_runs_behind(depot.fleet.trains[old.train], now) for old in olds)
+            else max(now, heard)
+        )
     at = moment(order.at, "at")
     if at > max(now, heard) + AHEAD_S:
         raise InputError(f"at: {order.at} is in the future; it is now {iso(round(now))}")
@@ -153,10 +150,10 @@ def _time_of(order: Replacement, olds: Collection[Bearing], now: float) -> float
     return at
 
 
-def _runs_behind(bearing: Bearing, now: float) -> bool:
+def _runs_behind(train: Train, now: float) -> bool:
     """Its readings carry times well before the box's, as those of a historic file do."""
-    track = bearing.live
-    return bool(track.time) and track.arrival - track.time > max(_BEHIND_S, now - track.arrival)
+    arrival = train.schedule.heard
+    return bool(train.time) and arrival - train.time > max(_BEHIND_S, now - arrival)
 
 
 def _find_spare(depot: Depot, serial: str, at: float) -> Stay:
@@ -173,115 +170,123 @@ def _find_spare(depot: Depot, serial: str, at: float) -> Stay:
     return spare
 
 
-def _depart(depot: Depot, old: Bearing, at: float, ending: Ending, order: Replacement) -> _Departure:
-    steps = lives.steps_of(depot.database.connection, old.life)
-    own = [past for past in steps if past.step.time <= at]
-    later = steps[len(own) :]
-    age_h = old.age_h
-    if later:
-        age_h = own[-1].age_h if own else old.start_age_h
-    stay = Stay(
-        old.life,
+def _stay(old: Bearing, at: float, ending: Ending, order: Replacement) -> Stay:
+    names = old.life, old.train, old.position
+    return Stay(
+        *names, old.start, at, at, old.age_h, ending, old.bearing_class, old.serial, order.by, order.note
+    )
+
+
+def _successor(old: Bearing, fitting: Fitting) -> Bearing:
+    """The sensors, and how far their readings have got, stay with the position."""
+    return Bearing(
         old.train,
         old.position,
-        start=old.start,
-        end=at,
-        last_step=own[-1].step.time if own else 0.0,
-        age_h=age_h,
-        outcome=ending,
-        bearing_class=old.bearing_class,
-        serial=old.serial,
-        by=order.by,
-        note=order.note,
+        [*old.fittings, fitting],
+        start=fitting.time,
+        fitted=fitting.time,
+        stated_class=old.stated_class,
+        thermometer=structs.replace(old.thermometer, folded=None),
+        channels=old.channels,
+        wrong_times=old.wrong_times,
     )
-    return _Departure(old, stay, own, later)
 
 
-def _moved(depot: Depot, departure: _Departure, displaced: Bearing) -> Bearing:
-    old, stay = departure.bearing, departure.stay
-    prior = depot.fleet.profiles[old.bearing_class].prior
-    wear = handover.relearn(departure.own, stay.age_h, prior) if departure.later else unpack_wear(old.wear)
-    bearing = handover.successor(displaced, stay.end, wear, old.life)
-    bearing.serial, bearing.stated_class = old.serial, old.stated_class
-    if not departure.later:
-        bearing.health, bearing.health_time = old.health, old.health_time
+def _moved(old: Bearing, displaced: Bearing, at: float) -> Bearing:
+    """Its wear follows when the fold of its old train reaches the moment."""
+    bearing = _successor(displaced, Fitting(at, old.life, old.fitting.start_age_h, is_used=True))
+    bearing.serial, bearing.stated_class, bearing.damaged_part = (
+        old.serial,
+        old.stated_class,
+        old.damaged_part,
+    )
+    bearing.watched_h, bearing.health, bearing.health_time = (
+        old.watched_h,
+        old.health,
+        min(old.health_time, at),
+    )
     return bearing
 
 
 def _refitted(depot: Depot, spare: Stay, displaced: Bearing, at: float) -> Bearing:
-    steps = lives.steps_of(depot.database.connection, spare.life)
-    wear = handover.relearn(steps, spare.age_h, depot.fleet.profiles[spare.bearing_class].prior)
-    bearing = handover.successor(displaced, at, wear, spare.life)
-    bearing.serial, bearing.stated_class = spare.serial, spare.bearing_class
+    last = fitting_of(depot.fleet, spare.life, spare.train, spare.position)
+    carried = last.left or Carried(spare.age_h - last.start_age_h)
+    bearing = _successor(displaced, Fitting(at, spare.life, last.start_age_h, is_used=True, brought=carried))
+    bearing.serial, bearing.stated_class, bearing.watched_h = (
+        spare.serial,
+        spare.bearing_class,
+        carried.watched_h,
+    )
     return bearing
 
 
 def _pass_alarms(
     depot: Depot,
-    departures: dict[Place, _Departure],
+    olds: dict[Place, Bearing],
     arrivals: dict[Place, Bearing],
     moves: dict[Place, Place],
+    at: float,
     by: str | None,
     now: float,
 ) -> None:
-    """Verdicts and alarms always go together: a verdict without its alarm would never be raised again."""
+    """Alarms always go with what the engine has told: without its alarm, that would never be told again."""
     fleet, alarms = depot.fleet, depot.alarms
     # In a backdated order, what has been found at a position since is about the bearing that is there now.
     staying = {
         place
         for place in arrivals
-        if _has_alarm_since(depot, departures[place]) or (place in moves.values() and departures[place].later)
+        if _has_alarm_since(depot, place, at) or (place in moves.values() and olds[place].heard > at)
     }
     travelling = {} if staying else moves
-    for old, new in (travelling | {place: place for place in staying}).items():
-        if old != new:
-            handover.end_sensor_alarms(fleet, departures[old].bearing, now)
-        handover.pass_verdicts(departures[old].bearing, arrivals[new])
+    standing = {place: fleet.trains[place[0]].standing_at(place[1]) for place in olds}
+    carried: dict[Place, dict[str, Told]] = {}
+    for old, new in travelling.items():
+        train = fleet.trains[old[0]]
+        for rule in (rule for rule in standing[old] if RULES[rule].kind is Kind.SENSOR):
+            moved = Verdict(
+                now, old[1], rule, None, "the bearing was moved."
+            )  # a faulty sensor is found again
+            fleet.out.findings.append(finding(train, tell(standing[old][rule], moved, False)))
+        carried[new] = {
+            r: structs.replace(told, spells=[]) for r, told in standing[old].items() if told.severity
+        }
+    for place in olds.keys() - staying:
+        for rule, told in standing[place].items():
+            tell(told, Verdict(max(at, told.time), place[1], rule, None, ""), False)
     depot.collect(now)
     alarms.move(travelling, now, by)
-    for place in departures:
+    for place in olds:
         if place not in staying and place not in travelling.values():
             alarms.retire(*place, by, now)
-    for new in travelling.values():
-        for rule in arrivals[new].verdicts:
-            restate(fleet.out, arrivals[new], now, rule)  # so that the message names the new position
+    for (name, position), rules in carried.items():
+        fleet.trains[name].told.setdefault(position, {}).update(rules)
+        fleet.restate(arrivals[name, position], rules)  # so that the message names the new position
 
 
-def _has_alarm_since(depot: Depot, departure: _Departure) -> bool:
+def _has_alarm_since(depot: Depot, place: Place, at: float) -> bool:
+    """A trend judges by the past of the bearing on record, so it says nothing of one fitted unrecorded."""
     return any(
-        alarm.since > departure.stay.end and alarm.kind is Kind.CONDITION and alarm.rule not in _MODEL_RULES
-        for alarm in depot.alarms.registry.on(*_place(departure.bearing))
+        alarm.since > at and alarm.rule in ON_EVERY_READING for alarm in depot.alarms.registry.on(*place)
     )
 
 
-def _install(
-    depot: Depot, departures: dict[Place, _Departure], arrivals: dict[Place, Bearing], now: float
-) -> None:
-    fleet = depot.fleet
-    taken_over: set[tuple[int, float]] = set()
-    for place, departure in departures.items():
-        peers.forget(fleet.trains[departure.bearing.train], departure.bearing.position)
-        if (bearing := arrivals.get(place)) is None:
-            _vacate(depot, departure.stay, now)
-            continue
-        fleet.install(bearing)
-        if departure.later:
-            handover.take_over(fleet, bearing, departure.bearing, departure.later, now)
-            taken_over.update((bearing.life, past.step.time) for past in departure.later)
-    for departure in departures.values():
-        life = departure.bearing.life
-        times = [past.step.time for past in departure.later if (life, past.step.time) not in taken_over]
-        depot.save_too([departure.stay.train], partial(history.drop, life=life, times=times))
-    depot.save_too(write=partial(lives.add_stays, stays=[one.stay for one in departures.values()]))
-
-
-def _vacate(depot: Depot, stay: Stay, now: float) -> None:
-    train = depot.fleet.trains[stay.train]
-    del train.bearings[stay.position]
-    depot.fleet.bearing_count -= 1
+def _install(depot: Depot, old: Bearing, new: Bearing | None, at: float, by: str | None, now: float) -> None:
+    fleet, train = depot.fleet, depot.fleet.trains[old.train]
+    if new:
+        fleet.install(new)
+    else:
+        train.vacant[old.position] = [*train.bearings.pop(old.position).fittings, Fitting(at, 0)]
+        fleet.bearing_count -= 1
     if not train.bearings:
-        train.verdicts.clear()
-        depot.alarms.retire(train.name, WHOLE_TRAIN, stay.by, now)
+        train.told.pop(WHOLE_TRAIN, None)
+        train.coverage.severity = None
+        depot.alarms.retire(train.name, WHOLE_TRAIN, by, now)
+    if at < train.sealed:
+        kept_h = history.hand_on(
+            fleet.blocks(train.name), old.life, new.life if new else 0, at, new.watched_h if new else 0.0
+        )
+        fleet.depart(train, (old.position, old.fitting, Carried(kept_h)))
+    fleet.fold_again(train, at)
 
 
 def _place(bearing: Bearing) -> Place:

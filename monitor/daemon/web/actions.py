@@ -1,8 +1,6 @@
 """The API's POST routes. Each answers only when its change is on disk."""
 
-import asyncio
 import logging
-from functools import partial
 
 from aiohttp import web
 
@@ -23,7 +21,6 @@ log = logging.getLogger(__name__)
 routes = web.RouteTableDef()
 
 _LARGEST_FLEET_LIST = 16_000_000  # bytes; about 80,000 rows
-_STEPS_SHIFTED_AT_ONCE = 10_000
 
 
 @routes.post("/api/ack")
@@ -59,17 +56,23 @@ async def unshelve(request: web.Request) -> web.Response:
 @routes.post("/api/replace")
 async def replace_bearing(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, Replacement)
-    done = replace(daemon.depot, order, daemon.clock.now(), partial(_save_before, daemon))
+    trains = {order.train, *([order.source.train] if order.source else [])}
+    daemon.depot.fleet.catch_up(trains)
+    await daemon.folded(trains)
+    _save_before(daemon)
+    done = replace(daemon.depot, order, daemon.clock.now())
+    _save_after(request)
+    await daemon.folded(trains)
     for stay in done.ended:
         log.info(
             "The bearing at %r %r is recorded as %s by %r", stay.train, stay.position, stay.outcome, stay.by
         )
     _save_after(request)
-    registry = daemon.depot.alarms.registry
+    registry, connection = daemon.depot.alarms.registry, daemon.depot.database.connection
     return answer(
         {
             "at": views.stamp(done.at),
-            "ended": [views.stay_view(stay) for stay in done.ended],
+            "ended": [views.stay_view(lives.stays_of_life(connection, stay.life)[-1]) for stay in done.ended],
             "fitted": [views.bearing_view(one, registry.on(one.train, one.position)) for one in done.fitted],
         }
     )
@@ -83,17 +86,7 @@ async def import_fleet_list(request: web.Request) -> web.Response:
     _save_after(request)
     if not order.dry_run:
         log.info("A fleet list has added %d bearings and updated %d", imported.added, imported.updated)
-    await shift_ages(daemon)
     return answer(imported)
-
-
-async def shift_ages(daemon: Daemon) -> None:
-    """Write corrected ages into the stored steps. What a crash leaves undone is done at the next start."""
-    while lives.has_age_shifts(daemon.depot.database.connection):
-        daemon.depot.save_too(write=partial(lives.apply_age_shifts, most_steps=_STEPS_SHIFTED_AT_ONCE))
-        if not daemon.commit():
-            return
-        await asyncio.sleep(0.005)
 
 
 def _target(daemon: Daemon, order: OnAlarms) -> tuple[str, str, str | None]:

@@ -16,7 +16,7 @@ from monitor.daemon.crew.finding import find_bearing, find_train
 from monitor.daemon.web import views
 from monitor.daemon.web.answers import DAEMON, RECENT, answer, page_asked, text_asked
 from monitor.errors import InputError
-from monitor.pipeline.state import Bearing
+from monitor.pipeline.train import Bearing
 
 routes = web.RouteTableDef()
 
@@ -51,7 +51,9 @@ async def trains(request: web.Request) -> web.Response:
     order = {train: at for at, train in enumerate(alarms)}
     found = [find_train(fleet, name)] if name else [one for one in fleet.trains.values() if one.bearings]
     found.sort(key=lambda train: (order.get(train.name, inf), views.natural(train.name)))
-    shown = [views.train_view(train, alarms[train.name]) for train in found[page_asked(request)]]
+    shown = [
+        views.train_view(train, alarms[train.name], fleet.settings) for train in found[page_asked(request)]
+    ]
     return answer({"total": len(found), "trains": shown})
 
 

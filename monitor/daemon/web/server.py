@@ -1,6 +1,5 @@
 """The daemon's HTTP server."""
 
-import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -74,7 +73,6 @@ async def serving(daemon: Daemon) -> AsyncIterator[None]:
     http = daemon.depot.settings.http
     runner = web.AppRunner(_application(daemon), access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
-    shifting = asyncio.create_task(actions.shift_ages(daemon))
     try:
         try:
             await web.TCPSite(runner, *listen_address(http)).start()
@@ -82,5 +80,4 @@ async def serving(daemon: Daemon) -> AsyncIterator[None]:
             raise OperationError(f"cannot listen on {http.listen} (http.listen): {error.strerror}") from None
         yield
     finally:
-        shifting.cancel()
         await runner.cleanup()

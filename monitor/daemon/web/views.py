@@ -11,10 +11,16 @@ from msgspec import structs
 from monitor.alarms.alarm import Alarm, Place
 from monitor.alarms.lifecycle import Phase
 from monitor.core.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity, rank
+from monitor.core.positions import locate
+from monitor.core.settings.schema import Settings
+from monitor.daemon.crew.steps import LifeSteps
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import status_of
-from monitor.pipeline.state import Bearing, Train
+from monitor.health.points import cells
+from monitor.pipeline.coverage import kind_of
+from monitor.pipeline.history import OUTLOOK
+from monitor.pipeline.train import Bearing, Train
 from monitor.store import lives
 from monitor.store.lives import Stay
 from monitor.times import HOUR, iso
@@ -97,6 +103,9 @@ def alarm_view(alarm: Alarm) -> View:
     return event_view(alarm.event) | {
         "since": stamp(alarm.since),
         "needs_ack": alarm.phase is Phase.RAISED or alarm.owed_since is not None,
+        "value": alarm.value,
+        "present": alarm.present,
+        "peak": alarm.worst,
         "until": stamp(alarm.shelf.until) if alarm.shelf else None,
     }
 
@@ -105,24 +114,25 @@ def event_view(event: AlarmEvent) -> View:
     return structs.asdict(event) | {"time": stamp(event.time)}
 
 
-def train_view(train: Train, alarms: list[Alarm]) -> View:
+def train_view(train: Train, alarms: list[Alarm], settings: Settings) -> View:
     return {
         "train": train.name,
         "bearings": len(train.bearings),
         "jobs": len({alarm.position for alarm in alarms}),
         **standing_view(alarms),
         "heard": stamp(train.time),
-        "speed_kmh": train.context.speed_at(train.time, 1.0)[1],
-        "ambient_c": train.context.ambient_at(train.time),
+        "speed_kmh": train.speed_kmh,
+        "ambient_c": train.ambient_c,
+        "coverage": kind_of(train.coverage, settings),
+        "has_peers": sum(locate(position, settings.positions) is not None for position in train.bearings) > 1,
     }
 
 
 def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
-    track = bearing.live
     # Until a new bearing is heard, its sensors still hold the last values of the old one.
-    heard = track.time if track.counted else None
-    measured = heard and track.thermometer.time >= bearing.start
-    felt = [sensor.value for sensor in track.channels.values() if sensor.value is not None]
+    fitted = bearing.fitting.time
+    heard, measured = bearing.heard if bearing.heard > fitted else None, bearing.thermometer.time > fitted
+    felt = [one.value for one in bearing.channels.values() if one.value is not None and one.time > fitted]
     return {
         "train": bearing.train,
         "position": bearing.position,
@@ -133,8 +143,8 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
         "start": stamp(bearing.start),
         **standing_view(alarms),
         "heard": stamp(heard),
-        "temperature_c": track.thermometer.value if measured else None,
-        "temperature_time": stamp(track.thermometer.time) if measured else None,
+        "temperature_c": bearing.thermometer.value if measured else None,
+        "temperature_time": stamp(bearing.thermometer.time) if measured else None,
         "rms_g": max(felt, default=None),
         "damaged_part": bearing.damaged_part,
         "age_h": bearing.age_h,
@@ -174,18 +184,20 @@ def stay_view(stay: Stay) -> View:
 
 
 def steps_view(depot: Depot, bearing: Bearing) -> list[View]:
-    return [
-        {
-            "time": stamp(past.step.time),
-            "age_h": past.age_h,
-            "temperature_c": past.step.temperature_c,
-            "ambient_c": past.step.ambient_c,
-            "above_side_k": past.step.above_side_k,
-            "vibration": {
-                channel: {"rms_g": felt.rms_g, "kurtosis": felt.kurtosis}
-                for channel, felt in past.step.vibration.items()
-            },
-            **structs.asdict(past.outlook),
-        }
-        for past in lives.steps_of(depot.database.connection, bearing.life)
+    steps = LifeSteps(depot).of(bearing.life, bearing.train)
+    columns = {"age_h": steps.watched_h + bearing.fitting.start_age_h}
+    columns |= {name: steps.column(name) for name in ("temperature_c", "ambient_c", "above_side_k", *OUTLOOK)}
+    shown = {name: cells(name, values, digits=7) for name, values in columns.items()}
+    views: list[View] = [
+        {"time": stamp(time), **{name: values[at] for name, values in shown.items()}, "vibration": {}}
+        for at, time in enumerate(steps.times.tolist())
     ]
+    for channel, features in steps.vibration().items():
+        table = {
+            name: cells(name, steps.column(f"{name}/{channel}"), digits=7)
+            for name in ("rms_g", "kurtosis", *features)
+        }
+        for at, view in enumerate(views):
+            if any(values[at] is not None for values in table.values()):
+                view["vibration"][channel] = {name: values[at] for name, values in table.items()}
+    return views

@@ -14,7 +14,8 @@ from monitor.analysis.backtest.baselines import AGE_ALONE
 from monitor.analysis.backtest.report import backtest_json, backtest_report
 from monitor.analysis.backtest.scores import PERCENTS
 from monitor.errors import InputError
-from monitor.pipeline.batch import run_readings
+from monitor.health.prior import Priors
+from monitor.pipeline.recorded import run_readings
 from monitor.publish.replay_files import write_replay
 from monitor.times import HOUR
 from tests.analysis.fitting.fleets import T0, as_files, run, together
@@ -32,7 +33,7 @@ def test_it_agrees_with_the_independent_scorer(tmp_path):
     known, outputs = records((readings, lives)), []
     for name in names:
         model = fitted(one for one in known if one.history.life.train != name)
-        outputs += run_readings([one for one in readings if one.train == name], RIG, model)
+        outputs += run_readings([one for one in readings if one.train == name], Priors(RIG, model))
     write_replay(tmp_path / "out", outputs)
     expected = score(tmp_path / "out", files[2])
     assert {name: json.loads(done.stdout)[name] for name in expected} == pytest.approx(expected, abs=6e-4)
@@ -46,8 +47,8 @@ def test_later_readings_never_change_an_earlier_prediction():
     model = fitted(records(together([run(f"T{n}", 12 + n) for n in range(3)])))
 
     def until(cut, rows):
-        outputs = list(run_readings(rows, RIG, model))
-        said = [one for output in outputs for one in output.health if one.time <= cut]
+        outputs = list(run_readings(rows, Priors(RIG, model)))
+        said = [one for points in outputs[0].points for one in points.where(points.times <= cut).healths()]
         return said, [one for output in outputs for one in output.findings if one.time <= cut]
 
     for share in 0.1, 0.73, 0.9:

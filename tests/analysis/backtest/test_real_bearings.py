@@ -6,7 +6,7 @@ from benchmarks.accuracy import RIG, backtest, findings_in, fitted, records, run
 from monitor.analysis.backtest import MONITOR, summarise
 from monitor.analysis.backtest.baselines import AGE_ALONE
 from monitor.core.events import Kind
-from monitor.health import load_model, save_model
+from monitor.health.model_file import load_model, save_model
 from monitor.ingest.files import read_readings
 from tests.support import shared
 

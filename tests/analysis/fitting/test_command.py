@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from monitor.core.readings import Reading
 from monitor.errors import InputError
-from monitor.health import load_model
+from monitor.health.model_file import load_model
 from monitor.times import DAY
 from tests.analysis.fitting.fleets import T0, as_files, fitted, run, together
 from tests.support import cli

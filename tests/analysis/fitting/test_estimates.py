@@ -12,9 +12,9 @@ from monitor.analysis.fitting.report import fit_report
 from monitor.analysis.fitting.spread import fit_spread
 from monitor.core.readings import Reading
 from monitor.core.settings.schema import BearingClass
-from monitor.health import FleetModel, prior_for
-from monitor.health.model_file import Spread
-from monitor.health.prior import LOGISTIC
+from monitor.health.model_file import FleetModel, Spread
+from monitor.health.prior import prior_for
+from monitor.models.log_logistic import LOGISTIC
 from monitor.times import HOUR
 from tests.analysis.fitting.fleets import RAIL, T0, aged, fitted, run, together
 

@@ -9,10 +9,10 @@ from monitor.daemon.crew.export_files import save_export
 from monitor.daemon.crew.fleet_list import import_fleet
 from monitor.daemon.crew.orders import FleetList, Replacement
 from monitor.daemon.crew.replacing import replace
+from monitor.daemon.crew.steps import LifeSteps
 from monitor.daemon.depot import Depot
-from monitor.health import FleetModel
+from monitor.health.model_file import FleetModel
 from monitor.ingest.files import read_lives, read_readings
-from monitor.pipeline.verdicts import standing
 from monitor.store import lives
 from monitor.store.database import open_database
 from monitor.times import HOUR, iso
@@ -45,6 +45,7 @@ class Yard:
         self._open()
 
     def commit(self):
+        self.depot.fleet.settle(self.now)
         self.depot.commit(self.now)
 
     def run(self, hours, trains=("T1", "T2"), hot=(), positions=POSITIONS):
@@ -67,13 +68,12 @@ class Yard:
                 for position in positions
             ]
             self.depot.take(readings, self.now)
-            self.depot.fleet.settle(self.now + 5)
         self.commit()
 
     def replace(self, place, source=None, **order):
         if source:
             order["from"] = _named(source)
-        done = replace(self.depot, msgspec.convert(_named(place) | order, Replacement), self.now, self.commit)
+        done = replace(self.depot, msgspec.convert(_named(place) | order, Replacement), self.now)
         self.commit()
         return done
 
@@ -94,7 +94,16 @@ class Yard:
         return round(self.bearing(place).age_h, 3)
 
     def steps(self, place):
-        return lives.steps_of(self.depot.database.connection, self.bearing(place).life)
+        steps = LifeSteps(self.depot).of((bearing := self.bearing(place)).life, bearing.train)
+        ages_h = steps.watched_h + bearing.fitting.start_age_h
+        return list(
+            zip(
+                steps.times.tolist(),
+                ages_h.round(3).tolist(),
+                steps.column("temperature_c").tolist(),
+                strict=True,
+            )
+        )
 
     def stays(self, place):
         found = lives.stays_at(self.depot.database.connection, tuple(place.split()))
@@ -106,9 +115,9 @@ class Yard:
     def check_alarms_match_verdicts(self):
         """The engine reports only changes, so whatever it holds must be on the work list."""
         held = {
-            (bearing.train, bearing.position, rule, standing(bearing, rule).severity)
+            (bearing.train, bearing.position, rule, told.severity)
             for bearing in self.depot.fleet.bearings()
-            for rule in bearing.verdicts
+            for rule, told in self.depot.fleet.trains[bearing.train].standing_at(bearing.position).items()
         }
         alarms = [a for a in self.depot.alarms.registry.work_list() if a.stands and a.position != "all"]
         assert held == {(a.train, a.position, a.rule, a.severity) for a in alarms}

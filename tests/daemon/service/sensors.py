@@ -9,7 +9,7 @@ from contextlib import closing
 import paho.mqtt.client as mqtt
 from msgspec import msgpack
 
-from monitor.pipeline.state import Train
+from monitor.pipeline.train import Train
 from tests.servers import HOST
 
 

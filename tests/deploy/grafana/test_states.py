@@ -4,13 +4,14 @@ import pytest
 
 from monitor.alarms.notices import notice_of
 from monitor.alarms.registry import AlarmRegistry
-from monitor.core.events import Finding, Health, HealthPoint, Kind, Severity, TemperaturePoint
+from monitor.core.events import Finding, Kind, Severity, TemperaturePoint
 from monitor.publish.lines import Lines
 from monitor.times import DAY
 from tests.daemon.process import Daemon, publish
 from tests.daemon.service.sensors import temperature
 from tests.deploy.grafana.depot import NOW
 from tests.deploy.grafana.standin import Page
+from tests.publish.influx.points import points as point
 from tests.servers import wait_for
 
 RANKING = "Bearings by risk"
@@ -34,8 +35,9 @@ def write(filled, request):
 
 
 def health(train, position, time, mission_reliability, rul_h, calibrated=True):
-    answer = Health(100.0, 0.99, mission_reliability, rul_h, rul_h, rul_h, None, None, "stable", calibrated)
-    return HealthPoint(train, position, time, answer)
+    fields = dict.fromkeys(("rul_p10_h", "rul_p50_h", "rul_p90_h"), rul_h) | {"age_h": 100, "stage": 1}
+    one = point(position, time, mission_reliability=mission_reliability, calibrated=calibrated, **fields)
+    return Lines("depot").health(train, one)
 
 
 def raised(book, train, position, rule, severity, kind=Kind.CONDITION, time=NOW - 400 * DAY):
@@ -104,7 +106,7 @@ def test_a_hot_box_with_the_longest_life_leads_ten_thousand_bearings(write):
     temperatures = [
         TemperaturePoint(*bearing, NOW, 105.0 if bearing == hot else 30.0, None) for bearing in fleet
     ]
-    page = write(lines.health(points) + lines.temperature(temperatures) + stated(events))
+    page = write("".join(points) + lines.temperature(temperatures) + stated(events))
 
     rows = page.rows(RANKING)
     alarmed = [hot, worn, warm, silent, hinted]
@@ -119,7 +121,7 @@ def test_a_hot_box_with_the_longest_life_leads_ten_thousand_bearings(write):
 
 def test_a_value_that_has_gone_is_not_taken_from_an_older_point(write):
     points = [health("T", "A", NOW - 20 * DAY, 0.1, 5.0, False), health("T", "A", NOW, 1.0, None)]
-    page = write(Lines("depot").health(points), lookback="30d")
+    page = write("".join(points), lookback="30d")
     (row,) = page.rows(RANKING)
     assert (row["risk"], row["rul_p50_h"], row["shown"]["calibrated"]) == (0, None, "calibrated")
 

@@ -12,16 +12,15 @@ from msgspec.structs import replace
 
 from monitor.core.events import (
     AlarmEvent,
-    Component,
-    Health,
-    HealthPoint,
     Kind,
     Severity,
     TemperaturePoint,
     VibrationPoint,
 )
+from monitor.core.readings import Reading
 from monitor.publish import lines as writing
 from monitor.publish.lines import Lines
+from tests.publish.influx.points import points
 from tests.servers import Influx
 
 TIME, TIME_NS = 1_790_000_000.123456, 1_790_000_000_123_456_000
@@ -52,7 +51,7 @@ def test_any_name_or_message_stays_text(server, site, train, position, text):
     written = (
         lines.alarms([replace(ALARM, time=time, train=train, position=position, message=text)])
         + lines.temperature([TemperaturePoint(train, position, time, 20.0, None)])
-        + lines.vibration([VibrationPoint(train, position, time, text, 1.0, None, None, None)])
+        + lines.vibration([VibrationPoint(time, Reading(train, position, channel=text, rms_g=1.0))])
     )
     assert len(written.encode().splitlines()) == 3
     alarm, temperature, vibration = read_back(server, written, time)
@@ -70,7 +69,9 @@ def test_any_name_or_message_stays_text(server, site, train, position, text):
 def test_any_finite_number_is_exact_and_any_other_left_out(server, first, second):
     time, lines = next(seconds), Lines("depot")
     written = lines.temperature([TemperaturePoint("T", "p", time, first, second)])
-    written += lines.vibration([VibrationPoint("T", "p", time, "x", first, second, 1.0, None)])
+    written += lines.vibration(
+        [VibrationPoint(time, Reading("T", "p", rms_g=first, kurtosis=second, peak_g=1.0))]
+    )
     *temperatures, vibration = read_back(server, written, time)
     expected = [value if value is not None and math.isfinite(value) else None for value in (first, second)]
 
@@ -78,8 +79,8 @@ def test_any_finite_number_is_exact_and_any_other_left_out(server, first, second
         return [None if row.get(name) is None else float(row[name]) for name in names]
 
     assert numbers(vibration, "rms_g", "kurtosis") == expected
-    assert [numbers(row, "temperature_c", "rise_k") for row in temperatures] == [expected] * math.isfinite(
-        first
+    assert [numbers(row, "temperature_c", "rise_k") for row in temperatures] == [expected] * (
+        expected != [None, None]
     )
 
 
@@ -101,11 +102,12 @@ def test_ordinary_names_are_unchanged_and_whole_and_numpy_numbers_are_floats(inf
 
 def test_health_models_and_status(influx):
     lines = Lines("north")
-    components = (Component("hazard", 0.75, None, hazard_per_h=np.float64(1e-9)),)
-    health = Health(12.0, 0.5, 0.25, 1.0, 2.0, math.inf, None, None, "stable", False, components)
-    influx.write(
-        lines.health([HealthPoint("T1", "p", TIME, health)]) + lines.status(TIME, {"backlog": 3, "x": None})
+    models = {"hazard": {"reliability": 0.75, "rul_p50_h": math.nan, "hazard_per_h": 1e-9}}
+    lives = {"rul_p10_h": 1, "rul_p50_h": 2, "rul_p90_h": math.inf}
+    health = points(
+        "p", TIME, models, age_h=12, reliability=0.5, mission_reliability=0.25, stage=1, calibrated=0, **lives
     )
+    influx.write(lines.health("T1", health) + lines.status(TIME, {"backlog": 3, "x": None}))
     place = {"time": TIME_NS, "site": "north", "train": "T1", "position": "p"}
     assert influx.query("SELECT * FROM bearing_health") == [
         place

@@ -1,0 +1,121 @@
+"""The one table of alarm rules.
+
+The settings, the messages, the order of the work list and the reference pages derive from it. A limit on a
+vibration feature needs only its row. Any other threshold rule also needs a function that measures it, in
+`health/measures.py`.
+"""
+
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+from monitor.core.events import WHOLE_TRAIN, Finding, Kind, Severity, Verdict
+
+
+class Levels(NamedTuple):
+    """The defaults of `limits.<rule>`."""
+
+    warning: float | None
+    critical: float | None
+    hysteresis: float
+    readings: int = 1
+
+
+class Rule(Struct, frozen=True):
+    name: str
+    label: str  # what is measured, in the crew's words
+    actions: tuple[str, str]  # on a warning, and on a critical
+    sign: Literal["heat", "vibration", "life"] | None = None  # of a bearing's own fault
+    levels: Levels | None = None
+    unit: str = ""
+    digits: int = 1
+    falling: bool = False  # it alarms when the value is low
+    feature: str | None = None  # the vibration feature that it watches
+    kind: Kind = Kind.CONDITION
+
+    @property
+    def urgency(self) -> int:
+        """Among alarms of one severity, the lowest comes first. It is the order of the table."""
+        return _ORDER[self.name]
+
+    def action(self, severity: Severity) -> str:
+        return self.actions[severity is Severity.CRITICAL]
+
+    def shown(self, value: float) -> str:
+        return f"{value:.{self.digits}f} {self.unit}".rstrip()
+
+
+_HEAT = (
+    "Reduce speed and inspect the axle box at the next stop.",
+    "Stop the train and inspect the axle box before it moves again.",
+)
+_GREASE = ("Check the grease, the seals and the brake at the next stop.", _HEAT[1])
+_VIBRATION = (
+    "Inspect the bearing and the wheel tread at the next depot visit.",
+    "Inspect the bearing and the wheel tread before the next run.",
+)
+_BRAKE = ("Check at the next stop that the brake releases.", "Stop the train and check the brake.")
+_WHEEL = ("Inspect the wheel treads at the next depot visit.",) * 2
+_LIFE = ("Plan the bearing's replacement.", "Replace the bearing before the next run.")
+_SENSOR = ("Check the sensor and its cable.", "Stop and inspect the box, then check the sensor.")
+_LINK = ("Check the sensors' power and link; until then, inspect by hand.",) * 2
+
+RULES = {
+    rule.name: rule
+    for rule in (
+        Rule("temperature", "temperature", _HEAT, "heat", Levels(80, 100, 5), "°C"),
+        Rule("rise", "rise above ambient", _HEAT, "heat", Levels(40, 60, 5), "K"),
+        Rule("axle_mate", "excess over the axle mate", _HEAT, "heat", Levels(20, 35, 5), "K"),
+        Rule("peers", "excess over the same-side boxes", _HEAT, "heat", Levels(20, 35, 5), "K"),
+        Rule("rise_rate", "rate of temperature rise", _HEAT, "heat", Levels(2, 5, 1), "K/min"),
+        Rule("temperature_trend", "temperature over its baseline", _GREASE, "heat", unit="K"),
+        Rule("brake", "excess over the other bogies", _BRAKE, None, Levels(12, None, 5), "K"),
+        Rule("rms", "vibration RMS", _VIBRATION, "vibration", Levels(5, 10, 1, 3), "g", 2, feature="rms_g"),
+        Rule(
+            "kurtosis", "vibration kurtosis", _VIBRATION, "vibration", Levels(8, 20, 2, 5), feature="kurtosis"
+        ),
+        Rule("vibration_trend", "vibration over its baseline", _VIBRATION, "vibration", unit="times"),
+        Rule("wheel", "vibration of both boxes", _WHEEL, unit="times"),
+        Rule(
+            "mission_reliability",
+            "mission reliability",
+            _LIFE,
+            "life",
+            Levels(0.9, 0.5, 0.05, 3),
+            "",
+            3,
+            True,
+        ),
+        Rule("rul", "median remaining life", _LIFE, "life", Levels(200, 24, 20, 3), "h", falling=True),
+        Rule("temperature_sensor", "thermometer", _SENSOR, kind=Kind.SENSOR),
+        Rule("vibration_sensor", "vibration sensor", _SENSOR, kind=Kind.SENSOR),
+        Rule("ambient_sensor", "ambient thermometer", _SENSOR, kind=Kind.SENSOR),
+        Rule("silence", "silence", _LINK, kind=Kind.SENSOR),
+        Rule("clock", "sensor clock", ("Set the sensor's clock.",) * 2, kind=Kind.SENSOR),
+    )
+}
+_ORDER = {name: at for at, name in enumerate(RULES)}
+
+
+def rules_of(*signs: str) -> frozenset[str]:
+    return frozenset(name for name, rule in RULES.items() if rule.sign in signs)
+
+
+def finding_of(train: str, verdict: Verdict, past: bool = False) -> Finding:
+    place = train if verdict.position == WHOLE_TRAIN else f"{train} {verdict.position}"
+    rule, message = RULES[verdict.rule], f"{place}: {verdict.message}"
+    return Finding(
+        verdict.time,
+        train,
+        verdict.position,
+        rule.name,
+        rule.kind,
+        verdict.severity,
+        message,
+        past,
+        value=verdict.value,
+    )
+
+
+HEAT_RULES = rules_of("heat")
+ON_EVERY_READING = frozenset(name for name in rules_of("heat", "vibration") if RULES[name].levels)

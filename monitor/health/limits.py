@@ -1,0 +1,135 @@
+"""Threshold rules: a value against its warning and critical levels, with hysteresis.
+
+An alarm eases only under a duty like the one that raised it, so a stop clears nothing.
+"""
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.core.arrays import Floats, Ints
+from monitor.core.events import Severity, Verdict
+from monitor.core.rules import Rule
+from monitor.core.settings.schema import Limit
+from monitor.health.batch import Batch
+from monitor.health.verdicts import GRADES
+from monitor.steps.samples import Quantity
+
+_LIKE_DUTY = {"heat": 0.7, "vibration": 0.9}
+_DUTY_MEMORY = 0.02
+
+
+class Level(Struct, gc=False):
+    grade: int = 0
+    streak: list[int] = []  # the grades of readings that await confirmation
+    duty: float = 0.0  # the usual one, while it has been over the limit
+
+
+class Measure(Struct, frozen=True):
+    """What a rule watches. The arrays have a value for each sample."""
+
+    samples: Quantity
+    most: Ints | int = 2  # the highest grade that it may raise; less where something else explains it
+    least: Ints | int = 0  # the lowest grade to which it may ease
+    duty: Floats | float = 1.0
+    steps: Floats | float = 0.0  # the end of its step, if it is of a whole step
+    is_hint: bool = False
+
+
+def grade_of(limit: Limit, value: float, grade: int, falling: bool = False) -> int:
+    """0, 1 for a warning or 2 for a critical. A grade that stands holds until the hysteresis is passed."""
+    for candidate, threshold in ((2, limit.critical), (1, limit.warning)):
+        if threshold is not None:
+            excess = threshold - value if falling else value - threshold
+            if excess >= 0 or (grade >= candidate and excess > -limit.hysteresis):
+                return candidate
+    return 0
+
+
+def message_of(
+    rule: Rule, limit: Limit, value: float, grade: int, channel: str = "", is_hint: bool = False
+) -> str:
+    label, severity = rule.label + (f" ({channel})" if channel else ""), GRADES[grade]
+    if severity is None:
+        return f"{label} is back within its limits, at {rule.shown(value)}."
+    threshold = f"{limit.critical if grade == 2 else limit.warning:g} {rule.unit}".rstrip()
+    action = "No model is fitted, so take this as a hint only." if is_hint else rule.action(severity)
+    verb = "fell to" if rule.falling else "reached"
+    return f"{label} {verb} {rule.shown(value)}; the {severity} limit is {threshold}. {action}"
+
+
+def check_limit(rule: Rule, measure: Measure, batch: Batch, levels: list[dict[str, Level]]) -> list[Verdict]:
+    """`levels` has each box's state, by rule and channel."""
+    samples, verdicts = measure.samples, []
+    limits = [settings.limit(rule.name) for settings in batch.classes]
+    columns = batch.columns(samples.sensors)
+    lowest = np.array([limit.highest if rule.falling else limit.lowest for limit in limits])[
+        columns[samples.lanes]
+    ]
+    beyond = (samples.values <= lowest if rule.falling else samples.values >= lowest) & (
+        np.asarray(measure.most) > 0
+    )
+    uneasy = set(samples.lanes[beyond].tolist())
+    uneasy.update(lane for lane, at in enumerate(columns.tolist()) if levels[at])
+    if not uneasy:
+        return []
+    table = np.broadcast_arrays(
+        samples.times, samples.values, measure.most, measure.least, measure.duty, measure.steps
+    )
+    for (position, channel), span in samples.spans():
+        at, key = batch.layout.columns[position], f"{rule.name}/{channel}"
+        if key not in levels[at] and not beyond[span].any():
+            continue
+        level, limit, latest = levels[at].pop(key, None) or Level(), limits[at], None
+        for time, value, most, least, duty, step in zip(
+            *(column[span].tolist() for column in table), strict=True
+        ):
+            before = level.grade
+            if value == value:
+                _follow(level, grade_of(limit, value, before, rule.falling), most, least, duty, limit, rule)
+                latest = time, value, level.grade, step
+            if level.grade != before:
+                verdicts.append(
+                    _verdict(rule, limit, position, channel, measure.is_hint, time, value, level.grade, step)
+                )
+        if level.grade and latest:
+            verdicts.append(_verdict(rule, limit, position, channel, measure.is_hint, *latest))
+        if level.grade or level.streak:
+            levels[at][key] = level
+    return verdicts
+
+
+def _follow(level: Level, grade: int, most: int, least: int, duty: float, limit: Limit, rule: Rule) -> None:
+    """The grade moves only as far as `limit.readings` in a row agree."""
+    if grade > level.grade:
+        grade = max(min(grade, most), level.grade)
+    elif grade == level.grade > 0 and duty:
+        level.duty += (duty - level.duty) * _DUTY_MEMORY
+    elif grade < level.grade:
+        if limit.lowest < np.inf and not 0 < duty >= _LIKE_DUTY.get(rule.sign or "", 0.0) * level.duty:
+            return
+        grade = min(max(grade, least), level.grade)
+    rises = grade > level.grade
+    if grade == level.grade or (level.streak and (level.streak[0] > level.grade) != rises):
+        level.streak = []
+    if grade != level.grade:
+        level.streak.append(grade)
+        if len(level.streak) >= limit.readings:
+            level.grade, level.streak = min(level.streak) if rises else max(level.streak), []
+            level.duty = duty if rises else level.duty
+
+
+def _verdict(
+    rule: Rule,
+    limit: Limit,
+    position: str,
+    channel: str,
+    is_hint: bool,
+    time: float,
+    value: float,
+    grade: int,
+    step: float,
+) -> Verdict:
+    severity = Severity.ADVISORY if grade and is_hint else GRADES[grade]
+    is_off = grade and (limit.critical if grade == 2 else limit.warning) is None
+    message = "" if is_off else message_of(rule, limit, value, grade, channel, is_hint)
+    return Verdict(time, position, rule.name, severity, message, value, step, channel)

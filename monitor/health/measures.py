@@ -1,0 +1,164 @@
+"""What each threshold rule measures on every sample, and what may excuse it.
+
+No excuse touches `temperature`. The others are excused only while the box does not stand out.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.core.arrays import Flags, Floats, Ints, hold, low_median
+from monitor.core.rules import Rule
+from monitor.health.batch import LOOKBACK_S, Batch
+from monitor.health.layout import Excess, excess_of
+from monitor.health.limits import Measure
+from monitor.health.sensors import BURNING_C, COLDEST_C, IMPOSSIBLE, SOUND, STUCK
+from monitor.health.signals import Signal
+from monitor.health.temperature import Heat
+from monitor.steps.operation import Duty
+from monitor.steps.samples import Quantity
+from monitor.times import HOUR, MINUTE
+
+_STANDS_OUT_K = 12.0
+_EXPLAINED_K = 8.0
+_RATE_WINDOW_S = 3 * MINUTE
+# A cold box warms quickly when the train sets off. A fast rise counts once the box stands out.
+_RATE_ABOVE_PEERS_K, _RATE_ABOVE_AMBIENT_K, _RATE_ABOVE_C = 8.0, 30.0, 60.0
+_SHARED = 0.6  # of a box's value: others that read this much share its cause
+
+
+class Temperatures(Struct, frozen=True):
+    """A batch's temperatures beside what is known of each. The arrays have a value for each sample."""
+
+    samples: Quantity  # NaN where impossible
+    rise_k: Floats
+    rate: Floats
+    excess: Excess
+    stands_out: Flags  # or there is nothing to compare it with
+    is_explained: Flags  # it stands out, but is no warmer than sound boxes get
+    is_stuck: Flags
+    is_off: Flags  # a thermometer that has come off, or shorted, says nothing of its box
+    least: Ints  # while the box's trend alarm stands, so do its warnings
+    duty: Floats
+
+    def measure(self, values: Floats, may_raise: Flags | bool, least: Ints | int) -> Measure:
+        samples = Quantity(self.samples.sensors, self.samples.lanes, self.samples.times, values)
+        return Measure(samples, 2 * (may_raise & (values == values)), least, self.duty)
+
+
+def _temperature(seen: Temperatures) -> Measure:
+    return seen.measure(seen.samples.values, True, 2 * seen.is_off)
+
+
+def _rise(seen: Temperatures) -> Measure:
+    """Frost, a warm shed, sun and braking lift many boxes at once."""
+    return seen.measure(seen.rise_k, seen.stands_out & ~seen.is_stuck, seen.least)
+
+
+def _compared(seen: Temperatures, excess_k: Floats) -> Measure:
+    # A stuck thermometer seems to heat as the train cools.
+    return seen.measure(excess_k, ~seen.is_stuck & ~seen.is_explained, seen.least)
+
+
+def _rise_rate(seen: Temperatures) -> Measure:
+    above_k = np.where(np.isnan(seen.excess.peers_k), seen.excess.mate_k, seen.excess.peers_k)
+    is_warm = np.where(
+        np.isnan(seen.rise_k), seen.samples.values >= _RATE_ABOVE_C, seen.rise_k >= _RATE_ABOVE_AMBIENT_K
+    )
+    counts = np.where(np.isnan(above_k), is_warm, above_k >= _RATE_ABOVE_PEERS_K) & ~seen.is_explained
+    return Measure(seen.measure(seen.rate, counts, 0).samples, 2 * counts)
+
+
+HEAT_MEASURES: dict[str, Callable[[Temperatures], Measure]] = {
+    "temperature": _temperature,
+    "rise": _rise,
+    "axle_mate": lambda seen: _compared(seen, seen.excess.mate_k),
+    "peers": lambda seen: _compared(seen, seen.excess.peers_k),
+    "rise_rate": _rise_rate,
+}
+
+
+def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_trending: Flags) -> Temperatures:
+    samples, cells = signal.samples, (signal.rows, signal.columns)
+    values = np.where(signal.trust == IMPOSSIBLE, np.nan, samples.values)
+    window = batch.window["temperature_c"]
+    window = window.where((window.values > COLDEST_C) & (window.values < BURNING_C))
+    excess = excess_of(values, *_by_minute(batch, window, signal), batch.layout)
+    rise_k, side_rise_k = values - signal.ambient_c, excess.side_c - signal.ambient_c
+
+    # Slow sensors have no peers of their moment, so their residual stands in.
+    above_k = np.where(
+        np.isnan(excess.peers_k),
+        np.where(batch.layout.has_quorum[signal.columns], heat.shared_k[cells], np.nan),
+        excess.peers_k,
+    )
+    # While a train warms up or cools down, a box whose clock is off leads or lags the others.
+    over_duty_k = np.where(np.isnan(heat.raw_k), hold(heat.over_duty_k, batch.times, HOUR), heat.over_duty_k)
+    is_changing = duty.lagged_rpm[signal.ticks, 1] <= 0.9 * duty.drive_rpm[signal.ticks]
+    is_ordinary = (side_rise_k < heat.usual_rise_k / 2) & (rise_k <= heat.usual_rise_k + _EXPLAINED_K)
+    is_off = values - excess.side_c < -np.fmax(side_rise_k / 2, 10.0)
+    return Temperatures(
+        Quantity(samples.sensors, samples.lanes, samples.times, values),
+        rise_k,
+        _rates(batch, window, samples, values),
+        excess,
+        ~(above_k < _STANDS_OUT_K),
+        (is_ordinary & (is_changing | ~signal.running))
+        | (over_duty_k[cells] < _EXPLAINED_K) & (rise_k < heat.usual_rise_k + 2 * _EXPLAINED_K),
+        signal.trust == STUCK,
+        is_off,
+        np.maximum(2 * is_off, is_trending[cells]),
+        duty.effort()[signal.ticks],
+    )
+
+
+def vibration_measure(
+    rule: Rule, batch: Batch, signal: Signal, duty: Duty, has_baseline: Flags, is_copy: Flags
+) -> Measure:
+    """Track shakes the whole train, and a wheel both ends of its axle. The tables are steps by boxes."""
+    samples, cells, layout = signal.samples, (signal.rows, signal.columns), batch.layout
+    is_amplitude = rule.unit != ""
+    is_usable = (signal.trust != IMPOSSIBLE) if is_amplitude else (signal.trust == SOUND) & signal.running
+    values = np.where(is_usable, samples.values, np.nan)
+    may_raise = ~is_copy[cells]
+    if (values >= min(one.limit(rule.name).lowest for one in batch.classes)).any():
+        rows, columns, table = _by_minute(batch, batch.window[str(rule.feature)], signal)
+        mates = layout.neighbours(table)[rows, columns, 0]
+        others = np.fmax(low_median(table[:, layout.located], fewest=4)[rows], mates)
+        may_raise &= ~((others >= _SHARED * values) & has_baseline[cells] & layout.located[columns])
+    measured = Quantity(samples.sensors, samples.lanes, samples.times, values)
+    return Measure(measured, 2 * may_raise, 0, duty.drive_rpm[signal.ticks])
+
+
+def _by_minute(batch: Batch, window: Quantity, signal: Signal) -> tuple[Ints, Ints, Floats]:
+    """The row and column of each sample in a table of the train's highest values, minute by minute.
+
+    A row also holds the minutes either side, so a change that all boxes share never singles out the one that
+    reported first or last.
+    """
+    columns = batch.columns(window.sensors)[window.lanes]
+    own, theirs = np.ceil(signal.samples.times / MINUTE), np.ceil(window.times / MINUTE)[columns >= 0]
+    minutes = np.union1d(own, theirs)
+    table = np.full((len(minutes), len(batch.classes)), np.nan)
+    np.fmax.at(table, (np.searchsorted(minutes, theirs), columns[columns >= 0]), window.values[columns >= 0])
+    near, is_next = hold(table, minutes * MINUTE, LOOKBACK_S), np.diff(minutes) == 1
+    near[:-1][is_next] = np.fmax(near[:-1], table[1:])[is_next]
+    near[1:][is_next] = np.fmax(near[1:], table[:-1])[is_next]
+    return np.searchsorted(minutes, own), signal.columns, near
+
+
+def _rates(batch: Batch, window: Quantity, samples: Quantity, values: Floats) -> Floats:
+    """In kelvin a minute, since the box's last reading that is a few minutes old."""
+    if not len(window.times):
+        return values * np.nan
+    lanes = np.array([window.sensors.index(one) for one in samples.sensors])[samples.lanes]
+    before = (
+        np.searchsorted(
+            window.lanes + 1j * window.times, lanes + 1j * (samples.times - _RATE_WINDOW_S), "right"
+        )
+        - 1
+    )
+    elapsed_s = samples.times - window.times[before]
+    is_known = (before >= 0) & (window.lanes[before] == lanes) & (elapsed_s <= batch.classes[0].wear.max_gap)
+    return np.where(is_known, (values - window.values[before]) * MINUTE / np.maximum(elapsed_s, 1), np.nan)

@@ -1,0 +1,157 @@
+"""From a batch's samples to what can be trusted of them, and to the train's duty at each."""
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.core.arrays import Flags, Floats, Ints, low_median, run_starts
+from monitor.core.events import WHOLE_TRAIN, Verdict
+from monitor.core.features import FEATURES, MODELLED
+from monitor.health import sensors
+from monitor.health.batch import Batch
+from monitor.health.sensors import SOUND, SensorState
+from monitor.steps.context import Context, context_of
+from monitor.steps.operation import Duty, Operation, operate, seems_running
+from monitor.steps.samples import NO_QUANTITY, Quantity, SensorName
+
+AMPLITUDES = tuple(name for name in MODELLED if FEATURES[name].trend == "amplitude")
+
+Sensors = dict[str, dict[str, SensorState]]  # by position, then by channel
+
+
+class Signal(Struct, frozen=True):
+    """One quantity's samples. Each array has a value for each sample."""
+
+    samples: Quantity
+    trust: Ints
+    rows: Ints
+    columns: Ints
+    ambient_c: Floats
+    ticks: Ints  # rows of the duty
+    rpm: Floats  # as measured, and NaN without a speed
+    running: Flags
+
+
+class Signals(Struct, frozen=True):
+    context: Context
+    duty: Duty
+    measured: dict[str, Signal]  # by quantity, for those that the batch has
+    verdicts: list[Verdict]
+
+
+def read_signals(
+    batch: Batch,
+    ticks: Floats,
+    states: Sensors,
+    ambient_state: SensorState,
+    operation: Operation,
+    habit_s: float,
+    hot: set[str],
+) -> Signals:
+    """`ticks` are the times of all samples, and `hot` the positions under an alarm on heat."""
+    ambient, verdicts = _sound_ambient(batch, ambient_state)
+    wheel_m = batch.classes[0].wheel_diameter_m if batch.classes else 1.0
+    context = context_of(batch.window, ambient, wheel_m)
+    own = {name: batch.own(name) for name in ("temperature_c", *MODELLED) if name in batch.window}
+    own = {name: quantity for name, quantity in own.items() if quantity.sensors}
+
+    ticks = ticks[run_starts(ticks)]
+    running = _seem_running(batch, own, context, operation)[batch.rows(ticks)]
+    max_gap_s = max([2 * habit_s, *(one.wear.max_gap for one in batch.classes)])
+    duty = operate(operation, ticks, running, context, max_gap_s)
+
+    measured = {name: _signal(batch, quantity, context, duty) for name, quantity in own.items()}
+    if heat := measured.get("temperature_c"):
+        verdicts += _check_thermometers(batch, heat, states, hot)
+    verdicts += _check_channels(batch, {n: one for n, one in measured.items() if n in MODELLED}, states)
+    return Signals(context, duty, measured, verdicts)
+
+
+def _sound_ambient(batch: Batch, state: SensorState) -> tuple[Quantity, list[Verdict]]:
+    own = batch.own("ambient_c")
+    before = [] if state.believed is None else [(state.time, state.believed)]
+    pairs = list(zip(own.times.tolist(), own.values.tolist(), strict=True))
+    sound, verdicts = sensors.check_ambient(state, pairs, WHOLE_TRAIN)
+    times, values = np.array(before + [p for p, ok in zip(pairs, sound, strict=True) if ok]).reshape(-1, 2).T
+    return Quantity([("", "")], np.zeros(len(times), np.intp), times, values), verdicts
+
+
+def _seem_running(batch: Batch, own: dict[str, Quantity], context: Context, operation: Operation) -> Floats:
+    heat, shaking = own.get("temperature_c", NO_QUANTITY), own.get(AMPLITUDES[0], NO_QUANTITY)
+    rises = batch.medians(heat, heat.values - context.ambient_at(batch.sensed_at(heat.times)))
+    rises[np.abs(rises) > sensors.BURNING_C / 2] = np.nan
+    rms = batch.medians(shaking, np.where(shaking.values >= sensors.DEAD_RMS, shaking.values, np.nan))
+    # The low median of a sunlit train is a box in the shade.
+    return seems_running(operation, low_median(rises), low_median(rms), len(batch.classes))
+
+
+def _signal(batch: Batch, samples: Quantity, context: Context, duty: Duty) -> Signal:
+    sensed = batch.sensed_at(samples.times)
+    ticks = duty.at(sensed)
+    running = duty.drive_rpm[ticks] > 0
+    return Signal(
+        samples,
+        np.full(len(ticks), SOUND),
+        batch.rows(samples.times),
+        batch.columns(samples.sensors)[samples.lanes],
+        context.ambient_at(sensed),
+        ticks,
+        duty.rpm[ticks],
+        running,
+    )
+
+
+def _check_thermometers(batch: Batch, heat: Signal, states: Sensors, hot: set[str]) -> list[Verdict]:
+    columns = heat.samples.times, heat.samples.values, heat.ambient_c, heat.running
+    samples, verdicts = list(zip(*(column.tolist() for column in columns), strict=True)), []
+    for (position, _), span in heat.samples.spans():
+        settings = batch.classes[batch.layout.columns[position]]
+        state, alarmed = states[position][""], position in hot
+        heat.trust[span], found = sensors.check_thermometer(state, position, samples[span], settings, alarmed)
+        verdicts += found
+    return verdicts
+
+
+def _check_channels(batch: Batch, features: dict[str, Signal], states: Sensors) -> list[Verdict]:
+    """A channel is judged by its first amplitude, and its other features share that trust."""
+    faults = _faulty_windows(batch)
+    doubted: dict[SensorName, dict[float, int]] = {}
+    verdicts = []
+    for name in sorted(features, key=lambda name: name not in AMPLITUDES):
+        signal, is_amplitude = features[name], name in AMPLITUDES
+        columns = signal.samples.times, signal.samples.values, signal.running, signal.rpm == signal.rpm
+        samples = list(zip(*(column.tolist() for column in columns), strict=True)) if is_amplitude else []
+        for sensor, span in signal.samples.spans():
+            if known := doubted.get(sensor):
+                signal.trust[span] = [known.get(time, SOUND) for time in signal.samples.times[span].tolist()]
+            elif is_amplitude and known is None:
+                state, settings = states[sensor[0]][sensor[1]], batch.classes[batch.layout.columns[sensor[0]]]
+                trusts, found = sensors.check_channel(
+                    state, sensor, samples[span], faults.get(sensor, {}), settings
+                )
+                signal.trust[span] = trusts
+                doubted[sensor] = {s[0]: t for s, t in zip(samples[span], trusts, strict=True) if t != SOUND}
+                verdicts += found
+    return verdicts
+
+
+def _faulty_windows(batch: Batch) -> dict[SensorName, dict[float, str]]:
+    kurtosis = batch.window.get("kurtosis", NO_QUANTITY)
+    causes = {
+        "reports a kurtosis below 1, which is impossible (is it the excess?)": kurtosis.where(
+            kurtosis.values < 0.99
+        ),
+        "is clipping, so the true vibration is higher": batch.window.get("clipped", NO_QUANTITY),
+    }
+    faults: dict[SensorName, dict[float, str]] = {}
+    for cause, windows in causes.items():
+        for sensor, span in windows.spans():
+            faults.setdefault(sensor, {}).update(dict.fromkeys(windows.times[span].tolist(), cause))
+    return faults
+
+
+def last_heard(batch: Batch, signals: Signals) -> Floats:
+    """Steps by boxes: the time of each box's last sample, and NaN for a step without one."""
+    heard = batch.blank()
+    for signal in signals.measured.values():
+        np.fmax.at(heard, (signal.rows, signal.columns), signal.samples.times)
+    return heard

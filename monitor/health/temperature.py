@@ -1,0 +1,231 @@
+"""How far each box's temperature stands above its baseline, in kelvin.
+
+Peers share a box's weather, speed and stops, so they are the best reference. Where they were not measured at
+the same time, the train's duty stands in for them, corrected by their latest residuals.
+"""
+
+import math
+from statistics import median
+
+import numpy as np
+from msgspec import Struct, field
+
+from monitor.core.arrays import Flags, Floats, hold, known_or, low_median
+from monitor.health.baseline import Baseline, expect, learn, new_baseline
+from monitor.health.batch import LOOKBACK_S, Batch
+from monitor.health.duty_heat import (
+    NOISE_K,
+    SAMPLE_H,
+    USUAL_SAMPLES,
+    DutyHeat,
+    Expectation,
+    expect_heat,
+    learn_heat,
+)
+from monitor.health.layout import Layout
+from monitor.health.sensors import SOUND
+from monitor.health.signals import Signal, Signals
+from monitor.health.trend import Bounds
+
+_FEWEST_SAMPLES = 3.0
+_YOUNG_SAMPLES = 24.0  # with less history than this, the limit is higher
+_QUIET_K = 0.5  # the scatter of a bearing whose duty is all measured
+_SCATTERS = 6.0
+_CALM_H = 4.0
+_COOLED_K = 3.0  # a train this far under its duty's temperature is being cooled, as by snow
+_RECENT_STEPS = 7
+_ORDINARY_K, _ORDINARY_H = 4.0, 3.0
+_UNLIKE_PEERS_K, _UNLIKE_SCATTERS, _UNLIKE_BOGIES_K = 10.0, 4.0, 20.0
+_USUAL_RISE_K = 30.0  # until the train's own is known
+
+
+def _peer_prior() -> Baseline:
+    """A bearing that runs warmer than its peers does so the more, the warmer they run."""
+    return new_baseline((0.0, 0.0), (20.0, 0.3), NOISE_K)
+
+
+class BoxHeat(Struct, gc=False):
+    by_peers: Baseline = field(default_factory=_peer_prior)  # of its excess over them, on their rise
+    alone: DutyHeat | None = None
+    clock_h: float = 0.0
+    is_accepted: bool = False  # the crew has said that its level is its own
+
+
+class TrainHeat(Struct):
+    duty: DutyHeat = field(default_factory=DutyHeat)
+    recent_k: list[float] = []  # its residuals
+    usual_rise_k: float = 0.0  # the upper quartile in motion
+
+
+class Heat(Struct, frozen=True):
+    """Tables of steps by boxes, and NaN at a standstill."""
+
+    temperature_c: Floats  # also at a standstill
+    expected_c: Floats
+    above_side_k: Floats
+    residual_k: Floats  # its own: less what the bogie shares, and NaN until there is a baseline
+    shared_k: Floats  # with the bogie's share left in
+    doubt_k: Floats
+    patience_h: Floats
+    duty: Floats
+    bounds: list[Bounds]
+    over_duty_k: Floats  # over what the train's duty explains, while its boxes are being cooled
+    usual_rise_k: float
+    # For learning.
+    reference_c: Floats
+    raw_k: Floats
+    line_var: Floats
+    train: Expectation
+    train_k: Floats
+    alone: dict[int, Expectation]
+
+
+def compare_heat(
+    train: TrainHeat, boxes: list[BoxHeat], batch: Batch, signals: Signals, signal: Signal
+) -> Heat:
+    layout, samples = batch.layout, signal.samples
+    temperature_c = batch.by_box(
+        samples, batch.medians(samples, np.where(signal.trust == SOUND, samples.values, np.nan))
+    )
+    counts = np.bincount(signal.rows, minlength=len(batch.times))
+    offsets = np.bincount(signal.rows, samples.times - batch.times[signal.rows], len(counts))
+    sensed = batch.sensed_at(batch.times + np.minimum(offsets / np.maximum(counts, 1), 0.0))
+    ticks, ambient_c = signals.duty.at(sensed), signals.context.ambient_at(sensed)
+    running_c = np.where(signals.duty.drive_rpm[ticks, None] > 0, temperature_c, np.nan)
+
+    together = layout.located & (np.count_nonzero(layout.located) > 1)
+    expected = expect_heat(train.duty, ambient_c, signals.duty, ticks)
+    train_k = low_median(running_c[:, together]) - expected.temperature_c
+    is_known = train.duty.baseline.samples >= _FEWEST_SAMPLES
+    peers_c = _peers(hold(temperature_c, batch.times, LOOKBACK_S), layout)
+    has_peers = peers_c == peers_c
+    modelled_c = (
+        expected.temperature_c + np.maximum(_recent(train, train_k), 0.0) if is_known else np.nan * sensed
+    )
+    reference_c = np.where(has_peers, peers_c, modelled_c[:, None])
+
+    peers_rise_k = known_or(reference_c - expected.air_c[:, None])
+    lines = [box.by_peers for box in boxes]
+    usual_k, line_var = expect(lines, _inputs(peers_rise_k))
+    raw_k = running_c - reference_c - usual_k
+    unlearned_var = np.maximum(train.duty.baseline.variance - np.array([one.variance for one in lines]), 0)
+    doubt_var = line_var + np.where(has_peers, 0.0, expected.doubt_var[:, None] + unlearned_var)
+
+    alone, baselines = {}, list(lines)
+    for at in np.unique(signal.columns[~together[signal.columns]]).tolist():
+        model = boxes[at].alone = boxes[at].alone or DutyHeat()
+        own = alone[at] = expect_heat(model, ambient_c, signals.duty, ticks)
+        raw_k[:, at], doubt_var[:, at] = running_c[:, at] - own.temperature_c, own.doubt_var
+        baselines[at] = model.baseline
+    bounds = [
+        _bounds(one, kind.wear.trend_rise_k) for one, kind in zip(baselines, batch.classes, strict=True)
+    ]
+
+    # A box that stands out only because the others were cooled is no warmer than its duty explains.
+    is_cooled = is_known & (train_k + 2 * np.sqrt(expected.model_var) < -_COOLED_K)
+    over_duty_k = np.where(is_cooled[:, None] & has_peers, raw_k + train_k[:, None], np.nan)
+    shared_k = np.where(over_duty_k < [0.75 * one.limit for one in bounds], over_duty_k, raw_k)
+    bogie_k = np.fmax(low_median(layout.neighbours(hold(shared_k, batch.times, LOOKBACK_S)), fewest=2), 0.0)
+    has_baseline = np.array([one.samples >= _FEWEST_SAMPLES for one in baselines])
+
+    # A box no warmer than its train gets every day may only have a clock that is off. Time will tell.
+    is_young = train.duty.baseline.samples < _YOUNG_SAMPLES / 2
+    usual_rise_k = max(train.usual_rise_k, _USUAL_RISE_K * is_young)
+    is_ordinary = running_c - usual_k - expected.air_c[:, None] <= usual_rise_k + _ORDINARY_K
+    is_off = raw_k < -np.maximum(peers_rise_k / 2, 8.0) * np.where(together, 1, np.inf)
+    return Heat(
+        temperature_c,
+        running_c - raw_k,
+        np.where(layout.has_quorum, running_c - peers_c, np.nan),
+        np.where(has_baseline, shared_k - bogie_k, np.nan),
+        shared_k,
+        np.sqrt(doubt_var),
+        np.where(is_ordinary & together, _ORDINARY_H, 0.0),
+        np.where(is_off, 0.0, signals.duty.effort()[ticks, None]),
+        bounds,
+        over_duty_k,
+        usual_rise_k,
+        reference_c,
+        raw_k,
+        line_var,
+        expected,
+        train_k,
+        alone,
+    )
+
+
+def learn_temperature(
+    train: TrainHeat, boxes: list[BoxHeat], batch: Batch, heat: Heat, clock_h: Floats, suspect: Flags
+) -> None:
+    for at, expected in heat.alone.items():
+        model = boxes[at].alone
+        assert model is not None
+        learn_heat(model, expected, heat.raw_k[:, at], np.where(suspect[:, at], 0.0, 1.0))
+    rises_k = (heat.train_k + heat.train.temperature_c - heat.train.air_c)[heat.train_k == heat.train_k]
+    if not len(rises_k):
+        return
+    before = train.duty.baseline.samples
+    learn_heat(train.duty, heat.train, heat.train_k, np.where(np.isnan(heat.over_duty_k).all(1), 1.0, 0.05))
+    if samples := train.duty.baseline.samples:
+        share = min((samples - before) / min(samples, 2 * _YOUNG_SAMPLES), 1.0)
+        train.usual_rise_k += share * (float(np.quantile(rises_k, 0.75)) - train.usual_rise_k)
+
+    measured_h = np.where(heat.raw_k == heat.raw_k, clock_h, np.nan)
+    clocks_h = np.fmax.accumulate(np.vstack([[box.clock_h for box in boxes], measured_h]))
+    worth = np.minimum(np.diff(clocks_h, axis=0) / SAMPLE_H, 1.0)
+    # Nor is a warm bogie or a cooled box what is usual.
+    is_odd = np.abs(heat.raw_k) > 3 * heat.doubt_k + [one.threshold for one in heat.bounds]
+    worth *= np.where(is_odd, 0.02, 1.0) * (~suspect & (heat.reference_c == heat.reference_c))
+    inputs = _inputs(known_or(heat.reference_c - heat.train.air_c[:, None]))
+    learn([box.by_peers for box in boxes], inputs, heat.raw_k, heat.line_var, worth, NOISE_K)
+    for box, hours in zip(boxes, clocks_h[-1].tolist(), strict=True):
+        box.clock_h = hours
+    _refuse_warm_baselines(boxes, batch, float(np.median(rises_k)))
+
+
+def _refuse_warm_baselines(boxes: list[BoxHeat], batch: Batch, rise_k: float) -> None:
+    """A bearing may be damaged when first seen. One far warmer than its peers is measured against theirs."""
+    layout, lines = batch.layout, [box.by_peers for box in boxes]
+    usual_k, doubt_var = expect(lines, _inputs(np.full((1, len(lines)), rise_k)))
+    usual_k = np.where(layout.has_quorum & (doubt_var < 4), usual_k, np.nan)
+    scatter_k = 1.5 * low_median(np.abs(usual_k - low_median(usual_k)), fewest=6)
+    own_k = usual_k - np.fmax(low_median(layout.neighbours(usual_k), fewest=2), 0.0)
+    is_unlike = (own_k > np.maximum(_UNLIKE_PEERS_K, _UNLIKE_SCATTERS * scatter_k)) | (
+        usual_k > _UNLIKE_BOGIES_K
+    )
+    for at in np.flatnonzero(is_unlike[0]).tolist():
+        if not boxes[at].is_accepted:
+            boxes[at].by_peers = new_baseline((0.0, 0.0), (0.3, 0.01), NOISE_K)
+            boxes[at].by_peers.samples = _YOUNG_SAMPLES
+
+
+def _peers(temperature_c: Floats, layout: Layout) -> Floats:
+    """The median of each box's side. A train too small for that has the rest of the bogie."""
+    sides = layout.side_medians(temperature_c)[:, layout.sides]
+    if layout.has_quorum.all():
+        return sides
+    return np.where(layout.has_quorum, sides, low_median(layout.neighbours(temperature_c)))
+
+
+def _recent(train: TrainHeat, residuals_k: Floats) -> Floats:
+    """Before each step, the median of the train's last few residuals."""
+    medians, recent = [], train.recent_k
+    for residual_k in residuals_k.tolist():
+        medians.append(median(recent) if len(recent) >= 3 else 0.0)
+        if residual_k == residual_k and train.duty.baseline.samples >= _FEWEST_SAMPLES:
+            recent[:] = *recent[1 - _RECENT_STEPS :], residual_k
+    return np.array(medians)
+
+
+def _inputs(rise_k: Floats) -> Floats:
+    return np.stack([np.ones_like(rise_k), rise_k], axis=-1)
+
+
+def _bounds(baseline: Baseline, least_rise_k: float) -> Bounds:
+    """Much scatter means a cause that is not measured, such as load, and its range takes days to show."""
+    scatter_k, samples = math.sqrt(baseline.variance), max(baseline.samples, _FEWEST_SAMPLES)
+    unseen = min(max(scatter_k - _QUIET_K, 0.0), 1.0) * USUAL_SAMPLES / (samples + USUAL_SAMPLES)
+    limit_k = max(_SCATTERS * scatter_k * (1 + unseen), least_rise_k) * math.sqrt(
+        max(_YOUNG_SAMPLES / samples, 1)
+    )
+    return Bounds(limit_k / 2, limit_k, _CALM_H)

@@ -1,0 +1,227 @@
+"""Each bearing's residuals through its trends and courses: its stage, its trend alarms, and its evidence."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.core.arrays import Floats, last_known
+from monitor.core.events import Verdict
+from monitor.core.rules import RULES
+from monitor.health.batch import Batch
+from monitor.health.causes import Causes, Felt
+from monitor.health.course import COURSE_FIELDS, follow_course, start_course
+from monitor.health.prior import Prior
+from monitor.health.signals import AMPLITUDES
+from monitor.health.state import Wear
+from monitor.health.temperature import Heat
+from monitor.health.trend import Bounds, Trend, follow_trend
+from monitor.health.verdicts import GRADES
+from monitor.health.vibration import Lane, Vibration
+from monitor.models.cusum import usual_spikes
+from monitor.times import HOUR
+
+# In steps: how long vibration must last, with the peers in view at a good speed, and without.
+_PATIENCE, _BLIND_PATIENCE, _SHAPE_PATIENCE = 2.5, 7.5, 17.5
+_GOOD_SPEED = 0.8
+_STILL_ROUGH = 0.15  # while amplitude stands this high, a fall in kurtosis is damage spreading
+_REMOUNT_H, _REMOUNT_READINGS = 36.0, 4
+_REMOUNT_JUMP, _REMOUNT_MOST, _REMOUNT_LEVEL = 0.35, math.log(3), 0.15
+
+HEAT = "temperature_c"
+
+
+class Trended(Struct, frozen=True):
+    """One quantity of every box after each step, as steps by boxes. NaN for a step that lacks it."""
+
+    level: Floats
+    degrading: Floats
+    grade: Floats
+    suspect: Floats
+    before: Floats  # level, degrading and grade before the batch, by box
+
+
+def trend_heat(
+    boxes: list[Wear], batch: Batch, heat: Heat, clock_h: Floats, heard: Floats
+) -> tuple[Trended, list[Verdict]]:
+    def describe(row: int, at: int, level: float) -> tuple[str, float]:
+        reached, limit = heat.temperature_c[row, at], heat.bounds[at].limit
+        above = heat.residual_k[row, at]
+        return (
+            f"temperature reached {reached:.1f} °C, {above:.1f} K over its baseline of {reached - above:.1f} °C for the duty (limit {limit:.1f} K).",
+            level,
+        )
+
+    tables = heat.residual_k, heat.doubt_k, clock_h, heat.patience_h, heat.duty
+    trended = _trend(HEAT, boxes, batch, tables, heat.bounds)
+    return trended, list(_verdicts("temperature_trend", "", trended, batch, heard, describe))
+
+
+def trend_vibration(
+    boxes: list[Wear],
+    batch: Batch,
+    seen: Vibration,
+    causes: Causes,
+    clock_h: Floats,
+    heard: Floats,
+    amplitude: Floats,
+) -> tuple[Trended, list[Verdict]]:
+    """`amplitude` is the highest level that the box's amplitudes have, for a feature that is none."""
+    feature, is_shape = seen.feature, seen.feature.trend == "shape"
+    explained = np.where(causes.is_copy, np.inf, causes.kurtosis if is_shape else causes.amplitude)
+    residual = np.where(
+        explained > 0, np.maximum(seen.residual - explained, np.minimum(seen.residual, 0.0)), seen.residual
+    )
+
+    in_view = (seen.track == seen.track) & (seen.speed >= _GOOD_SPEED)
+    patience = np.where(
+        in_view, _BLIND_PATIENCE if is_shape else _PATIENCE, _SHAPE_PATIENCE if is_shape else _BLIND_PATIENCE
+    )
+    # Where each reading is a step, only kurtosis waits.
+    step_h = (
+        batch.step_s / HOUR
+        or is_shape * np.minimum(np.diff(batch.times, prepend=batch.after), HOUR / 6)[:, None] / HOUR
+    )
+    patience_h = np.where(causes.awaits_mate, np.inf, patience * step_h)
+    duty = seen.speed * ~(amplitude > _STILL_ROUGH) * (explained < np.inf)
+
+    def describe(row: int, at: int, level: float) -> tuple[str, float]:
+        ratio, limit = _ratio(seen.residual[row, at]), _ratio(seen.bounds[at].limit)
+        reached = f"{seen.level[row, at]:.3g} {feature.unit}".rstrip()
+        return (
+            f"vibration {feature.label} reached {reached}, {ratio:.1f} times its baseline (limit {limit:.1f} times).",
+            _ratio(level),
+        )
+
+    trended = _trend(
+        feature.name, boxes, batch, (residual, seen.doubt, clock_h, patience_h, duty), seen.bounds
+    )
+    trended.suspect[explained > 0] = 1.0
+    return trended, list(_verdicts("vibration_trend", feature.name, trended, batch, heard, describe))
+
+
+def _trend(
+    name: str, boxes: list[Wear], batch: Batch, tables: tuple[Floats, ...], bounds: list[Bounds]
+) -> Trended:
+    trends = [box.trends.get(name) for box in boxes]
+    before = np.array(
+        [(one.level, one.degrading, one.grade) if one else (0, 0, 0) for one in trends], float
+    ).T
+    columns, rows = np.nonzero((tables[0] == tables[0]).T)
+    observations = np.stack([table[rows, columns] for table in tables], axis=1).tolist()
+    followed, spikes = [], usual_spikes([one.cusum for one in trends if one])
+    for at, span in _spans(columns, len(boxes)):
+        trend = boxes[at].trends[name] = trends[at] or Trend(observations[span.start][2])
+        followed += follow_trend(trend, observations[span], bounds[at], spikes)
+    results = np.full((4, *tables[0].shape), np.nan)
+    results[:, rows, columns] = np.array(followed, float).reshape(-1, 4).T
+    return Trended(results[0], results[1], results[2], results[3], before)
+
+
+def _verdicts(
+    rule: str,
+    source: str,
+    trended: Trended,
+    batch: Batch,
+    heard: Floats,
+    describe: Callable[[int, int, float], tuple[str, float]],
+) -> Iterator[Verdict]:
+    """At each change of grade, and once more at the end for the present value."""
+    for at in np.flatnonzero((trended.grade > 0).any(axis=0) | (trended.before[2] > 0)).tolist():
+        rows = np.flatnonzero(trended.grade[:, at] >= 0)
+        grades = trended.grade[rows, at]
+        is_told = (np.diff(grades, prepend=trended.before[2, at]) != 0) | (rows == rows[-1:]) & (grades > 0)
+        for row in rows[is_told].tolist():
+            severity = GRADES[int(trended.grade[row, at])]
+            message, value = describe(row, at, float(trended.level[row, at]))
+            message = f"{message} {RULES[rule].action(severity)}" if severity else _calm(rule)
+            yield Verdict(
+                float(heard[row, at]),
+                batch.layout.positions[at],
+                rule,
+                severity,
+                message,
+                value,
+                float(batch.times[row]),
+                source,
+            )
+
+
+def _calm(rule: str) -> str:
+    return f"{rule.removesuffix('_trend')} is back to this bearing's baseline."
+
+
+def follow_courses(
+    signal: str,
+    boxes: list[Wear],
+    priors: list[Prior],
+    tables: tuple[Floats, ...],
+    bounds: list[Bounds],
+    has_sensor: list[bool],
+) -> Floats:
+    """The tables are the steps of `follow_course`. Returns steps by boxes by `COURSE_FIELDS`."""
+    before = np.full((len(boxes), len(COURSE_FIELDS)), np.nan)
+    for at, (box, prior) in enumerate(zip(boxes, priors, strict=True)):
+        if has_sensor[at]:
+            course = box.courses.get(signal) or start_course(
+                box.watched_h, getattr(prior, signal), prior.life_h
+            )
+            box.courses[signal], before[at] = course, course.summary()
+    columns, rows = np.nonzero((tables[0] == tables[0]).T)
+    steps = np.stack([table[rows, columns] for table in tables], axis=1).tolist()
+    summaries = []
+    for at, span in _spans(columns, len(boxes)):
+        summaries += follow_course(boxes[at].courses[signal], steps[span], bounds[at])
+    table = np.full((len(tables[0]) + 1, *before.shape), np.nan)
+    table[0], table[rows + 1, columns] = before, np.reshape(summaries, (-1, len(COURSE_FIELDS)))
+    return table[last_known(table[..., 0]), np.arange(len(boxes))][1:]
+
+
+def gauge_of(box: Wear) -> str | None:
+    """The amplitude whose growth the forecast follows."""
+    return next((name for name in AMPLITUDES if name in box.lanes), None)
+
+
+def accept_remounts(boxes: list[Wear], batch: Batch, time: float) -> list[Verdict]:
+    """A step in amplitude that then stays level, with nothing else changed, is a sensor that was moved.
+
+    Damage can grow in steps too, so it is believed only once.
+    """
+    verdicts = []
+    for position, box in zip(batch.layout.positions, boxes, strict=True):
+        risen = {name: trend for name, trend in box.trends.items() if trend.degrading}
+        gauge = risen.get(gauge_of(box) or "")
+        if gauge is None or box.was_remounted or not risen.keys() <= {*AMPLITUDES}:
+            continue
+        is_step = (
+            gauge.first - gauge.before > _REMOUNT_JUMP and abs(gauge.late - gauge.first) < _REMOUNT_LEVEL
+        )
+        is_alike = all(one.late < min(gauge.late + _REMOUNT_JUMP, _REMOUNT_MOST) for one in risen.values())
+        if (
+            is_step
+            and is_alike
+            and gauge.clock_h - gauge.since_h >= _REMOUNT_H
+            and gauge.readings >= _REMOUNT_READINGS
+        ):
+            for name in box.lanes.keys() & {*AMPLITUDES}:
+                box.lanes[name] = {channel: Lane(is_accepted=True) for channel in box.lanes[name]}
+                box.trends.pop(name, None)
+            box.was_remounted, box.felt = True, Felt()
+            box.courses.pop("vibration", None)
+            message = (
+                "vibration stepped up and stayed level, as when a sensor is remounted. It has a new baseline."
+            )
+            verdicts += [
+                Verdict(time, position, "vibration_trend", None, message, source=name) for name in risen
+            ]
+    return verdicts
+
+
+def _spans(columns: np.ndarray, count: int) -> Iterator[tuple[int, slice]]:
+    edges = np.searchsorted(columns, np.arange(count + 1)).tolist()
+    return ((at, slice(*edges[at : at + 2])) for at in range(count) if edges[at] < edges[at + 1])
+
+
+def _ratio(residual: float) -> float:
+    return math.exp(min(residual, 50.0))

@@ -1,0 +1,195 @@
+"""One fold of one train, from its checkpoint to its newest sample. It yields after each batch."""
+
+from collections.abc import Generator, Iterator
+from math import inf
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.alarms.told import is_past, tell_on_sight
+from monitor.core.events import Finding, Kind, TemperaturePoint, Verdict
+from monitor.core.rules import ON_EVERY_READING, RULES
+from monitor.health.batch import LOOKAHEAD_S, LOOKBACK_S
+from monitor.health.fold import fold
+from monitor.health.points import Points
+from monitor.health.prior import Priors
+from monitor.health.records import Departure
+from monitor.health.state import TrainState, pack_state
+from monitor.health.verdicts import AlarmName
+from monitor.pipeline import checkpoints, history
+from monitor.pipeline.blocks import Blocks
+from monitor.pipeline.checkpoints import CHECKPOINTS
+from monitor.pipeline.filing import stored_samples
+from monitor.pipeline.schedule import UPLOAD_OVER_S, Turn
+from monitor.pipeline.telling import finding, tell_difference, untold_raises
+from monitor.pipeline.train import Train
+from monitor.steps.context import AMBIENT_C, AMBIENT_HOLDS_S, context_of
+from monitor.steps.samples import NO_QUANTITY, Samples, merge
+from monitor.steps.slots import slot_ends
+
+_STEPS_TO_SAVE = 1500  # of all boxes; fewer are not worth a checkpoint, unless they are the last
+_NEAR_LIMIT_K = 8.0
+_OUT_KMH = 30.0
+
+
+class Slice(Struct):
+    points: Points | None = None
+    findings: list[Finding] = []
+    departures: list[Departure] = []
+    rises: list[TemperaturePoint] = []
+    standing: list[Verdict] = []  # with their present values
+
+
+def fold_train(
+    train: Train, blocks: Blocks, priors: Priors, turn: Turn, now: float, closes: bool = False
+) -> Generator[Slice, None, TrainState]:
+    """`closes` keeps the steps of the open batch too, as if no more could come."""
+    since = train.folding_from = min(train.folding_from, train.dirty_from)
+    train.dirty_from, schedule = inf, train.schedule
+    if (state := checkpoints.latest_before(train, blocks, since)) is None:
+        yield from (Slice() for _ in checkpoints.rebuild(train, blocks, priors))
+        state = checkpoints.latest_before(train, blocks, since) or TrainState()
+    checkpoints.drop_after(train, blocks, state, since)
+
+    newest = min(train.time, turn.until)
+    horizon = inf if turn.shows_open_step else max(now, newest, schedule.published)
+    before, changes, lacking = state.standing.verdicts(), [], []
+    unsaved: list[Points] = []
+    checkpoint: tuple[float, float, bytes, int] | None = None
+    samples = stored_samples(blocks, state.time, turn.until)
+    for folded in fold(state, samples, train.records(), priors, turn.until, with_models=True):
+        changes += folded.changes
+        lacking += folded.lacking.tolist()
+        news = None
+        if points := folded.points:
+            unsaved.append(points)
+            _note_health(train, points)
+            # A comparison looks a little ahead, and an alarm shortens a life.
+            first = since - LOOKAHEAD_S * bool(train.told or changes)
+            news = points.where((points.times >= first) & (points.times <= horizon))
+        if folded.rests_on <= newest or closes:
+            checkpoint = folded.rests_on, state.time, pack_state(state), len(unsaved)
+            if sum(map(len, unsaved)) >= _STEPS_TO_SAVE:
+                unsaved, checkpoint = _save(blocks, checkpoint, unsaved), None
+        yield Slice(news, departures=folded.departures)
+    if checkpoint:
+        _save(blocks, checkpoint, unsaved)
+    if turn.until == inf and train.rise_from < inf:
+        first, train.rise_from = train.rise_from, inf
+        yield from (Slice(rises=rises) for rises in _rises(train, blocks, first))
+
+    doubtful = _doubtful(train, changes, lacking, now, priors)
+    findings = tell_difference(train, before, changes, state, horizon, set(doubtful), now)
+    schedule.again_at = schedule.late_at + UPLOAD_OVER_S if doubtful else None
+    schedule.published = max(schedule.published, min(state.time, horizon))
+    unfinished = [turn.until + 1e-6, state.time if state.time > horizon else inf, *doubtful.values()]
+    train.dirty_from, train.folding_from = min(train.dirty_from, *unfinished), inf
+    train.folded_until = max(train.folded_until, state.time)
+    _note_train(train, state, priors)
+    checkpoints.tidy(train, blocks, priors.settings)
+    yield Slice(findings=findings, standing=list(state.standing.verdicts().values()))
+    return state
+
+
+def check_at_once(
+    train: Train, blocks: Blocks, priors: Priors, extra: Samples, after: float, until: float, now: float
+) -> list[Finding]:
+    """The threshold rules on some readings that no fold is about to reach. It raises, and keeps nothing."""
+    start = max(after, until - LOOKBACK_S) - LOOKBACK_S
+    samples = merge([*stored_samples(blocks, start, until), extra])
+    state = (
+        checkpoints.latest_before(train, blocks, float(samples.times[0]) if len(samples) else -inf)
+        or TrainState()
+    )
+    findings = []
+    for folded in fold(state, [samples.between(state.time, inf)], train.records(), priors):
+        for change in folded.changes:
+            is_wanted = change.rule in ON_EVERY_READING or change.rule == "temperature_sensor"
+            if is_wanted and change.severity and change.time >= after:
+                told = train.told_of(change.position, change.rule)
+                if news := tell_on_sight(told, change, is_past(change.time, now), is_newest=False):
+                    findings.append(finding(train, news))
+    return findings
+
+
+def open_steps(train: Train, blocks: Blocks, priors: Priors) -> dict[int, history.Steps]:
+    """By life, the steps since the last checkpoint. They are folded afresh, which spares the disk."""
+    state = checkpoints.latest_before(train, blocks, inf)
+    if state is None or train.folded_until <= state.time:
+        return {}
+    samples = stored_samples(blocks, state.time, train.folded_until)
+    batches = zip(range(3), fold(state, samples, train.records(), priors), strict=False)
+    folded = [one.points for _, one in batches if one.points]
+    return {life: history.unpack_steps(blob) for life, blob in history.pack_lives(folded)}
+
+
+def _save(blocks: Blocks, checkpoint: tuple[float, float, bytes, int], unsaved: list[Points]) -> list[Points]:
+    rests_on, time, state, count = checkpoint
+    blocks.put(CHECKPOINTS, rests_on, state)
+    for life, steps in history.pack_lives(unsaved[:count]):
+        blocks.put(history.kind_of(life), time, steps)
+    return unsaved[count:]
+
+
+def _note_health(train: Train, points: Points) -> None:
+    last = np.full(len(points.positions), -1)
+    last[points.boxes] = np.arange(len(points))
+    latest = points.where(last[last >= 0])
+    unknown = latest.times * np.nan
+    above_k = np.fmax(
+        latest.measured.get("above_side_k", unknown),
+        latest.measured.get("temperature_c", unknown) - latest.measured.get("expected_c", unknown),
+    )
+    columns = latest.boxes, latest.times, latest.measured["watched_h"], above_k >= _NEAR_LIMIT_K
+    for health, (at, time, watched_h, is_near) in zip(
+        latest.healths(), zip(*(c.tolist() for c in columns), strict=True), strict=True
+    ):
+        bearing = train.bearings.get(points.positions[at])
+        if bearing and bearing.life == points.fittings[at].life and time >= bearing.health_time:
+            bearing.health, bearing.health_time, bearing.watched_h = health, time, watched_h
+            bearing.is_near_limit = is_near
+
+
+def _note_train(train: Train, state: TrainState, priors: Priors) -> None:
+    operation, coverage = state.operation, train.coverage
+    coverage.usual_s, coverage.is_parked = state.silence.usual_s(), operation.drive_rpm == 0
+    coverage.is_out = not coverage.is_parked and not 0 < operation.kmh < _OUT_KMH
+    train.speed_kmh = operation.kmh if operation.kmh or (coverage.is_parked and operation.has_speed) else None
+    is_fresh = operation.time - state.ambient.time <= AMBIENT_HOLDS_S
+    train.ambient_c = state.ambient.believed if is_fresh else None
+
+
+def _doubtful(
+    train: Train, changes: list[Verdict], lacking: list[float], now: float, priors: Priors
+) -> dict[AlarmName, float]:
+    """While some sensors have had no part in an upload, what their readings could explain is held back."""
+    schedule, doubtful = train.schedule, dict[AlarmName, float]()
+    if abs(now - schedule.late_at) >= UPLOAD_OVER_S or train.has_all_sent(schedule.began):
+        return doubtful
+    step_s, steps = train.records().step_s(priors.settings), set(lacking)
+    for change in untold_raises(train, changes):
+        lacks = (
+            float(slot_ends(np.array([change.time]), step_s)[0]) in steps
+            and change.time < now - UPLOAD_OVER_S
+        )
+        is_relative = change.rule != "temperature" and RULES[change.rule].kind is Kind.CONDITION
+        is_doubtful = change.rule == "silence" or (lacks and is_relative)
+        if is_doubtful:
+            doubtful.setdefault((change.position, change.rule), change.time)
+    return doubtful
+
+
+def _rises(train: Train, blocks: Blocks, first: float) -> Iterator[list[TemperaturePoint]]:
+    ambient = NO_QUANTITY
+    for piece in stored_samples(blocks, first - AMBIENT_HOLDS_S):
+        quantities = piece.quantities()
+        new = quantities.get("ambient_c", NO_QUANTITY)
+        ambient = ambient.followed_by(new.where((new.values >= AMBIENT_C[0]) & (new.values <= AMBIENT_C[1])))
+        heat = quantities.get("temperature_c", NO_QUANTITY)
+        rises_k = heat.values - context_of({}, ambient, 1.0).ambient_at(heat.times)
+        known = (heat.times >= first) & (rises_k == rises_k)
+        columns = heat.lanes[known].tolist(), heat.times[known].tolist(), rises_k[known].tolist()
+        yield [
+            TemperaturePoint(train.name, heat.sensors[lane][0], time, None, round(rise_k, 6))
+            for lane, time, rise_k in zip(*columns, strict=True)
+        ]

@@ -1,0 +1,189 @@
+"""One train's readings as they arrive: each gets its time, meets the temperature limit, and becomes samples."""
+
+from math import inf
+
+from msgspec import Struct
+
+from monitor.alarms.told import PAST_S, tell, tell_on_sight
+from monitor.core.events import Finding, Severity, TemperaturePoint, Verdict, VibrationPoint
+from monitor.core.features import MODELLED
+from monitor.core.readings import Reading
+from monitor.core.rules import ON_EVERY_READING, RULES
+from monitor.core.settings.schema import BearingClass, Limit
+from monitor.health.limits import grade_of, message_of
+from monitor.health.sensors import BURNING_C, DEAD_RMS, TOP_RMS
+from monitor.health.verdicts import GRADES
+from monitor.pipeline.ambient import Ambients
+from monitor.pipeline.blocks import Blocks
+from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S, hurry, note_late
+from monitor.pipeline.telling import finding
+from monitor.pipeline.train import Bearing, Train
+from monitor.steps import clocks
+from monitor.steps.clocks import AHEAD_S, Sensor
+from monitor.steps.samples import Collector
+from monitor.times import MINUTE, iso
+
+_NOTABLE_K = 5.0  # a box that has moved less than this since its last fold has reached no limit unseen
+_NEAR_LIMIT_K = 1.0  # the same, for one that is near a limit
+_RUN = 10  # readings in a row, by which a vibration limit has surely been raised or cleared
+_CONTEXT_CHANGE_K = 5.0
+
+
+class Levels(Struct, frozen=True):
+    """A class's limits, in the form that every reading is held against."""
+
+    temperature: Limit
+    calm_c: float
+    calm_rise_k: float
+    features: tuple[tuple[str, float, int], ...]  # name, lowest level, and readings in a row
+
+
+def levels_of(settings: BearingClass) -> Levels:
+    limits = [(rule.feature, settings.limit(name)) for name, rule in RULES.items() if rule.feature]
+    features = tuple((name, one.lowest, one.readings) for name, one in limits if name and one.lowest < inf)
+    return Levels(
+        settings.limit("temperature"),
+        settings.limit("temperature").lowest,
+        settings.limit("rise").lowest,
+        features,
+    )
+
+
+class Inbox:
+    """A train, with the readings that have yet to be filed in its blocks."""
+
+    __slots__ = ("ambients", "blocks", "samples", "train", "unplaced")
+
+    def __init__(self, train: Train, blocks: Blocks) -> None:
+        self.train, self.blocks = train, blocks
+        self.samples = Collector()
+        self.unplaced = Collector()  # with a time that is impossible, or older than the backlog
+        self.ambients = Ambients()
+        if train.ambient_c is not None:
+            self.ambients.note(train.context.time or train.time, train.ambient_c)
+
+
+def time_of(
+    train: Train, bearing: Bearing, sensor: Sensor, reading: Reading, arrival: float
+) -> tuple[float, bool, list[Finding]]:
+    """The time to use, whether the reading may take its place in the steps, and any news of its clock."""
+    time, findings = reading.time, list[Finding]()
+    if time is None:
+        return clocks.stand_in(sensor, arrival, AHEAD_S), True, findings
+    is_right = clocks.believable(time, arrival, train.time)
+    is_right = (
+        is_right and not clocks.has_stopped(sensor, time, reading.temperature_c, arrival)
+        if sensor is bearing.thermometer
+        else is_right
+    )
+    was_wrong, bearing.wrong_times = bearing.wrong_times, clocks.count_wrong(bearing.wrong_times, is_right)
+    if bool(was_wrong) != bool(bearing.wrong_times):
+        stamp = iso(round(time)) if 0 < time < clocks.LATEST else "with an impossible time"
+        fault = f"a reading is stamped {stamp}, so its arrival time is used. {RULES['clock'].actions[0]}"
+        severity, message = (
+            (None, "the sensor's clock is right again.") if is_right else (Severity.ADVISORY, fault)
+        )
+        verdict = Verdict(arrival, bearing.position, "clock", severity, message)
+        findings.append(finding(train, tell(train.told_of(bearing.position, "clock"), verdict, False)))
+    if is_right:
+        return time, True, findings
+    # Old readings that are being played to us have no place at the present time.
+    is_placed = clocks.is_given_up(bearing.wrong_times) and not (
+        train.schedule.is_late and arrival - train.time > PAST_S
+    )
+    return clocks.stand_in(sensor, arrival, AHEAD_S if is_placed else 1.0), is_placed, findings
+
+
+def note_time(train: Train, sensor: Sensor, time: float, arrival: float) -> None:
+    """For a reading that has a place in the steps."""
+    if time < train.time - LATE_S or sensor.lag_s:
+        clocks.note_lag(sensor, time, train.time)
+    if (time < arrival - LATE_S or time < train.time - LATE_S) and not sensor.lags_steadily:
+        sensor.late_at = arrival
+        note_late(train.schedule, time, arrival)
+
+
+def take_context(inbox: Inbox, reading: Reading, time: float, arrival: float, samples: Collector) -> None:
+    samples.add_context(reading, time)
+    if (ambient_c := reading.ambient_c) is not None:
+        train = inbox.train
+        inbox.ambients.note(time, ambient_c)
+        if time < train.time - LATE_S and not reading.position:
+            train.rise_from = min(train.rise_from, time)
+        if train.ambient_c is None or abs(ambient_c - train.ambient_c) >= _CONTEXT_CHANGE_K:
+            _hurry_if_live(train, time, arrival, URGENT_S)
+
+
+def take_temperature(
+    inbox: Inbox, bearing: Bearing, levels: Levels, value: float, time: float, arrival: float, is_placed: bool
+) -> tuple[TemperaturePoint, Finding | None]:
+    train, sensor = inbox.train, bearing.thermometer
+    ambient_c = inbox.ambients.at(time)
+    rise_k = None if ambient_c is None else round(value - ambient_c, 6)
+    if rise_k is None and is_placed and inbox.ambients.is_before_all(time):
+        train.rise_from = min(train.rise_from, time)
+    (inbox.samples if is_placed else inbox.unplaced).add(("temperature_c", bearing.position, ""), time, value)
+
+    is_newest, found = time > sensor.time, None
+    if levels.calm_c <= value < BURNING_C and levels.temperature.readings == 1:
+        found = _over_the_limit(train, bearing, levels.temperature, value, time, arrival, is_newest)
+    if is_newest and is_placed:
+        moved_k = inf if sensor.folded is None else abs(value - sensor.folded)
+        if moved_k >= _NOTABLE_K or (
+            rise_k is not None
+            and rise_k - moved_k < levels.calm_rise_k <= rise_k
+            and not bearing.is_near_limit
+        ):
+            _hurry_if_live(train, time, arrival, URGENT_S)
+        elif moved_k >= _NEAR_LIMIT_K and (bearing.is_near_limit or value >= levels.calm_c - _NOTABLE_K):
+            _hurry_if_live(train, time, arrival, WATCHFUL_S)
+        sensor.time, sensor.value, sensor.repeated = time, value, 0.0
+    return TemperaturePoint(train.name, bearing.position, time, value, rise_k), found
+
+
+def take_vibration(
+    inbox: Inbox,
+    bearing: Bearing,
+    levels: Levels,
+    reading: Reading,
+    time: float,
+    arrival: float,
+    is_placed: bool,
+) -> VibrationPoint:
+    train, sensor = inbox.train, bearing.channels[reading.channel]
+    (inbox.samples if is_placed else inbox.unplaced).add_vibration(reading, time)
+    if time > sensor.time and is_placed:
+        needed = 0
+        for name, level, readings in levels.features:
+            if (getattr(reading, name) or 0.0) >= level:
+                needed = min(needed or readings, readings)
+        sensor.over = max(sensor.over, 0) + 1 if needed else min(sensor.over, 0) - 1
+        is_faulty = (
+            reading.clipped or not DEAD_RMS <= (1.0 if reading.rms_g is None else reading.rms_g) <= TOP_RMS
+        )
+        if not sensor.time or 0 < needed <= sensor.over <= _RUN:
+            _hurry_if_live(train, time, arrival, URGENT_S)
+        elif is_faulty or (
+            -_RUN <= sensor.over < 0 and not ON_EVERY_READING.isdisjoint(train.standing_at(bearing.position))
+        ):
+            _hurry_if_live(train, time, arrival, WATCHFUL_S)
+        sensor.time, sensor.value = time, getattr(reading, MODELLED[0])
+    return VibrationPoint(time, reading)
+
+
+def _over_the_limit(
+    train: Train, bearing: Bearing, limit: Limit, value: float, time: float, arrival: float, is_newest: bool
+) -> Finding | None:
+    """This needs no other reading, so nothing can delay it or explain it away."""
+    grade, rule = grade_of(limit, value, 0), RULES["temperature"]
+    verdict = Verdict(
+        time, bearing.position, rule.name, GRADES[grade], message_of(rule, limit, value, grade), value
+    )
+    past = arrival - time > (PAST_S if is_newest else MINUTE)
+    news = tell_on_sight(train.told_of(bearing.position, rule.name), verdict, past, is_newest)
+    return finding(train, news) if news else None
+
+
+def _hurry_if_live(train: Train, time: float, arrival: float, wait_s: float) -> None:
+    if arrival - time <= PAST_S or not train.schedule.is_late:
+        hurry(train.schedule, arrival + wait_s)

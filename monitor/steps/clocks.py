@@ -1,0 +1,77 @@
+"""Which times to believe, when either the sensor's clock or the box's own may be wrong."""
+
+from msgspec import Struct
+
+from monitor.times import DAY, MINUTE
+
+EARLIEST = 1.0e9  # September 2001; clocks that lose power fall back to 1970, 1980 or 2000
+LATEST = 4.1e9
+AHEAD_S = 5 * MINUTE
+
+_WRONG_TIMES_TO_GIVE_UP = 3
+_RIGHT_TIMES_TO_CLEAR = 10  # at most
+_COARSEST_STAMP_S = MINUTE
+_TICK_S = 1e-5  # sets apart readings that have no time and arrive together
+_LAG_S, _LAG_LASTS_S = 10 * MINUTE, 30 * MINUTE
+
+
+class Sensor(Struct, omit_defaults=True, gc=False):
+    """A thermometer or a vibration channel, as it is heard. Stored by field name; a time of 0 is never."""
+
+    time: float = 0.0  # of its newest reading
+    value: float | None = None
+    stood_in: float = 0.0  # the time given to its latest reading that had none of use
+    repeated: float = 0.0  # the arrival at which its newest time first came again, with another value
+    lag_s: float = 0.0  # behind its train
+    lag_since: float = 0.0
+    late_at: float = 0.0  # the arrival of its latest late reading
+    folded: float | None = None  # its value when the train was last folded
+    over: int = 0  # readings in a row that are over a limit; negative for those that are not
+
+    @property
+    def lags_steadily(self) -> bool:
+        """Its clock is slow, or its link is. An upload is different: that catches up."""
+        return self.lag_s > 0 and self.time - self.lag_since >= _LAG_LASTS_S
+
+
+def believable(time: float, arrival: float, newest: float) -> bool:
+    """`newest` is the time of the train's newest reading."""
+    if not EARLIEST < time < LATEST:
+        return False
+    if time <= arrival + AHEAD_S:
+        return True
+    if arrival < EARLIEST:
+        return not newest or time <= newest + 30 * DAY  # our own clock is unset
+    return newest > arrival + AHEAD_S and time <= newest + 2 * DAY  # our own clock has jumped back
+
+
+def has_stopped(sensor: Sensor, time: float, value: float | None, arrival: float) -> bool:
+    """New values under an old time. Taken at their word, they would all pass for history."""
+    if time != sensor.time or value == sensor.value:
+        return False
+    sensor.repeated = sensor.repeated or arrival
+    return arrival - sensor.repeated > _COARSEST_STAMP_S and arrival - time > AHEAD_S
+
+
+def count_wrong(wrong_times: int, is_right: bool) -> int:
+    return max(wrong_times - 1, 0) if is_right else min(wrong_times + 1, _RIGHT_TIMES_TO_CLEAR)
+
+
+def is_given_up(wrong_times: int) -> bool:
+    """A clock that stays wrong is as good as none."""
+    return wrong_times >= _WRONG_TIMES_TO_GIVE_UP
+
+
+def stand_in(sensor: Sensor, arrival: float, within_s: float) -> float:
+    """The arrival, or just after the sensor's latest time if that is ahead by no more than `within_s`."""
+    taken = [time for time in (sensor.time, sensor.stood_in) if arrival <= time <= arrival + within_s]
+    sensor.stood_in = max(taken) + _TICK_S if taken else arrival
+    return sensor.stood_in
+
+
+def note_lag(sensor: Sensor, time: float, newest: float) -> None:
+    lag_s = newest - time
+    if time <= sensor.time or lag_s < _LAG_S:
+        sensor.lag_s = 0.0
+    elif not sensor.lag_s or abs(lag_s - sensor.lag_s) > _LAG_S:
+        sensor.lag_s, sensor.lag_since = lag_s, time
