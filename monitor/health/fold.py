@@ -76,7 +76,7 @@ def fold(
     until: float = inf,
     with_models: bool = False,
 ) -> Iterator[Folded]:
-    """`samples` are those from `state.time` to `until`, in pieces that follow each other. The state moves on."""
+    """`samples` are those from `state.time` to `until`, in pieces that follow each other."""
     step_s, breaks, naming = records.step_s(priors.settings), records.breaks(), priors.settings.positions
     pieces, waiting = iter(samples), NO_SAMPLES
     while True:

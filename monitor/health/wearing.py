@@ -49,7 +49,8 @@ def trend_heat(
         reached, limit = heat.temperature_c[row, at], heat.bounds[at].limit
         above = heat.residual_k[row, at]
         return (
-            f"temperature reached {reached:.1f} °C, {above:.1f} K over its baseline of {reached - above:.1f} °C for the duty (limit {limit:.1f} K).",
+            f"temperature reached {reached:.1f} °C, {above:.1f} K over its baseline "
+            f"of {reached - above:.1f} °C for the duty (limit {limit:.1f} K).",
             level,
         )
 
@@ -90,7 +91,8 @@ def trend_vibration(
         ratio, limit = _ratio(seen.residual[row, at]), _ratio(seen.bounds[at].limit)
         reached = f"{seen.level[row, at]:.3g} {feature.unit}".rstrip()
         return (
-            f"vibration {feature.label} reached {reached}, {ratio:.1f} times its baseline (limit {limit:.1f} times).",
+            f"vibration {feature.label} reached {reached}, {ratio:.1f} times its baseline "
+            f"(limit {limit:.1f} times).",
             _ratio(level),
         )
 

@@ -6,7 +6,7 @@ to nothing. The sum is in nats: the evidence `-ln p` of each reading above the t
 for each below it.
 
 >>> detector = Cusum()
->>> [round(detector.update(excess, Spikes(0.0, 0.0), 0.25, most=20.0), 1) for excess in (-1.0, 0.1, 1.0, -1.0)]
+>>> [round(detector.update(x, Spikes(0.0, 0.0), 0.25, most=20.0), 1) for x in (-1.0, 0.1, 1.0, -1.0)]
 [0.0, 4.4, 12.4, 9.4]
 """
 
@@ -40,7 +40,7 @@ class Cusum(Struct, gc=False):
     def update(
         self, excess: float, usual: Spikes, tail: float, most: float, ceiling: float = math.inf
     ) -> float:
-        """`tail` is the least scale of a spike's excess. `most` bounds one reading's evidence, `ceiling` all."""
+        """`tail` is a spike's least scale. `most` bounds one reading's evidence, `ceiling` all."""
         if excess > 0:
             rate = max((self.spikes + _PRIOR_SPIKES) / (self.readings + _PRIOR_READINGS), usual.rate, _RAREST)
             seen = max(self.spike_excess / (self.spikes + _PRIOR_TAILS), usual.excess)

@@ -1,4 +1,4 @@
-"""The engine's door: `take` readings, let it `work` and `listen` as time passes, and `drain` what came of it."""
+"""The engine: `take` readings, let it `work` and `listen` as time passes, and `drain` the results."""
 
 from collections.abc import Generator, Iterable, Iterator
 from functools import partial
@@ -156,7 +156,8 @@ class Fleet:
             if time <= train.oldest and is_placed:
                 is_placed = False
                 out.remarks.append(
-                    f"{train.name!r} has a reading of {iso(time)}, older than wear.backlog: it is stored and checked, but not modelled"
+                    f"{train.name!r} has a reading of {iso(time)}, older than wear.backlog: "
+                    "it is stored and checked, but not modelled"
                 )
             if not is_placed:
                 self._unplaced[train.name] = inbox

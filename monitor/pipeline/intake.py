@@ -1,4 +1,4 @@
-"""One train's readings as they arrive: each gets its time, meets the temperature limit, and becomes samples."""
+"""One train's readings as they arrive: each is timed, checked for heat, and made into samples."""
 
 from math import inf
 

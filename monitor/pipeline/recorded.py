@@ -22,7 +22,7 @@ _INSTANT_S = 1e-5
 
 
 class Recorded(Struct, frozen=True):
-    """One train's results. A point's `life` is the number of its life in the list, from 1, or else negative."""
+    """One train's results. A point's `life` is its life's number in the list, from 1, or else negative."""
 
     train: str
     points: list[Points]

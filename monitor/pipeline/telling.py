@@ -34,7 +34,7 @@ def tell_difference(
     doubtful: set[AlarmName],
     now: float,
 ) -> list[Finding]:
-    """`before` stood at the checkpoint, and `state` is the fold's last. Steps after `horizon` do not count yet.
+    """`before` stood at the checkpoint, and `state` is the fold's last. Steps after `horizon` must wait.
 
     Nothing is said of the `doubtful`.
     """

@@ -1,7 +1,8 @@
 """The engine on disk: a snapshot of each train, and a journal of the readings since.
 
 Saving a bearing at every reading would wear out the flash. So a commit appends its readings, and a
-train is saved with its blocks every few minutes, or at once when an alarm of it changes. A restart replays the rest.
+train is saved with its blocks every few minutes, or at once when an alarm of it changes.
+A restart replays the rest.
 """
 
 import time

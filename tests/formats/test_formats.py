@@ -11,7 +11,8 @@ import pytest
 from msgspec import msgpack
 
 from monitor.health.model_file import VERSION, load_model
-from monitor.pipeline.train import Train, unpack_wear
+from monitor.health.state import unpack_wear
+from monitor.pipeline.train import Train
 from monitor.store.migrations import newest_format
 from tests.daemon.crew.yard import Yard
 from tests.formats.make import HERE, RECEIPTS, SETTINGS, facts, half_a_window, queued
