@@ -125,6 +125,14 @@ wheel_diameter_m: 0.92
 #     class: freight
 #     age: 12000h  # already run when first seen
 
+## Which wheelset to change at which depot visit.
+
+planning:
+  # visits: visits.csv  # train,time and optionally slots; read again at a reload
+  visit_every: 14d  # assumed beyond a train's listed visits
+  risk: 0.02  # the accepted chance that a degrading bearing fails before it is replaced
+  timezone: UTC  # of the visits that give no offset, and of the plan's weeks
+
 ## The box
 
 storage:

@@ -12,7 +12,7 @@ from monitor.core.settings.kinds import Duration, Positive, Secret, Section, Siz
 from monitor.core.settings.notify import Route
 from monitor.core.settings.positions import Positions
 from monitor.core.settings.sensors import SensorMapping
-from monitor.core.settings.wear import WearSettings
+from monitor.core.settings.wear import Span, WearSettings
 from monitor.times import DAY, MINUTE
 
 
@@ -63,6 +63,13 @@ class Capacity(Section, frozen=True):
     samples: Annotated[int, Meta(ge=1)] = 2_000_000
     bearings: Annotated[int, Meta(ge=1)] = 200_000
     channels: Annotated[int, Meta(ge=1)] = 16
+
+
+class Planning(Section, frozen=True):
+    visits: Path | None = None  # a table of train, time and slots
+    visit_every: Span = 14 * DAY  # assumed beyond a train's listed visits
+    risk: Annotated[float, Meta(ge=0.001, le=0.5)] = 0.02  # that a degrading bearing fails in service
+    timezone: str = "UTC"  # of the visits that give no offset, and of the plan's weeks
 
 
 class Windows(Section, frozen=True):
@@ -143,6 +150,7 @@ class Settings(BearingClass, frozen=True):
     windows: Windows = Windows()
     classes: dict[str, BearingClass] = {}
     bearings: tuple[Assignment, ...] = ()
+    planning: Planning = Planning()
     storage: Storage = Storage()
     capacity: Capacity = Capacity()
     log_level: Literal["debug", "info", "warning", "error"] = "info"
