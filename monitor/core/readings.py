@@ -35,6 +35,8 @@ class Reading(Struct, array_like=True, gc=False):
     clipped: bool = False
     bearing_class: str | None = None  # from files only
     age_h: float | None = None  # from files only: the operating age, where rows are too sparse to count it
+    envelope_g: float | None = None
+    velocity_mm_s: float | None = None
 
     @property
     def has_vibration(self) -> bool:

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
+from scipy.signal import hilbert
 
 from monitor.core.readings import Reading, Waveform
 from monitor.ingest.moments import measure
@@ -112,3 +113,28 @@ def test_real_waveforms_match_scipy_and_are_not_clipped():
         assert [r.rms_g for r in readings] == pytest.approx(np.std(windows, axis=1))
         assert [r.kurtosis for r in readings] == pytest.approx(stats.kurtosis(windows, axis=1, fisher=False))
         assert not any(r.clipped for r in readings)
+
+
+def _measured(samples, rate_hz):
+    return measure(Waveform(Reading("T", "a"), rate_hz, samples))
+
+
+@pytest.mark.parametrize("hz", [23.7, 80.0, 333.3, 950.0])
+def test_velocity_of_a_sine_is_its_acceleration_over_its_angular_frequency(hz):
+    times = np.arange(12_800) / 12_800
+    outside_the_band = 3 * np.sin(2 * np.pi * 3.3 * times) + np.sin(2 * np.pi * 3000 * times)
+    found = _measured(1 + 0.5 * np.sin(2 * np.pi * hz * times) + 0.01 * outside_the_band, 12_800)
+    assert found.velocity_mm_s == pytest.approx(0.5 * 9806.65 / (2 * np.pi * hz) / 2**0.5, rel=0.01)
+
+
+def test_envelope_agrees_with_the_hilbert_transform_and_ignores_the_wheel():
+    times = np.arange(25_600) / 25_600
+    ringing = np.exp(-900 * (times % (1 / 87))) * np.sin(2 * np.pi * 4000 * times)
+    found = _measured(ringing + 2 * np.sin(2 * np.pi * 31 * times), 25_600)
+    assert found.envelope_g == pytest.approx(np.sqrt(np.mean(np.abs(hilbert(ringing)) ** 2)), rel=0.02)
+
+
+def test_a_waveform_too_slow_or_too_short_for_a_band_gives_no_value():
+    noise = np.random.default_rng(0).normal(size=800)
+    assert _measured(noise, 800).envelope_g is None
+    assert _measured(noise[:8], 25_600).velocity_mm_s is None
