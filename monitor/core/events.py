@@ -98,6 +98,7 @@ class Health(Struct, frozen=True, gc=False):
     rul_p50_days: float | None
     stage: Stage
     calibrated: bool
+    safe_h: float | None = None  # until the chance of failing reaches `planning.risk`
 
 
 # The fields of `bearing_health`, and the columns of `health.csv`.

@@ -21,7 +21,6 @@ from monitor.models.log_logistic import LOGISTIC
 
 SIGNALS = ("temperature", "vibration")
 
-_QUANTILES = np.array([0.1, 0.5, 0.9])
 _SEARCH = np.linspace(0.0, 1.0, 24)
 _LONGEST_H = 1e12
 
@@ -83,16 +82,21 @@ def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Field
         log_rul[declining], risk[declining] = _fuse(
             sound[declining], declines[:, :, declining], log_rul[declining], prior
         )
-    p10_h, p50_h, p90_h = np.exp(np.minimum(np.maximum.accumulate(log_rul, axis=1), math.log(_LONGEST_H))).T
+    p10_h, p50_h, p90_h, safe_h = np.exp(np.minimum(log_rul, math.log(_LONGEST_H))).T
     health = {
         "reliability": reliability,
         "mission_reliability": np.clip(1 - risk, 0.0, 1.0),
         "rul_p10_h": p10_h,
         "rul_p50_h": p50_h,
         "rul_p90_h": p90_h,
+        "safe_h": safe_h,
         "calibrated": np.full(len(age_h), float(prior.failures >= FAILURES_TO_CALIBRATE)),
     }
     return health, models
+
+
+def _shares(prior: Prior) -> Floats:
+    return np.array([0.1, 0.5, 0.9, prior.risk])
 
 
 def _sound_risk(sound: Floats, hours: Floats, prior: Prior) -> Floats:
@@ -106,7 +110,7 @@ def _sound_risk(sound: Floats, hours: Floats, prior: Prior) -> Floats:
 
 def _sound_quantiles(sound: Floats, prior: Prior) -> Floats:
     age_h, ratio, spent = sound.T[:, :, None]
-    end_h = log_logistic.value_at(spent - np.log1p(-_QUANTILES) / ratio, prior.life_h, prior.life_spread)
+    end_h = log_logistic.value_at(spent - np.log1p(-_shares(prior)) / ratio, prior.life_h, prior.life_spread)
     log_rul: Floats = np.log(np.maximum(end_h - age_h, 1e-9))
     return log_rul
 
@@ -124,10 +128,10 @@ def _fuse(sound: Floats, declines: Floats, sound_quantiles: Floats, prior: Prior
         return worst
 
     # A mixture's quantile lies between those of its parts.
-    parts = np.where(weight > 0, centre + scale * logit(_QUANTILES), sound_quantiles)
+    parts = np.where(weight > 0, centre + scale * logit(_shares(prior)), sound_quantiles)
     low = np.minimum(parts.min(axis=0), sound_quantiles)[..., None]
     high = np.maximum(parts.max(axis=0), sound_quantiles)[..., None]
     log_hours = low + (high - low) * _SEARCH
     chances = risk(log_hours.reshape(len(sound), -1)).reshape(log_hours.shape)
     mission = np.full((len(sound), 1), math.log(prior.mission_h))
-    return crossing(log_hours, chances, _QUANTILES[:, None]), risk(mission)[:, 0]
+    return crossing(log_hours, chances, _shares(prior)[:, None]), risk(mission)[:, 0]

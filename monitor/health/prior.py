@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from monitor.core.settings.schema import Settings
 from monitor.core.settings.wear import WearSettings
@@ -42,6 +43,7 @@ class Prior(Struct, frozen=True):
     vibration: Decline
     temperature: Decline
     mission_h: float
+    risk: float = 0.02  # of failing within `safe_h`
 
 
 class Priors(dict[str | None, Prior]):
@@ -51,7 +53,8 @@ class Priors(dict[str | None, Prior]):
         self.settings, self.model = settings, model
 
     def __missing__(self, name: str | None) -> Prior:
-        prior = self[name] = prior_for(self.model, name, self.settings.for_class(name).wear)
+        prior = prior_for(self.model, name, self.settings.for_class(name).wear)
+        prior = self[name] = replace(prior, risk=self.settings.planning.risk)
         return prior
 
 
