@@ -17,9 +17,9 @@ BOX_EXTRAS ?=
 
 help:
 	@echo "make demo         a simulated fleet in which one bearing wears out"
-	@echo "make test         ruff, mypy and every test, on real Mosquitto and InfluxDB"
+	@echo "make test         the linters and every test, on real Mosquitto and InfluxDB"
 	@echo "make soak         the long runs, and those on NATS and RabbitMQ"
-	@echo "make lint         ruff and mypy alone"
+	@echo "make lint         ruff, mypy and import-linter alone"
 	@echo "make bench        the benchmarks"
 	@echo "make bundle       offline installers for the edge boxes, in dist/"
 	@echo "make constraints  move constraints.txt to the newest releases"
@@ -44,6 +44,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.has-dev
 	@scripts/need-packages.sh mosquitto influxdb

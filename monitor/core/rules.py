@@ -12,7 +12,7 @@ from msgspec import Struct
 from monitor.core.events import WHOLE_TRAIN, Finding, Kind, Severity, Verdict
 
 
-class Levels(NamedTuple):
+class Defaults(NamedTuple):
     """The defaults of `limits.<rule>`."""
 
     warning: float | None
@@ -26,7 +26,7 @@ class Rule(Struct, frozen=True):
     label: str  # what is measured, in the crew's words
     actions: tuple[str, str]  # on a warning, and on a critical
     sign: Literal["heat", "vibration", "life"] | None = None  # of a bearing's own fault
-    levels: Levels | None = None
+    levels: Defaults | None = None
     unit: str = ""
     digits: int = 1
     falling: bool = False  # it alarms when the value is low
@@ -63,16 +63,21 @@ _LINK = ("Check the sensors' power and link; until then, inspect by hand.",) * 2
 RULES = {
     rule.name: rule
     for rule in (
-        Rule("temperature", "temperature", _HEAT, "heat", Levels(80, 100, 5), "°C"),
-        Rule("rise", "rise above ambient", _HEAT, "heat", Levels(40, 60, 5), "K"),
-        Rule("axle_mate", "excess over the axle mate", _HEAT, "heat", Levels(20, 35, 5), "K"),
-        Rule("peers", "excess over the same-side boxes", _HEAT, "heat", Levels(20, 35, 5), "K"),
-        Rule("rise_rate", "rate of temperature rise", _HEAT, "heat", Levels(2, 5, 1), "K/min"),
+        Rule("temperature", "temperature", _HEAT, "heat", Defaults(80, 100, 5), "°C"),
+        Rule("rise", "rise above ambient", _HEAT, "heat", Defaults(40, 60, 5), "K"),
+        Rule("axle_mate", "excess over the axle mate", _HEAT, "heat", Defaults(20, 35, 5), "K"),
+        Rule("peers", "excess over the same-side boxes", _HEAT, "heat", Defaults(20, 35, 5), "K"),
+        Rule("rise_rate", "rate of temperature rise", _HEAT, "heat", Defaults(2, 5, 1), "K/min"),
         Rule("temperature_trend", "temperature over its baseline", _GREASE, "heat", unit="K"),
-        Rule("brake", "excess over the other bogies", _BRAKE, None, Levels(12, None, 5), "K"),
-        Rule("rms", "vibration RMS", _VIBRATION, "vibration", Levels(5, 10, 1, 3), "g", 2, feature="rms_g"),
+        Rule("brake", "excess over the other bogies", _BRAKE, None, Defaults(12, None, 5), "K"),
+        Rule("rms", "vibration RMS", _VIBRATION, "vibration", Defaults(5, 10, 1, 3), "g", 2, feature="rms_g"),
         Rule(
-            "kurtosis", "vibration kurtosis", _VIBRATION, "vibration", Levels(8, 20, 2, 5), feature="kurtosis"
+            "kurtosis",
+            "vibration kurtosis",
+            _VIBRATION,
+            "vibration",
+            Defaults(8, 20, 2, 5),
+            feature="kurtosis",
         ),
         Rule("vibration_trend", "vibration over its baseline", _VIBRATION, "vibration", unit="times"),
         Rule("wheel", "vibration of both boxes", _WHEEL, unit="times"),
@@ -81,12 +86,12 @@ RULES = {
             "mission reliability",
             _LIFE,
             "life",
-            Levels(0.9, 0.5, 0.05, 3),
+            Defaults(0.9, 0.5, 0.05, 3),
             "",
             3,
             True,
         ),
-        Rule("rul", "median remaining life", _LIFE, "life", Levels(200, 24, 20, 3), "h", falling=True),
+        Rule("rul", "median remaining life", _LIFE, "life", Defaults(200, 24, 20, 3), "h", falling=True),
         Rule("temperature_sensor", "thermometer", _SENSOR, kind=Kind.SENSOR),
         Rule("vibration_sensor", "vibration sensor", _SENSOR, kind=Kind.SENSOR),
         Rule("ambient_sensor", "ambient thermometer", _SENSOR, kind=Kind.SENSOR),

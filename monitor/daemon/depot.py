@@ -22,7 +22,7 @@ from monitor.store import journal, lives
 from monitor.store.blocks import SavedBlocks, save_blocks
 from monitor.store.database import Database, DiskFull
 from monitor.store.journal import Entry, Journal
-from monitor.store.outbox import Lane, Outbox
+from monitor.store.outbox import Outbox, OutboxLane
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class _Unsaved(Struct):
     entry: Entry = field(default_factory=Entry)
     readings: int = 0
     trains: set[str] = set()  # to be saved whole
-    lines: dict[Lane, list[str]] = {}
+    lines: dict[OutboxLane, list[str]] = {}
     steps: int = 0
     windows: dict[str, bytes] = {}
     writes: list[Callable[[Connection], None]] = []
@@ -86,7 +86,7 @@ class Depot:
         if write:
             self._unsaved.writes.append(write)
 
-    def queue(self, lane: Lane, text: str) -> None:
+    def queue(self, lane: OutboxLane, text: str) -> None:
         if text:
             self._unsaved.lines.setdefault(lane, []).append(text)
 
@@ -96,8 +96,8 @@ class Depot:
         out = self.fleet.drain(now)
         if self.settings.influxdb:
             raw = self.lines.temperature(out.temperatures) + self.lines.vibration(out.vibrations)
-            self.queue(Lane.RAW, raw)
-            self.queue(Lane.DERIVED, "".join(self.lines.health(*points) for points in out.health))
+            self.queue(OutboxLane.RAW, raw)
+            self.queue(OutboxLane.DERIVED, "".join(self.lines.health(*points) for points in out.health))
         steps = sum(len(points) for _, points in out.health)
         self.step_count, self._unsaved.steps = self.step_count + steps, self._unsaved.steps + steps
         self.remarks += out.remarks[:1]
@@ -169,7 +169,7 @@ class Depot:
         for lane, texts in unsaved.lines.items():
             self.outbox.add(lane, "".join(texts))
         if self.settings.influxdb and self.alarms.pending_events:
-            self.outbox.add(Lane.ALARMS, self.lines.alarms(self.alarms.pending_events))
+            self.outbox.add(OutboxLane.ALARMS, self.lines.alarms(self.alarms.pending_events))
 
     def _feed(self, readings: list[Reading], arrival: float) -> None:
         """A fault of ours with one reading must cost neither its neighbours nor the next start."""

@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 from monitor.core.events import SYSTEM_TRAIN, Finding, Kind, Severity, rank
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.systemd import tell_systemd
-from monitor.store.outbox import Lane
+from monitor.store.outbox import OutboxLane
 
 _TICK_S = 0.5
 _STATUS_EVERY_S = 10.0
@@ -106,7 +106,7 @@ def _report(daemon: Daemon, before: Status, now: float) -> Status:
         "rejected_per_s": (status.rejected_messages - before.rejected_messages) / elapsed_s,
     }
     if daemon.influx and not daemon.commit_failure:
-        depot.queue(Lane.DERIVED, depot.lines.status(now, structs.asdict(status) | rates))
+        depot.queue(OutboxLane.DERIVED, depot.lines.status(now, structs.asdict(status) | rates))
     tell_systemd(
         f"STATUS={status.bearings} bearings, {status.alarms} alarms, {status.backlog_points} points queued"
     )

@@ -18,7 +18,7 @@ from monitor.alarms.notices import Notice
 from monitor.core.events import Severity
 from monitor.daemon.daemon import Daemon
 from monitor.store import alarms
-from monitor.store.outbox import Lane
+from monitor.store.outbox import OutboxLane
 from monitor.times import MINUTE
 
 RESTATED_EVERY_S = 5 * MINUTE
@@ -45,7 +45,7 @@ async def restate_alarms(daemon: Daemon) -> None:
             return
         counts = Counter(notice.severity for notice in standing.values())
         totals = {severity.value: counts[severity] for severity in Severity}
-        depot.queue(Lane.DERIVED, depot.lines.standing(daemon.clock.now(), changed.values(), totals))
+        depot.queue(OutboxLane.DERIVED, depot.lines.standing(daemon.clock.now(), changed.values(), totals))
 
     while True:
         try:

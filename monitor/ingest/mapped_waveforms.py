@@ -5,7 +5,7 @@ import math
 from msgspec.structs import replace
 
 from monitor.core.readings import Reading, Waveform
-from monitor.core.settings.sensors import Parts, Samples
+from monitor.core.settings.sensors import Parts, SamplesValue
 from monitor.core.values import label, number, shown
 from monitor.errors import InputError
 from monitor.ingest import samples
@@ -16,7 +16,7 @@ _LISTS = "f64le"  # how a list of numbers is held
 
 
 def waveforms_in(
-    record: MessageRecord, setting: Samples, source: Reading, assembler: Assembler, arrival: float
+    record: MessageRecord, setting: SamplesValue, source: Reading, assembler: Assembler, arrival: float
 ) -> list[Waveform]:
     found = record.find(setting.path or "$", is_measured=True)
     if found is None and not (setting.parts and _describes_the_whole(record, setting.parts)):
@@ -55,7 +55,7 @@ def waveforms_in(
     ]
 
 
-def _rate_hz(record: MessageRecord, setting: Samples) -> float | None:
+def _rate_hz(record: MessageRecord, setting: SamplesValue) -> float | None:
     found = (
         record.find(setting.spacing_s_path) if setting.spacing_s_path else record.given(setting, "rate_hz")
     )

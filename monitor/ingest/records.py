@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from monitor.core import paths, units
 from monitor.core.paths import ABSENT
-from monitor.core.settings.sensors import FeatureValue, Kurtosis, Samples, Temperature, Value
+from monitor.core.settings.sensors import FeatureValue, Kurtosis, SamplesValue, Temperature, Value
 from monitor.core.topics import filled
 from monitor.core.values import label, number
 from monitor.errors import InputError
@@ -73,7 +73,7 @@ class MessageRecord:
         text = getattr(setting, key)
         return filled(text, self.names) if isinstance(text, str) else text
 
-    def conversion(self, quantity: str, setting: Value | Samples) -> tuple[float, float]:
+    def conversion(self, quantity: str, setting: Value | SamplesValue) -> tuple[float, float]:
         unit = label(self.need(setting.unit_path)) if setting.unit_path else setting.unit
         if unit is None and isinstance(self.fields, Metrics) and setting.path and quantity != "ratio":
             unit = self.fields.units.get(str(paths.filled_steps(setting.path, self.names)[0]))

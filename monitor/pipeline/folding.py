@@ -20,7 +20,7 @@ from monitor.pipeline import checkpoints, history
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.checkpoints import CHECKPOINTS
 from monitor.pipeline.filing import stored_samples
-from monitor.pipeline.schedule import UPLOAD_OVER_S, Turn
+from monitor.pipeline.schedule import UPLOAD_OVER_S, Turn, upload_ends
 from monitor.pipeline.telling import finding, tell_difference, untold_raises
 from monitor.pipeline.train import Train
 from monitor.steps.context import AMBIENT_C, AMBIENT_HOLDS_S, context_of
@@ -78,9 +78,10 @@ def fold_train(
         first, train.rise_from = train.rise_from, inf
         yield from (Slice(rises=rises) for rises in _rises(train, blocks, first))
 
-    doubtful = _doubtful(train, changes, lacking, now, priors)
+    ends = upload_ends(schedule, train.has_all_sent(schedule.began))
+    doubtful = _doubtful(train, changes, lacking, now, priors) if 0 < ends - now <= UPLOAD_OVER_S else {}
     findings = tell_difference(train, before, changes, state, horizon, set(doubtful), now)
-    schedule.again_at = schedule.late_at + UPLOAD_OVER_S if doubtful else None
+    schedule.again_at = ends if doubtful else None
     schedule.published = max(schedule.published, min(state.time, horizon))
     unfinished = [turn.until + 1e-6, state.time if state.time > horizon else inf, *doubtful.values()]
     train.dirty_from, train.folding_from = min(train.dirty_from, *unfinished), inf
@@ -162,10 +163,8 @@ def _note_train(train: Train, state: TrainState, priors: Priors) -> None:
 def _doubtful(
     train: Train, changes: list[Verdict], lacking: list[float], now: float, priors: Priors
 ) -> dict[AlarmName, float]:
-    """While some sensors have had no part in an upload, what their readings could explain is held back."""
-    schedule, doubtful = train.schedule, dict[AlarmName, float]()
-    if abs(now - schedule.late_at) >= UPLOAD_OVER_S or train.has_all_sent(schedule.began):
-        return doubtful
+    """While an upload may go on, what its missing readings could explain is held back."""
+    doubtful = dict[AlarmName, float]()
     step_s, steps = train.records().step_s(priors.settings), set(lacking)
     for change in untold_raises(train, changes):
         lacks = (

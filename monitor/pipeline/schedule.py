@@ -16,6 +16,7 @@ URGENT_S, WATCHFUL_S = 1.0, 5.0  # long enough for the other boxes' readings of 
 UPLOAD_OVER_S = 5 * MINUTE
 _SETTLE_S = 2.0
 _PAUSE_S, _UNFINISHED_PAUSE_S = 3.0, 12.0
+_LAST_PAUSE_S = 25.0  # results are to stand within half a minute of an upload
 _WATERMARK_EVERY_S = 5.0
 _LONGEST_WAIT_S = 10 * MINUTE
 
@@ -58,6 +59,13 @@ def note_late(schedule: Schedule, time: float, arrival: float) -> None:
     schedule.is_late, schedule.late_at = True, arrival
     if time < schedule.earliest:
         schedule.earliest = time
+
+
+def upload_ends(schedule: Schedule, has_all_sent: bool) -> float:
+    """When to take it that an upload has ended, if nothing more comes. One that never ends is no upload."""
+    if not has_all_sent:
+        return schedule.late_at + UPLOAD_OVER_S
+    return min(schedule.late_at + _LAST_PAUSE_S, schedule.began + _LONGEST_WAIT_S)
 
 
 def hurry(schedule: Schedule, at: float) -> None:

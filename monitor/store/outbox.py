@@ -28,19 +28,19 @@ _NEARLY_FULL, _ROOMY = 0.8, 0.7
 _PAST_ANY_ID = 2**62
 
 
-class Lane(StrEnum):
+class OutboxLane(StrEnum):
     ALARMS = "alarms"
     DERIVED = "derived"  # health, models and status
     RAW = "raw"  # temperature and vibration
 
 
 class Span(Struct, frozen=True):
-    lane: Lane
+    lane: OutboxLane
     first_id: int
     last_id: int
 
 
-class Batch(Struct):
+class Unsent(Struct):
     spans: list[Span] = []
     lines: bytes = b""
     points: int = 0
@@ -59,8 +59,8 @@ class Outbox:
         self.limit_bytes = limit_bytes
         self.refused = RefusedPoints(db)
         self._db = db
-        self._totals: dict[Lane, _Totals] = {}
-        self._newest_sent = dict.fromkeys(Lane, 0)
+        self._totals: dict[OutboxLane, _Totals] = {}
+        self._newest_sent = dict.fromkeys(OutboxLane, 0)
         self._nearly_full = False
         self._shed_at = -math.inf
         self._load_totals()
@@ -81,9 +81,9 @@ class Outbox:
 
     @property
     def holds_alarms(self) -> bool:
-        return self._totals[Lane.ALARMS].points > 0
+        return self._totals[OutboxLane.ALARMS].points > 0
 
-    def add(self, lane: Lane, text: str) -> None:
+    def add(self, lane: OutboxLane, text: str) -> None:
         """Queue whole lines, as part of the caller's transaction."""
         if not text:
             return
@@ -115,13 +115,13 @@ class Outbox:
         except DiskFull:
             return False
 
-    def next_batch(self) -> Batch:
+    def next_batch(self) -> Unsent:
         """What to send now. It stays queued until it is settled."""
-        batch = Batch()
-        self._take(batch, Lane.ALARMS, BATCH_POINTS // 2)
-        for lane in Lane.DERIVED, Lane.RAW:
+        batch = Unsent()
+        self._take(batch, OutboxLane.ALARMS, BATCH_POINTS // 2)
+        for lane in OutboxLane.DERIVED, OutboxLane.RAW:
             # Derived points may fill only half of the room, or a long backlog of them would stop the raw.
-            share = BATCH_POINTS // 2 if lane is Lane.DERIVED else BATCH_POINTS
+            share = BATCH_POINTS // 2 if lane is OutboxLane.DERIVED else BATCH_POINTS
             if self._totals[lane].points <= share:
                 self._take(batch, lane, share)
             else:
@@ -130,7 +130,7 @@ class Outbox:
                 self._take(batch, lane, share, start=live)
         return batch
 
-    def settle(self, batch: Batch, refusals: list[Refusal]) -> None:
+    def settle(self, batch: Unsent, refusals: list[Refusal]) -> None:
         """InfluxDB has answered for every line. Should a power cut undo this, they are only sent twice."""
         with self._db.transaction(durable=False):
             for span in batch.spans:
@@ -138,7 +138,7 @@ class Outbox:
             self.refused.add(refusals)
             if batch.damaged:
                 log.error("Lost %d queued points to damage in %s", batch.damaged, self._db.path)
-                self._count_shed(Lane.RAW, batch.damaged)
+                self._count_shed(OutboxLane.RAW, batch.damaged)
         for span in batch.spans:
             self._newest_sent[span.lane] = max(self._newest_sent[span.lane], span.last_id)
 
@@ -162,7 +162,7 @@ class Outbox:
             )
         return problems
 
-    def _start_of_live(self, lane: Lane, points: int) -> int:
+    def _start_of_live(self, lane: OutboxLane, points: int) -> int:
         """The id at which the newest `points` begin, among the rows added since the last batch."""
         start = self._totals[lane].last_id + 1
         for row_id, row_points in self._db.connection.execute(
@@ -175,7 +175,7 @@ class Outbox:
         return start
 
     def _take(
-        self, batch: Batch, lane: Lane, points: int, start: int = 0, before: int = _PAST_ANY_ID
+        self, batch: Unsent, lane: OutboxLane, points: int, start: int = 0, before: int = _PAST_ANY_ID
     ) -> None:
         ids, texts = [], [batch.lines]
         # The cast leaves a blob that damage has turned into text to be judged by its checksum.
@@ -196,7 +196,7 @@ class Outbox:
 
     def _shed(self, size: int) -> bool:
         shed = False
-        for lane in Lane.RAW, Lane.DERIVED:
+        for lane in OutboxLane.RAW, OutboxLane.DERIVED:
             last_id = 0
             query = f"SELECT id, size FROM outbox_{lane} ORDER BY id"
             for row_id, row_size in self._db.connection.execute(query):
@@ -210,7 +210,7 @@ class Outbox:
                 shed = True
         return shed
 
-    def _count_shed(self, lane: Lane, points: int) -> None:
+    def _count_shed(self, lane: OutboxLane, points: int) -> None:
         self._totals[lane].shed += points
         self._save_totals(lane)
 
@@ -232,14 +232,14 @@ class Outbox:
         ).fetchone()
         return points or 0, size or 0, last_id
 
-    def _save_totals(self, lane: Lane) -> None:
+    def _save_totals(self, lane: OutboxLane) -> None:
         self._db.connection.execute(
             "UPDATE outbox_totals SET last_id = ?, points = ?, size = ?, shed = ? WHERE lane = ?",
             (*astuple(self._totals[lane]), lane.value),
         )
 
     def _load_totals(self) -> None:
-        for lane in Lane:
+        for lane in OutboxLane:
             last_id, points, size, shed = self._db.connection.execute(
                 "SELECT last_id, points, size, shed FROM outbox_totals WHERE lane = ?", (lane.value,)
             ).fetchone()

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.store import files
 from monitor.store.database import open_database
-from monitor.store.outbox import Lane, Outbox
+from monitor.store.outbox import Outbox, OutboxLane
 from tests.store.test_database import commit_and_die, contents, tables
 from tests.support import cli
 
@@ -22,8 +22,8 @@ def test_a_backup_taken_during_commits_is_one_moment_and_can_be_restored(db, tmp
         running = pool.submit(backup, tmp_path, "copy.db")
         while not running.done():
             with db.transaction():
-                outbox.add(Lane.RAW, "reading\n")
-                outbox.add(Lane.ALARMS, "alarm\n")
+                outbox.add(OutboxLane.RAW, "reading\n")
+                outbox.add(OutboxLane.ALARMS, "alarm\n")
     assert running.result().returncode == 0, running.result().stderr
     assert {path.name for path in tmp_path.iterdir()} == {"state", "copy.db"}
     (tmp_path / "new-box").mkdir()

@@ -7,7 +7,7 @@ from monitor.core.events import Severity
 from monitor.store import outbox as queueing
 from monitor.store import refused as setting_aside
 from monitor.store.database import DiskFull, open_database
-from monitor.store.outbox import Lane, Outbox
+from monitor.store.outbox import Outbox, OutboxLane
 from monitor.store.refused import Refusal
 
 NO_LIMIT = 10**9
@@ -44,9 +44,9 @@ def counters(outbox):
 def test_points_stay_until_settled_even_across_a_restart(tmp_path):
     with closing(open_database(tmp_path)) as db:
         outbox = Outbox(db, NO_LIMIT)
-        add(db, outbox, Lane.RAW, [1, 2])
-        add(db, outbox, Lane.ALARMS, [3])
-        add(db, outbox, Lane.DERIVED, [])
+        add(db, outbox, OutboxLane.RAW, [1, 2])
+        add(db, outbox, OutboxLane.ALARMS, [3])
+        add(db, outbox, OutboxLane.DERIVED, [])
         assert outbox.next_batch().points == 3
     with closing(open_database(tmp_path)) as db:
         outbox = Outbox(db, NO_LIMIT)
@@ -59,43 +59,43 @@ def test_a_backlog_drains_in_order_while_live_points_and_alarms_go_with_the_next
     outbox = Outbox(db, NO_LIMIT)
     with db.transaction():
         for n in range(500):
-            add(db, outbox, Lane.RAW, [n])
-            add(db, outbox, Lane.DERIVED, [n])
+            add(db, outbox, OutboxLane.RAW, [n])
+            add(db, outbox, OutboxLane.DERIVED, [n])
     sent = b""
     for live in range(1000, 1010):
-        for lane in Lane:
+        for lane in OutboxLane:
             add(db, outbox, lane, [live])
         batch = send(outbox)
-        assert all(live in numbers_in(batch, lane) for lane in Lane)
+        assert all(live in numbers_in(batch, lane) for lane in OutboxLane)
         sent += batch
-    for lane in Lane.RAW, Lane.DERIVED:
+    for lane in OutboxLane.RAW, OutboxLane.DERIVED:
         assert [n for n in numbers_in(sent, lane) if n < 480][:100] == list(range(100))
     sent += drain(outbox)
-    for lane in Lane.RAW, Lane.DERIVED:
+    for lane in OutboxLane.RAW, OutboxLane.DERIVED:
         assert [n for n in numbers_in(sent, lane) if n < 480] == list(range(480))
         assert sorted(numbers_in(sent, lane)) == [*range(500), *range(1000, 1010)]
 
 
 def test_near_the_limit_it_warns_and_then_sheds_the_oldest_raw_points(db):
     outbox = Outbox(db, 100_000)
-    add(db, outbox, Lane.DERIVED, [0])
+    add(db, outbox, OutboxLane.DERIVED, [0])
     seen = []
     for n in range(300):
-        add(db, outbox, Lane.RAW, [n], 500)
+        add(db, outbox, OutboxLane.RAW, [n], 500)
         assert outbox.backlog_bytes <= 100_000
         state = outbox.problems().get("outbox_full", [None])[0], outbox.shed_points > 0
         seen += [state] * (state not in seen)
     assert seen == [(None, False), (Severity.WARNING, False), (Severity.CRITICAL, True)]
     sent = drain(outbox)
-    assert numbers_in(sent, Lane.RAW) == list(range(outbox.shed_points, 300))
-    assert numbers_in(sent, Lane.DERIVED) == [0]
+    assert numbers_in(sent, OutboxLane.RAW) == list(range(outbox.shed_points, 300))
+    assert numbers_in(sent, OutboxLane.DERIVED) == [0]
     assert outbox.problems() == {}
 
 
 def test_derived_points_go_next_and_alarms_never(db):
     outbox = Outbox(db, 10_000)
     for n in range(50):
-        for lane in Lane:
+        for lane in OutboxLane:
             add(db, outbox, lane, [n], 500)
     assert drain(outbox).decode() == "".join(lines("alarms", [n], 500) for n in range(50))
     assert Outbox(db, 10_000).shed_points == 100
@@ -109,7 +109,7 @@ def test_the_limit_bounds_the_file(db, noise_bytes):
     outbox, empty = Outbox(db, 200_000), file_bytes()
     with db.transaction():
         while outbox.shed_points < 2 * outbox.backlog_points + 1:
-            add(db, outbox, Lane.RAW, [0], noise_bytes)
+            add(db, outbox, OutboxLane.RAW, [0], noise_bytes)
     assert 140_000 < file_bytes() - empty < 230_000
 
 
@@ -118,7 +118,10 @@ def test_every_point_is_sent_queued_or_counted_as_shed_whatever_happens(db, monk
     dice, outbox = random.Random(5), Outbox(db, 8000)
     added, sent, batch = 0, b"", None
     for _ in range(3000):
-        lane, numbers = dice.choices(list(Lane), [1, 5, 10])[0], range(added, added + dice.randint(1, 6))
+        lane, numbers = (
+            dice.choices(list(OutboxLane), [1, 5, 10])[0],
+            range(added, added + dice.randint(1, 6)),
+        )
         match dice.choices(["add", "undo", "send", "fail"], [30, 3, 6, 1])[0]:
             case "add":
                 add(db, outbox, lane, numbers, 50)
@@ -134,7 +137,7 @@ def test_every_point_is_sent_queued_or_counted_as_shed_whatever_happens(db, monk
                 batch = outbox.next_batch()
             case "fail":
                 batch = None
-        rows = " UNION ALL ".join(f"SELECT points, size FROM outbox_{lane}" for lane in Lane)
+        rows = " UNION ALL ".join(f"SELECT points, size FROM outbox_{lane}" for lane in OutboxLane)
         sums = db.connection.execute(f"SELECT total(points), total(size) FROM ({rows})").fetchone()
         assert counters(outbox)[:2] == sums
     assert counters(Outbox(db, 8000)) == counters(outbox)
@@ -149,7 +152,7 @@ def test_start_up_adding_and_sending_do_no_more_work_with_a_long_backlog(db):
         steps = []
         db.connection.set_progress_handler(lambda: steps.append(1), 100)
         reopened = Outbox(db, outbox.backlog_bytes)
-        add(db, reopened, Lane.RAW, range(100))
+        add(db, reopened, OutboxLane.RAW, range(100))
         send(reopened)
         db.connection.set_progress_handler(None, 0)
         return len(steps)
@@ -159,48 +162,48 @@ def test_start_up_adding_and_sending_do_no_more_work_with_a_long_backlog(db):
         outbox = Outbox(db, NO_LIMIT)
         with db.transaction():
             for _ in range(rows):
-                outbox.add(Lane.RAW, "raw 1\n" * 100)
+                outbox.add(OutboxLane.RAW, "raw 1\n" * 100)
         work.append(steps_of_sqlite())
     assert work[1] <= 1.5 * work[0]
 
 
 def test_a_full_disk_spends_the_reserve_and_then_the_oldest_raw_points(db):
     outbox = Outbox(db, NO_LIMIT)
-    add(db, outbox, Lane.ALARMS, [0])
+    add(db, outbox, OutboxLane.ALARMS, [0])
     db.connection.execute("PRAGMA max_page_count = 1")  # SQLite answers as it does to a full disk
     shed_before_each_retry = []
     for n in range(100):
         try:
-            add(db, outbox, Lane.RAW, [n], 240_000)
+            add(db, outbox, OutboxLane.RAW, [n], 240_000)
         except DiskFull:
             assert outbox.shed_for_space()
             shed_before_each_retry.append(outbox.shed_points)
-            add(db, outbox, Lane.RAW, [n], 240_000)
+            add(db, outbox, OutboxLane.RAW, [n], 240_000)
     assert shed_before_each_retry[0] == 0 < shed_before_each_retry[1]
     assert outbox.problems()["disk_full"][0] is Severity.CRITICAL
     sent = drain(outbox)
-    assert numbers_in(sent, Lane.RAW) == list(range(outbox.shed_points, 100))
-    assert numbers_in(sent, Lane.ALARMS) == [0]
+    assert numbers_in(sent, OutboxLane.RAW) == list(range(outbox.shed_points, 100))
+    assert numbers_in(sent, OutboxLane.ALARMS) == [0]
     assert not outbox.shed_for_space()
 
 
 def test_a_damaged_row_is_counted_and_blocks_nothing(db):
     outbox = Outbox(db, NO_LIMIT)
     for n in range(3):
-        add(db, outbox, Lane.RAW, [n])
+        add(db, outbox, OutboxLane.RAW, [n])
     db.connection.execute("UPDATE outbox_raw SET lines = zeroblob(20) WHERE id = 2")
-    assert numbers_in(drain(outbox), Lane.RAW) == [0, 2]
+    assert numbers_in(drain(outbox), OutboxLane.RAW) == [0, 2]
     assert counters(outbox) == (0, 0, 1)
 
 
 def test_a_row_whose_type_is_damaged_blocks_nothing(db):
     """In SQLite's file, one bit tells a blob from a text."""
     outbox = Outbox(db, NO_LIMIT)
-    add(db, outbox, Lane.RAW, [0])
+    add(db, outbox, OutboxLane.RAW, [0])
     outbox.refused.add([Refusal("why", [b"m v=0\n"])])
     for table in "outbox_raw", "refused":
         db.connection.execute(f"UPDATE {table} SET lines = CAST(lines AS TEXT)")
-    assert numbers_in(drain(outbox), Lane.RAW) == [0]
+    assert numbers_in(drain(outbox), OutboxLane.RAW) == [0]
     assert [kept.lines for kept in outbox.refused] == [[b"m v=0\n"]]
 
 

@@ -86,7 +86,7 @@ class Temperature(Value, frozen=True):
     not_measured_c: tuple[float, ...] = ()  # whatever unit it is sent in
 
 
-class Speed(Value, frozen=True):
+class SpeedValue(Value, frozen=True):
     quantity = "speed"
 
 
@@ -164,7 +164,7 @@ class Parts(Section, frozen=True):
                 raise ValueError(f"{text!r} is neither a whole number nor a placeholder; is it a path?")
 
 
-class Samples(Section, frozen=True):
+class SamplesValue(Section, frozen=True):
     """A waveform: a list of numbers, base64 in an `encoding`, or with no `path` the payload's own bytes."""
 
     path: str | None = None
@@ -218,7 +218,7 @@ else:
 class ChannelMapping(_FeatureKeys, frozen=True):
     """The vibration in one direction: a key for each feature, or a waveform."""
 
-    waveform: Samples | None = None
+    waveform: SamplesValue | None = None
 
     def __post_init__(self) -> None:
         given = " and ".join(FEATURE_KEYS[name] for name in self.features())
@@ -274,7 +274,7 @@ class SensorMapping(ChannelMapping, frozen=True, kw_only=True):
     time: Time | None = None
     temperature: Temperature | None = None
     ambient: Temperature | None = None
-    speed: Speed | None = None
+    speed: SpeedValue | None = None
     rotation: Rotation | None = None
     odometer: Distance | None = None
     channels: dict[str, ChannelMapping] = {}

@@ -14,7 +14,7 @@ from msgspec import Struct, structs
 from monitor.alarms.alarm import Place
 from monitor.core.features import MODELLED
 from monitor.core.readings import Life, Outcome
-from monitor.daemon.crew.steps import LifeSteps, fitting_of
+from monitor.daemon.crew.steps import StepFinder, fitting_of
 from monitor.daemon.depot import Depot
 from monitor.pipeline.history import Steps
 from monitor.pipeline.train import Bearing
@@ -55,7 +55,7 @@ class _Outlet(io.RawIOBase):
 
 def export_zip(depot: Depot) -> Iterator[bytes]:
     """A piece for each position, often empty, so that the caller can let other work in between."""
-    connection, outlet, steps = depot.database.connection, _Outlet(), LifeSteps(depot)
+    connection, outlet, steps = depot.database.connection, _Outlet(), StepFinder(depot)
     places = {(one.train, one.position) for one in depot.fleet.bearings()}
     places.update(lives.places_with_stays(connection))
     exported: list[Life] = []
@@ -85,7 +85,7 @@ def _text_file(archive: ZipFile, name: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(archive.open(name, "w", force_zip64=True), encoding="utf-8", newline="")
 
 
-def _parts_at(depot: Depot, steps: LifeSteps, place: Place) -> list[_Part]:
+def _parts_at(depot: Depot, steps: StepFinder, place: Place) -> list[_Part]:
     """The position's lives in turn. None overlaps the next, whatever the clocks and the crew have said."""
     bearing = depot.fleet.find(*place)
     stays = lives.stays_at(depot.database.connection, place) + ([_running(bearing)] if bearing else [])
@@ -112,7 +112,7 @@ def _running(bearing: Bearing) -> Stay:
     )
 
 
-def _part(depot: Depot, stored: LifeSteps, stay: Stay) -> _Part:
+def _part(depot: Depot, stored: StepFinder, stay: Stay) -> _Part:
     stays = lives.stays_of_life(depot.database.connection, stay.life)
     at = stays.index(stay) if stay in stays else len(stays)
     after = max((earlier.last_step for earlier in stays[:at]), default=0.0)

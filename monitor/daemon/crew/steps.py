@@ -11,7 +11,7 @@ from monitor.pipeline.history import Steps, join_steps, thinned
 from monitor.store import lives
 
 
-class LifeSteps:
+class StepFinder:
     """For one request. It folds a train's latest steps once, however many of its lives are asked for."""
 
     def __init__(self, depot: Depot) -> None:

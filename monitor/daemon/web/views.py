@@ -13,7 +13,7 @@ from monitor.alarms.lifecycle import Phase
 from monitor.core.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity, rank
 from monitor.core.positions import locate
 from monitor.core.settings.schema import Settings
-from monitor.daemon.crew.steps import LifeSteps
+from monitor.daemon.crew.steps import StepFinder
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import status_of
@@ -184,7 +184,7 @@ def stay_view(stay: Stay) -> View:
 
 
 def steps_view(depot: Depot, bearing: Bearing) -> list[View]:
-    steps = LifeSteps(depot).of(bearing.life, bearing.train)
+    steps = StepFinder(depot).of(bearing.life, bearing.train)
     columns = {"age_h": steps.watched_h + bearing.fitting.start_age_h}
     columns |= {name: steps.column(name) for name in ("temperature_c", "ambient_c", "above_side_k", *OUTLOOK)}
     shown = {name: cells(name, values, digits=7) for name, values in columns.items()}

@@ -9,7 +9,7 @@ from monitor.daemon.crew.export_files import save_export
 from monitor.daemon.crew.fleet_list import import_fleet
 from monitor.daemon.crew.orders import FleetList, Replacement
 from monitor.daemon.crew.replacing import replace
-from monitor.daemon.crew.steps import LifeSteps
+from monitor.daemon.crew.steps import StepFinder
 from monitor.daemon.depot import Depot
 from monitor.health.model_file import FleetModel
 from monitor.ingest.files import read_lives, read_readings
@@ -94,7 +94,7 @@ class Yard:
         return round(self.bearing(place).age_h, 3)
 
     def steps(self, place):
-        steps = LifeSteps(self.depot).of((bearing := self.bearing(place)).life, bearing.train)
+        steps = StepFinder(self.depot).of((bearing := self.bearing(place)).life, bearing.train)
         ages_h = steps.watched_h + bearing.fitting.start_age_h
         return list(
             zip(

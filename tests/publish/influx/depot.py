@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from monitor.core.settings.schema import InfluxDb
 from monitor.publish.influx import InfluxSender
-from monitor.store.outbox import Lane, Outbox
+from monitor.store.outbox import Outbox, OutboxLane
 
 
 def readings(numbers, train="T1"):
@@ -31,7 +31,7 @@ class Depot:
         self.sender = None
         self.skipped_s = 0
 
-    def add(self, text, lane=Lane.RAW):
+    def add(self, text, lane=OutboxLane.RAW):
         with self.db.transaction():
             self.outbox.add(lane, text)
 

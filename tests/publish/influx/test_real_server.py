@@ -11,7 +11,7 @@ from monitor.core.settings.kinds import Secret
 from monitor.core.settings.schema import InfluxDb, Tls
 from monitor.errors import OperationError
 from monitor.publish.influx import probe
-from monitor.store.outbox import Lane
+from monitor.store.outbox import OutboxLane
 from tests.publish.influx.depot import readings, stored, until
 from tests.servers import Influx
 
@@ -81,7 +81,7 @@ def test_one_refused_point_is_set_aside_and_blocks_nothing(depot, influx, bad, r
 def test_a_conflict_on_a_whole_measurement_spares_the_others(depot, influx):
     influx.write("bearing_temperature temperature_c=20i 0")
     depot.add(readings(range(1, 3000)))
-    depot.add('bearing_alarm,rule=rise message="hot" 1\n', Lane.ALARMS)
+    depot.add('bearing_alarm,rule=rise message="hot" 1\n', OutboxLane.ALARMS)
     assert depot.flush(influx.url)
     assert [len(kept.lines) for kept in depot.outbox.refused] == [2999]
     assert influx.query("SELECT message FROM bearing_alarm") == [{"time": 1, "message": "hot"}]

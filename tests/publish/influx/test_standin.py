@@ -14,7 +14,7 @@ from monitor.errors import InputError, OperationError
 from monitor.publish.influx import probe
 from monitor.publish.influx_api import InfluxApi
 from monitor.publish.influx_http import WriteFailed
-from monitor.store.outbox import Lane
+from monitor.store.outbox import OutboxLane
 from tests.publish.influx.depot import readings, until
 from tests.publish.influx.standin import TOKEN
 
@@ -127,7 +127,7 @@ def test_retries_back_off_whatever_arrives_and_honour_retry_after(depot, standin
     standin.script = [(429, "", {"Retry-After": "1"}), (500, "", {}), (503, "", {})]
 
     async def story():
-        depot.add(ALARM, Lane.ALARMS)
+        depot.add(ALARM, OutboxLane.ALARMS)
         async with depot.sending(standin.url, **V2) as sender:
             await until(lambda: sender.wake() or sender.problems() or depot.is_drained())
 
@@ -154,7 +154,7 @@ def test_readings_wait_for_company_and_an_alarm_does_not(depot, standin):
                 sender.wake()
                 for _ in range(10):  # turns of the loop, which take no time that a slow machine could stretch
                     await asyncio.sleep(0)
-            depot.add(ALARM, Lane.ALARMS)
+            depot.add(ALARM, OutboxLane.ALARMS)
             sender.wake()
             await until(depot.is_drained)
 
