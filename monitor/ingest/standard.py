@@ -150,7 +150,7 @@ class StandardTopic(Struct, gc=False):
         if message.rate_hz is None:
             raise InputError("samples need rate_hz")
         if not message.samples_b64:
-            values: samples.Samples = np.array(message.samples, np.float64)
+            values: samples.Numbers = np.array(message.samples, np.float64)
         elif message.encoding in ("f32le", "i16le"):
             values = samples.unpack(message.samples_b64, message.encoding)
         else:
