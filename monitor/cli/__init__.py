@@ -27,6 +27,7 @@ COMMANDS = {
     "ack": "crew:ack",
     "shelve": "crew:shelve",
     "replace": "crew:replace",
+    "rebase": "crew:rebase",
     "import-fleet": "crew:import_fleet",
     "export": "crew:export",
     "refused": "refused:app",

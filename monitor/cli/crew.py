@@ -30,6 +30,7 @@ TrainOrId = Annotated[str, typer.Argument(metavar="TRAIN", help="The train; or, 
 AlarmPosition = Annotated[str | None, typer.Argument(help="Such as 2-3L; `all` for a train's own alarms.")]
 Rule = Annotated[str | None, typer.Option(help="Only this rule's alarm, not all of the bearing's.")]
 By = Annotated[str | None, typer.Option(help="Who acts.", show_default="your login name")]
+At = Annotated[str | None, typer.Option(help="When: ISO 8601, UTC unless it says.", show_default="now")]
 Note = Annotated[str | None, typer.Option(help="Goes into the bearing's history.")]
 
 
@@ -106,9 +107,7 @@ def replace(
         Outcome | None,
         typer.Option(help="Of the bearing that comes out: failed (found damaged) or removed (still sound)."),
     ] = None,
-    at: Annotated[
-        str | None, typer.Option(help="When: ISO 8601, UTC unless it says.", show_default="now")
-    ] = None,
+    at: At = None,
     wheelset: Annotated[bool, typer.Option("--wheelset", help="The axle mate goes with it.")] = False,
     serial: Annotated[str | None, typer.Option(help="Of the new bearing.")] = None,
     bearing_class: Annotated[str | None, typer.Option("--class", help="Of the new bearing.")] = None,
@@ -145,6 +144,22 @@ def replace(
     }
     done = _client(config, url).post("/api/replace", order | _signed(by, note))
     _show(done, as_json, wording.replacement(done))
+
+
+def rebase(
+    train: str,
+    position: str,
+    at: At = None,
+    by: By = None,
+    note: Note = None,
+    config: ConfigFiles = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Learn a remounted sensor's baseline again. The bearing keeps its age and history."""
+    order = {"train": train, "position": position, "at": at}
+    done = _client(config, url).post("/api/rebase", order | _signed(by, note))
+    _show(done, as_json, wording.rebased(done))
 
 
 @reads_tables

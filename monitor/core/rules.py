@@ -80,6 +80,7 @@ RULES = {
             feature="kurtosis",
         ),
         Rule("vibration_trend", "vibration over its baseline", _VIBRATION, "vibration", unit="times"),
+        Rule("defect_frequency", "envelope at a defect frequency", _VIBRATION, "vibration", unit="times"),
         Rule("wheel", "vibration of both boxes", _WHEEL, unit="times"),
         Rule(
             "mission_reliability",

@@ -101,6 +101,10 @@ class AlarmService:
         self._writes.append(partial(store.move_history, moves=dict(moves)))
         return events + self._acted(moved, "moved", now)
 
+    def note(self, action: str, event: AlarmEvent) -> None:
+        """For the history alone: something that the crew did, which is no change of an alarm."""
+        self._writes.append(partial(store.add_history, entry=HistoryEntry(action, event)))
+
     def tick(self, now: float) -> list[AlarmEvent]:
         """End shelves, remind and escalate. Call it every second or so."""
         events = self._acted(self.registry.tick(now), "unshelved", now)

@@ -69,14 +69,15 @@ class Intake:
         if checksums := self._retained.changes():
             depot.save_too(write=partial(retained.save, checksums=checksums))
         depot.receipts.keep(receipts)
-        depot.take(readings, self._clock.arrival(readings) if readings else 0.0, receipts)
+        arrival = self._clock.arrival(readings) if readings else now
+        depot.take(readings, arrival, receipts)
         self.readings += len(readings)
         for cause in depot.fleet.out.rejections:
             self._reject(cause)
             self.overflow = monotonic(), cause
         depot.fleet.out.rejections.clear()
         for waveform in waveforms:
-            self.diagnoses.offer(waveform)
+            self.diagnoses.offer(waveform, arrival)
 
     def report(self) -> None:
         """Log what has come up since, and how much was not logged. Call it every second or so."""
@@ -84,6 +85,7 @@ class Intake:
             self._remarks.log(logging.WARNING, "%s", self._depot.remarks.pop())
         self._remarks.summarise()
         self.rejections.summarise()
+        self.diagnoses.skipped.summarise()
 
     def _is_replayed(self, reading: Reading, resumed: bool) -> bool:
         """For MQTT 3.1.1, where it may have come before with no retain flag. One with a time counts once."""

@@ -19,7 +19,7 @@ CLEARED_TOPICS_KEPT = 1 * DAY
 
 
 class HistoryEntry(Struct, frozen=True):
-    action: str  # the event's state, or `updated`, `unshelved`, `replaced` or `moved`
+    action: str  # the event's state, or `updated`, `unshelved`, `replaced`, `moved` or `rebased`
     event: AlarmEvent
 
 

@@ -62,6 +62,13 @@ class Replacement(Signed, frozen=True, kw_only=True):
     life: int | None = None  # the bearing that the person was shown; any other refuses the order
 
 
+class Rebasing(Signed, frozen=True, kw_only=True):
+    train: Name
+    position: Name
+    at: Name | None = None
+    life: int | None = None  # as in a replacement
+
+
 class Listing(Order, frozen=True, kw_only=True):
     """A row of the fleet list."""
 

@@ -41,7 +41,7 @@ def replace(depot: Depot, order: Replacement, now: float) -> Replaced:
     olds = {place: find_bearing(depot.fleet, *place) for place in [*targets, *moves]}
     _check_outcome(depot, order, olds[targets[0]], stays_on=targets[0] in moves)
     _check_serial(depot, order, olds)
-    at = _time_of(depot, order, olds.values(), now)
+    at = time_of(depot, order.at, olds.values(), now)
     spare = _find_spare(depot, order.spare, at) if order.spare else None
     # Where a wheelset is changed for one bad bearing, the other has not failed.
     endings: dict[Place, Ending] = {targets[0]: order.outcome or "removed"} | dict.fromkeys(moves, "moved")
@@ -130,21 +130,21 @@ def _check_serial(depot: Depot, order: Replacement, olds: Collection[Place]) -> 
             raise InputError(f"the bearing {serial!r} is at {named(*_place(other))}; move it from there")
 
 
-def _time_of(depot: Depot, order: Replacement, olds: Collection[Bearing], now: float) -> float:
+def time_of(depot: Depot, stated: str | None, olds: Collection[Bearing], now: float) -> float:
     heard = max(max(old.heard, old.start) for old in olds)
-    if order.at is None:
+    if stated is None:
         return (
             heard
             if any(_runs_behind(depot.fleet.trains[old.train], now) for old in olds)
             else max(now, heard)
         )
-    at = moment(order.at, "at")
+    at = moment(stated, "at")
     if at > max(now, heard) + AHEAD_S:
-        raise InputError(f"at: {order.at} is in the future; it is now {iso(round(now))}")
+        raise InputError(f"at: {stated} is in the future; it is now {iso(round(now))}")
     for old in olds:
         if at < old.start:
             raise InputError(
-                f"at: {order.at} is before {iso(old.start)}, when the record of the bearing at"
+                f"at: {stated} is before {iso(old.start)}, when the record of the bearing at"
                 f" {named(*_place(old))} starts; an earlier fitting date belongs in the fleet list"
             )
     return at

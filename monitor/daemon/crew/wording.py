@@ -108,6 +108,12 @@ def replacement(done: View) -> list[str]:
     ]
 
 
+def rebased(done: View) -> list[str]:
+    one = done["bearing"]
+    lines = [f"{one['train']} {one['position']} learns its baseline again from {when(done['at'])}."]
+    return lines + ([f"Still on the work list: {one['severity']}"] if one["severity"] else [])
+
+
 def imported(done: View, dry_run: bool) -> list[str]:
     counts = ", ".join(f"{done[effect]:,} {effect}" for effect in ("added", "updated", "unchanged"))
     lines = [f"Bearings: {counts}." + (" This was a dry run, so nothing has changed." if dry_run else "")]

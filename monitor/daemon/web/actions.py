@@ -7,7 +7,17 @@ from aiohttp import web
 from monitor.core.events import AlarmEvent, rank
 from monitor.daemon.crew.finding import find_bearing
 from monitor.daemon.crew.fleet_list import import_fleet
-from monitor.daemon.crew.orders import FleetList, NotFound, OnAlarms, Overtaken, Replacement, Shelving, moment
+from monitor.daemon.crew.orders import (
+    FleetList,
+    NotFound,
+    OnAlarms,
+    Overtaken,
+    Rebasing,
+    Replacement,
+    Shelving,
+    moment,
+)
+from monitor.daemon.crew.rebasing import rebase
 from monitor.daemon.crew.replacing import replace
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.web import views
@@ -76,6 +86,20 @@ async def replace_bearing(request: web.Request) -> web.Response:
             "fitted": [views.bearing_view(one, registry.on(one.train, one.position)) for one in done.fitted],
         }
     )
+
+
+@routes.post("/api/rebase")
+async def rebase_bearing(request: web.Request) -> web.Response:
+    daemon, order = request.app[DAEMON], await read_order(request, Rebasing)
+    _save_before(daemon)
+    at = rebase(daemon.depot, order, daemon.clock.now())
+    bearing = find_bearing(daemon.depot.fleet, order.train, order.position)
+    _save_after(request)
+    await daemon.folded([order.train])
+    log.info("The baseline at %r %r is learned again, by order of %r", order.train, order.position, order.by)
+    _save_after(request)
+    alarms = daemon.depot.alarms.registry.on(order.train, order.position)
+    return answer({"at": views.stamp(at), "bearing": views.bearing_view(bearing, alarms)})
 
 
 @routes.post("/api/fleet")

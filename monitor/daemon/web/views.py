@@ -17,7 +17,9 @@ from monitor.daemon.crew.steps import StepFinder
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import status_of
+from monitor.health.defect_lines import PARTS
 from monitor.health.points import cells
+from monitor.pipeline.analyses import analyses_of, axle_diameter_m
 from monitor.pipeline.coverage import kind_of
 from monitor.pipeline.history import OUTLOOK
 from monitor.pipeline.train import Bearing, Train
@@ -170,10 +172,27 @@ def detail_view(depot: Depot, bearing: Bearing) -> View:
             rule: {"warning": limit.warning, "critical": limit.critical}
             for rule, limit in structs.asdict(settings.limits).items()
         },
+        "diagnosis": _diagnosis_view(depot, bearing),
         "mission_h": settings.wear.mission / HOUR,
         "history": [event_view(one.event) | {"action": one.action} for one in depot.alarms.history(*place)],
         "earlier_bearings": [stay_view(stay) for stay in reversed(earlier_bearings)],
         "earlier_positions": [stay_view(stay) for stay in reversed(earlier_positions)],
+    }
+
+
+def _diagnosis_view(depot: Depot, bearing: Bearing) -> View | None:
+    found = analyses_of(depot.fleet, bearing)
+    if found.latest is None:
+        return None
+    trend = [
+        {"time": stamp(one.time), "channel": one.channel, "speed_rpm": one.rpm, "fault": one.fault}
+        | dict(zip(PARTS, one.ratios, strict=True))
+        for one in found.trend
+    ]
+    return structs.asdict(found.latest) | {
+        "time": stamp(found.latest.time),
+        "wheel_diameter_m": axle_diameter_m(depot.fleet, bearing),
+        "trend": trend,
     }
 
 

@@ -5,6 +5,6 @@
 
 from monitor.ingest.diagnosis.amplitudes import DefectAmplitudes
 from monitor.ingest.diagnosis.evidence import PartEvidence
-from monitor.ingest.diagnosis.verdict import Diagnosis, analyse, diagnose
+from monitor.ingest.diagnosis.verdict import Diagnosis, analyse
 
-__all__ = ["DefectAmplitudes", "Diagnosis", "PartEvidence", "analyse", "diagnose"]
+__all__ = ["DefectAmplitudes", "Diagnosis", "PartEvidence", "analyse"]

@@ -75,12 +75,6 @@ def analyse(samples: ArrayLike, rate_hz: float, rpm: float, geometry: Geometry) 
     return examine(samples, rate_hz, rpm, geometry)[0]
 
 
-def diagnose(samples: ArrayLike, rate_hz: float, rpm: float, geometry: Geometry) -> Diagnosis:
-    """As `analyse`, for a caller that knows only a bearing's parts: a wheel flat is `none`."""
-    found = analyse(samples, rate_hz, rpm, geometry)
-    return replace(found, fault="none") if found.fault == "wheel" else found
-
-
 def examine(
     samples: ArrayLike, rate_hz: float, rpm: float, geometry: Geometry
 ) -> tuple[Diagnosis, Spectra | None]:

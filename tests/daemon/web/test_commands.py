@@ -46,6 +46,19 @@ def test_what_the_crew_did_survives_a_kill_with_who_did_it(daemon, api, broker):
     assert "CRITICAL  raised" in command(daemon, "status")
 
 
+def test_rebase_is_in_the_history_after_a_kill_and_clears_no_fixed_limit(daemon, api, broker):
+    api.heat(broker, "T9", "a")
+    said = command(daemon, "rebase", "T9", "a", "--by", "fitter", "--note", "new stud")
+    assert "Still on the work list: critical" in said
+    daemon.kill()
+    daemon.start()
+    entry = api.get("bearing", train="T9", position="a")["history"][0]
+    assert (entry["action"], entry["by"], entry["note"]) == ("rebased", "fitter", "new stud")
+    assert api.ask("/api/rebase", {"train": "T9", "position": "b"}).status == 404
+    assert api.ask("/api/rebase", {"train": "T9", "position": "a", "life": 1}).status == 409
+    assert api.ask("/api/rebase", {"train": "T9", "position": "a", "at": "2099-01-01"}).status == 400
+
+
 def test_a_slip_is_status_2_and_a_missing_daemon_is_status_1(daemon):
     slip = cli("ack", "T404", "a", *daemon.options)
     assert (slip.returncode, slip.stdout, "there is no train 'T404'" in slip.stderr) == (2, "", True)

@@ -8,7 +8,7 @@ from msgspec import to_builtins
 from scipy import signal, stats
 
 from monitor.core.settings.schema import Geometry
-from monitor.ingest.diagnosis import analyse, diagnose
+from monitor.ingest.diagnosis import analyse
 from monitor.ingest.diagnosis.combs import score
 from monitor.ingest.diagnosis.kinematics import defect_frequencies_hz
 from monitor.ingest.diagnosis.verdict import MOST_TURNS
@@ -126,7 +126,6 @@ def test_a_wheel_flat_is_the_wheel_though_its_harmonics_fall_on_both_races():
     diagnosis = judge(rig, signals.flat(rig))
     assert diagnosis.fault == "wheel"
     assert diagnosis.evidence[0].score > 20
-    assert diagnose(signals.flat(rig), rig.rate_hz, rig.rpm, rig.geometry).fault == "none"
 
 
 def test_scale_offset_and_a_few_missing_samples_change_nothing():
