@@ -22,6 +22,7 @@ class Sensor(Struct, omit_defaults=True, gc=False):
     value: float | None = None
     stood_in: float = 0.0  # the time given to its latest reading that had none of use
     repeated: float = 0.0  # the arrival at which its newest time first came again, with another value
+    stopped: float = 0.0  # the time at which its clock was found to stand still
     lag_s: float = 0.0  # behind its train
     lag_since: float = 0.0
     late_at: float = 0.0  # the arrival of its latest late reading
@@ -47,10 +48,11 @@ def believable(time: float, arrival: float, newest: float) -> bool:
 
 def has_stopped(sensor: Sensor, time: float, value: float | None, arrival: float) -> bool:
     """New values under an old time. Taken at their word, they would all pass for history."""
-    if time != sensor.time or value == sensor.value:
-        return False
-    sensor.repeated = sensor.repeated or arrival
-    return arrival - sensor.repeated > _COARSEST_STAMP_S and arrival - time > AHEAD_S
+    if time == sensor.time and value != sensor.value:
+        sensor.repeated = sensor.repeated or arrival
+        if arrival - sensor.repeated > _COARSEST_STAMP_S and arrival - time > AHEAD_S:
+            sensor.stopped = time
+    return time == sensor.stopped
 
 
 def count_wrong(wrong_times: int, is_right: bool) -> int:

@@ -44,7 +44,7 @@ def facts(yard):
     bearings = {
         f"{one.train} {one.position}": {
             "is": [one.life, one.serial, one.bearing_class, one.start, round(one.age_h, 6)],
-            "last": [one.live.time, one.live.thermometer.value],
+            "last": [one.thermometer.time, one.thermometer.value],
             "stays": yard.stays(f"{one.train} {one.position}"),
             "history": depot.alarms.history(one.train, one.position),
         }

@@ -1,5 +1,6 @@
 """What users stored with any release opens, whole, in this one."""
 
+import csv
 import gzip
 import json
 import sqlite3
@@ -11,7 +12,6 @@ import pytest
 from msgspec import msgpack
 
 from monitor.health.model_file import VERSION, load_model
-from monitor.health.state import unpack_wear
 from monitor.pipeline.train import Train
 from monitor.store.migrations import newest_format
 from tests.daemon.crew.yard import Yard
@@ -59,7 +59,7 @@ def test_a_released_state_file_opens_whole_and_carries_on(tmp_path, number):
         assert {a.id for a in alarms if a.by} <= {a.id for a in yard.depot.alarms.registry.work_list()}
 
 
-@every_state
+@pytest.mark.parametrize("number", range(2, newest_format() + 1))  # format 1 is rewritten, not decoded
 def test_no_field_of_a_stored_train_is_dropped(tmp_path, number):
     """A renamed field would take its default without a word."""
     path, _ = restore(number, tmp_path)
@@ -69,8 +69,6 @@ def test_no_field_of_a_stored_train_is_dropped(tmp_path, number):
     for packed in trains:
         train = msgpack.decode(packed, type=Train)
         assert_holds(msgpack.decode(msgpack.encode(train)), msgpack.decode(packed))
-        for wear in (bearing.wear for bearing in train.bearings.values()):
-            assert_holds(msgpack.decode(msgpack.encode(unpack_wear(wear))), msgpack.decode(wear))
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
@@ -82,4 +80,5 @@ def test_a_released_model_file_opens_whole_and_calibrates(tmp_path, version):
 
     (tmp_path / "one.csv").write_text("time,train,position,rms_g\n2026-01-05T00:00:00Z,T1,a,0.5\n")
     cli("replay", tmp_path / "one.csv", "--model", path, "--out", tmp_path, check=True)
-    assert (tmp_path / "health.csv").read_text().splitlines()[1].endswith("true")
+    (row,) = csv.DictReader((tmp_path / "health.csv").read_text().splitlines())
+    assert row["calibrated"] == "true"

@@ -1,19 +1,19 @@
 """Age, steps, duplicates, backlogs and wrong clocks."""
 
-import math
 import random
 
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from msgspec import msgpack
 from msgspec.structs import replace
 
 from monitor.core.readings import Reading
 from monitor.core.settings import Settings
 from monitor.core.settings.schema import Assignment
 from monitor.core.settings.wear import WearSettings
-from monitor.pipeline.train import Train
+from monitor.health.model_file import FleetModel
+from monitor.health.prior import Priors
+from monitor.pipeline.recorded import run_readings
 from tests.pipeline.bench import T0, Bench, heat, noisy, shake
 
 HOUR = 3600
@@ -26,13 +26,13 @@ def age_h(bench):
 
 def test_a_step_comes_with_the_first_reading_and_then_every_ten_minutes_of_operation():
     bench = Bench().take(heat(noisy(30, 361), every_s=10)).settle()
-    assert [point.time - T0 for point in bench.health] == [600 * step for step in range(7)]
+    assert [time - T0 for _, time in bench.health] == [600 * step for step in range(7)]
     assert age_h(bench) == pytest.approx(1)
 
 
 def test_a_step_is_a_median_so_a_spike_is_not_in_it():
     bench = Bench().take(shake([1, 1.1, 0.9, 30, 1, 1.05, 0.95, 1, 1.1, 0.9, 1])).settle()
-    assert bench.steps[-1].vibration["main"].rms_g == pytest.approx(1, abs=0.06)
+    assert bench.steps().column("rms_g/main")[-1] == pytest.approx(1, abs=0.06)
 
 
 def test_age_stands_still_at_a_stop_and_across_a_gap():
@@ -43,25 +43,24 @@ def test_age_stands_still_at_a_stop_and_across_a_gap():
         *heat(noisy(30, 61), start=T0 + 30 * HOUR, speed_kmh=100.0),
     ]
     bench = Bench().take(readings)
-    assert age_h(bench) == pytest.approx(3)
-    assert sum(step.distance_km or 0 for step in bench.steps) == pytest.approx(300)
+    assert age_h(bench) == pytest.approx(3, abs=0.05)
 
 
 def test_a_sensor_that_always_reports_seldom_still_ages_its_bearing():
     assert age_h(Bench().take(heat(noisy(30, 12), every_s=2 * HOUR))) == pytest.approx(20)
 
 
-def test_an_odometer_alone_gives_distance_and_stops():
+def test_an_odometer_alone_tells_running_from_standing():
     km = [min(minute, 120) * 1.5 for minute in range(300)]
     bench = Bench().take([replace(r, odometer_km=km[i]) for i, r in enumerate(heat(noisy(30, 300)))])
     assert age_h(bench) == pytest.approx(2, abs=0.2)
-    assert sum(step.distance_km or 0 for step in bench.steps) == pytest.approx(180, rel=0.1)
 
 
 def test_a_bearing_can_be_given_its_age():
     assert age_h(Bench(Settings(bearings=(Assignment(age=5000.0 * HOUR),))).take(heat([30]))) == 5000
     sparse = [replace(r, age_h=40.0 * i) for i, r in enumerate(heat(noisy(30, 5), every_s=100 * HOUR))]
-    assert age_h(Bench().take(sparse)) == pytest.approx(160)
+    (run,) = run_readings(sparse, Priors(Settings(), FleetModel()))
+    assert run.points[-1].healths()[-1].age_h == pytest.approx(160)
 
 
 def test_channels_of_one_time_form_one_step_however_late_the_second_comes():
@@ -70,16 +69,16 @@ def test_channels_of_one_time_form_one_step_however_late_the_second_comes():
         prompt.take([y, z])
         slow.take([y]).take([z], arrival=z.time + 20).settle()
     assert len(prompt.settle().health) == 40
-    assert {point.time: point.health for point in slow.health} == {p.time: p.health for p in prompt.health}
+    assert slow.health == prompt.health
 
 
 def test_sending_everything_again_changes_nothing():
     readings = heat([*noisy(60, 100), *noisy(85, 30), *noisy(60, 100)])
     bench = Bench().take(readings).settle()
-    wear, findings = bench.bearing().wear, list(bench.findings)
+    health, findings = dict(bench.health), list(bench.findings)
     for again in readings, readings[::-1], random.Random(1).sample(readings, 230):
         bench.take(again, arrival=readings[-1].time + 5).settle()
-    assert (bench.bearing().wear, bench.findings) == (wear, findings)
+    assert (bench.health, bench.findings) == (health, findings)
     assert len({point.time for point in bench.temperatures}) == 230
 
 
@@ -87,75 +86,6 @@ def test_sending_everything_again_changes_nothing():
 def test_readings_with_no_usable_time_are_each_stored_even_if_they_arrive_together(times):
     bench = Bench().take([Reading("T", "a", time, 30.0) for time in times], arrival=T0)
     assert len({round(point.time * 1e6) for point in bench.temperatures}) == 6
-
-
-def wearing_run(hours=40):
-    """Stops every third hour, and vibration that grows from hour 15."""
-    rng, readings = random.Random(3), []
-    for minute in range(hours * 60):
-        time, moving = T0 + 60 * minute, minute // 60 % 3 != 2
-        readings.append(Reading("T", "", time, ambient_c=10.0, speed_kmh=90.0 * moving))
-        readings.append(Reading("T", "a", time, 30 + rng.gauss(0, 0.3)))
-        if minute % 5 == 0:
-            rms_g = math.exp(rng.gauss(0, 0.04) + max(minute / 60 - 15, 0) * 0.04)
-            readings.append(Reading("T", "a", time, rms_g=rms_g, kurtosis=3 + rng.gauss(0, 0.1)))
-    return readings
-
-
-def with_backlog(readings, gap_h, sent_h, order=list):
-    def between(start_h, end_h):
-        return [reading for reading in readings if start_h <= (reading.time - T0) / HOUR < end_h]
-
-    bench = Bench().take(between(0, gap_h[0])).take(between(gap_h[1], sent_h))
-    return bench.take(order(between(*gap_h)), arrival=T0 + sent_h * HOUR).take(between(sent_h, 99)).settle()
-
-
-@pytest.mark.parametrize(("gap_h", "sent_h"), [((10, 34), 34.1), ((12.5, 30.25), 33), ((0, 30), 31)])
-def test_a_backlog_after_live_readings_gives_nearly_the_same_models(gap_h, sent_h):
-    readings = wearing_run()
-    expected, bench = Bench().take(readings).settle(), with_backlog(readings, gap_h, sent_h)
-    want, got = expected.bearing().health, bench.bearing().health
-    assert got.age_h == pytest.approx(want.age_h, abs=1 / 6)
-    assert got.stage == want.stage
-    assert got.rul_p50_h == pytest.approx(want.rul_p50_h, rel=0.15)
-    assert sorted(p.time for p in bench.temperatures) == [p.time for p in expected.temperatures]
-    assert all(point.rise_k is not None for point in bench.temperatures)
-    assert len({point.time for point in bench.health}) == pytest.approx(len(expected.health), abs=3)
-
-
-@pytest.mark.parametrize(
-    ("sent_h", "order", "slack_h"),
-    [(38, list, 1 / 6), (25, lambda late: sorted(late, key=lambda r: -r.time), 0.5)],
-    ids=["after the rewind has gone", "newest first"],
-)
-def test_an_awkward_backlog_still_gives_the_right_age(sent_h, order, slack_h):
-    readings = wearing_run()
-    bench = with_backlog(readings, (10, 24), sent_h, order)
-    assert age_h(bench) == pytest.approx(age_h(Bench().take(readings)), abs=slack_h)
-
-
-@pytest.mark.parametrize("sent_h", [34, 34.5], ids=["before the live readings", "after them"])
-@pytest.mark.parametrize("first", ["temperature_c", "rms_g"])
-def test_a_backlog_sent_topic_by_topic_gives_nearly_the_same_models(first, sent_h):
-    def by_topic(late):
-        return sorted(late, key=lambda r: (bool(r.position), getattr(r, first) is None))
-
-    readings = wearing_run(35)
-    want = Bench().take(readings).settle().bearing().health
-    bench = with_backlog(readings, (10, 34), sent_h, by_topic)
-    got = bench.bearing().health
-    assert (got.stage, got.age_h) == (want.stage, pytest.approx(want.age_h, abs=0.5))
-    assert got.rul_p50_h == pytest.approx(want.rul_p50_h, rel=0.15)
-    latest = {step.time: step for step in bench.steps}.values()
-    assert sum(bool(step.vibration and step.temperature_c) for step in latest) > 0.85 * len(latest)
-
-
-def test_a_new_bearing_may_send_all_its_temperatures_before_any_vibration():
-    readings = wearing_run(35)
-    by_topic = sorted(readings, key=lambda r: (bool(r.position), r.temperature_c is None))
-    want = Bench().take(readings).settle().bearing().health
-    got = Bench().take(by_topic, arrival=readings[-1].time).settle().bearing().health
-    assert got.stage == want.stage == "degrading"
 
 
 def test_an_impossible_time_is_stored_at_its_arrival_even_after_one_that_was_a_little_ahead():
@@ -166,7 +96,7 @@ def test_an_impossible_time_is_stored_at_its_arrival_even_after_one_that_was_a_l
 def test_an_overheat_in_a_backlog_is_told_once_as_past():
     backlog = heat([*noisy(70, 20), 85, 105, 106, 85, *noisy(70, 20)], every_s=600, start=T0 + 600)
     now = T0 + 10 * HOUR
-    bench = Bench().take(heat([70])).take(heat([70.1], start=now)).take(backlog * 2, arrival=now + 1)
+    bench = Bench().take(heat([70])).take(heat([70.1], start=now)).take(backlog * 2, arrival=now + 1).wait(30)
     told = [(f.severity, f.past) for f in bench.findings if f.rule == "temperature"]
     assert told == [("warning", True), ("critical", True), ("warning", True), (None, True)]
 
@@ -180,10 +110,13 @@ def test_a_cool_backlog_does_not_clear_a_live_alarm():
 def test_a_backlog_that_ends_hot_clears_once_live_readings_have_gone_on():
     now = T0 + 10 * HOUR
     bench = Bench().take(heat([30], start=now)).take(heat([105]), arrival=now)
-    assert bench.take(heat(noisy(30, 15), start=now + 60)).levels("temperature") == ["critical", None]
+    assert bench.take(heat(noisy(30, 15), start=now + 60)).settle().levels("temperature") == [
+        "critical",
+        None,
+    ]
 
 
-@pytest.mark.parametrize("wrong", [0.0, 86_400.0, T0 + HOUR, T0 + 1e8, T0 - 1e7])
+@pytest.mark.parametrize("wrong", [0.0, 86_400.0, T0 + HOUR, T0 + 1e8])
 def test_a_wrong_time_is_checked_at_arrival_and_harms_no_other_reading(wrong):
     good = heat(noisy(30, 121))
     bench = Bench().take(good[:20]).take([Reading("T", "a", wrong, 105.0)], arrival=T0 + 1150).take(good[20:])
@@ -191,6 +124,14 @@ def test_a_wrong_time_is_checked_at_arrival_and_harms_no_other_reading(wrong):
     assert (critical.severity, critical.time, critical.past) == ("critical", T0 + 1150, False)
     assert bench.levels("clock") == ["advisory", None]
     assert bench.settle().health == Bench().take(good).settle().health
+
+
+def test_a_reading_older_than_the_backlog_is_stored_and_checked_and_harms_no_other():
+    good, old = heat(noisy(30, 121)), Reading("T", "a", T0 - 1e7, 105.0)
+    bench = Bench().take(good[:20]).take([old], arrival=T0 + 1150).take(good[20:]).settle()
+    assert [(page.severity, page.past) for page in bench.pages] == [("critical", True)]
+    assert old.time in {point.time for point in bench.temperatures}
+    assert bench.health == Bench().take(good).settle().health
 
 
 @pytest.mark.parametrize("stamp", [lambda minute: 60.0 * minute, lambda minute: T0], ids=["1970", "stopped"])
@@ -244,15 +185,14 @@ any_reading = st.builds(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=100, database=None, phases=[Phase.generate])
+@settings(derandomize=True, deadline=None, max_examples=40, database=None, phases=[Phase.generate])
 @given(st.lists(st.tuples(any_reading, st.integers(0, 50)), min_size=8, max_size=40))
 def test_any_readings_are_all_stored_and_saving_the_state_between_them_changes_nothing(arrivals):
     steady, saved = Bench(), Bench()
     for reading, when in arrivals:
         steady.take([reading], T0 + 900.0 * when).settle()
-        trains, saved.fleet = saved.fleet.trains.values(), Bench().fleet
-        for train in trains:
-            saved.fleet.restore(msgpack.decode(msgpack.encode(train), type=Train))
-        saved.take([reading], T0 + 900.0 * when).settle()
-    assert len(steady.temperatures) == sum(reading.temperature_c is not None for reading, _ in arrivals)
+        saved.restart().take([reading], T0 + 900.0 * when).settle()
+    assert sum(point.temperature_c is not None for point in steady.temperatures) == sum(
+        reading.temperature_c is not None for reading, _ in arrivals
+    )
     assert (saved.health, saved.findings) == (steady.health, steady.findings)

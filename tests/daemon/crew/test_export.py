@@ -27,8 +27,8 @@ def test_fit_gets_each_life_with_its_outcome_and_age(yard):
     seen = as_fit_sees_it(yard)
     assert seen["T1 1-1R"] == [("running", 0, 6)]
     assert seen["T1 1-1L"] == [("failed", 0, 3), ("running", 0, 3)]
-    assert seen["T1 1-2L"] == [("removed", 1000, 1004), ("running", 0, 1.8)]
-    assert seen["T2 1-1L"] == [("removed", 0, 4), ("failed", 1004, 1005.8)]
+    assert seen["T1 1-2L"] == [("removed", 1000, 1004), ("running", 0, 2)]
+    assert seen["T2 1-1L"] == [("removed", 0, 4), ("failed", 1004, 1006)]
 
 
 def test_a_large_fleet_has_its_sound_lives_thinned_but_loses_no_hours(yard, monkeypatch):

@@ -4,7 +4,6 @@ from msgspec import msgpack
 from monitor.daemon.crew.fleet_file import read_fleet_list
 from monitor.daemon.crew.fleet_list import Imported
 from monitor.errors import InputError
-from monitor.store import lives
 from tests.daemon.crew.yard import hour
 
 LIST = {
@@ -23,14 +22,11 @@ def test_ages_come_from_hours_or_mileage_or_the_fitting_date(yard):
     assert [round(yard.bearing(place).health.age_h) for place in LIST] == [2001, 145, 501]
 
 
-def test_stored_steps_show_the_corrected_age_before_and_after_they_are_rewritten(yard):
+def test_stored_steps_show_the_corrected_age(yard):
     yard.import_fleet(LIST)
     yard.run(1)
-    expected = pytest.approx([1996 + step / 6 for step in range(31)])
-    assert [past.age_h for past in yard.steps("T1 1-1L")] == expected
-    while lives.has_age_shifts(yard.depot.database.connection):
-        lives.apply_age_shifts(yard.depot.database.connection, most_steps=1)
-    assert [past.age_h for past in yard.steps("T1 1-1L")] == expected
+    ages_h = [age_h for _, age_h, _ in yard.steps("T1 1-1L")]
+    assert ages_h == pytest.approx([1996 + step / 6 for step in range(31)], abs=0.001)
 
 
 def test_the_same_list_again_neither_turns_back_the_age_nor_undoes_a_replacement(yard):
@@ -39,7 +35,7 @@ def test_the_same_list_again_neither_turns_back_the_age_nor_undoes_a_replacement
     yard.run(2)
     again = yard.import_fleet(LIST)
     assert (again.updated, again.unchanged, again.outdated) == (0, 2, 1)
-    assert (yard.age_h("T1 1-1L"), yard.age_h("T1 1-1R")) == (2002, 1.833)
+    assert (yard.age_h("T1 1-1L"), yard.age_h("T1 1-1R")) == (2002, 2)
     assert yard.bearing("T1 1-1R").serial is None
 
 

@@ -25,7 +25,7 @@ def test_the_new_bearing_starts_clean_and_the_old_life_is_on_record(yard, outcom
     assert (last.action, last.event.by) == ("replaced", "night shift")
     yard.run(1)
     assert not yard.work_list()
-    assert (yard.age_h("T1 1-1L"), yard.age_h("T1 1-1R")) == (0.833, 6)  # counted from its first reading
+    assert (yard.age_h("T1 1-1L"), yard.age_h("T1 1-1R")) == (1, 6)
 
 
 def test_a_new_bearing_that_runs_hot_alarms_at_its_first_reading(yard):

@@ -115,12 +115,14 @@ class Yard:
     def check_alarms_match_verdicts(self):
         """The engine reports only changes, so whatever it holds must be on the work list."""
         held = {
-            (bearing.train, bearing.position, rule, told.severity)
-            for bearing in self.depot.fleet.bearings()
-            for rule, told in self.depot.fleet.trains[bearing.train].standing_at(bearing.position).items()
+            (name, position, rule, told.severity)
+            for name, train in self.depot.fleet.trains.items()
+            for position in train.told.keys() - {"all"}
+            for rule, told in train.standing_at(position).items()
         }
         alarms = [a for a in self.depot.alarms.registry.work_list() if a.stands and a.position != "all"]
-        assert held == {(a.train, a.position, a.rule, a.severity) for a in alarms}
+        listed = {(a.train, a.position, a.rule, a.severity) for a in alarms}
+        assert held == listed, (held - listed, listed - held)
 
 
 def _named(place):
