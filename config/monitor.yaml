@@ -132,6 +132,8 @@ planning:
   visit_every: 14d  # assumed beyond a train's listed visits
   risk: 0.02  # the accepted chance that a degrading bearing fails before it is replaced
   timezone: UTC  # of the visits that give no offset, and of the plan's weeks
+  # date_order: dmy  # for visits written like 03/04/2027
+  alarms: true  # tell the crew when advice becomes replace, and withdraw
 
 ## The box
 

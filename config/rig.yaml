@@ -10,6 +10,7 @@ wear:
   trend_ratio: 1.5
   trend_rise_k: 3
 silence: null
+planning: {alarms: false}  # a rig visits no depot
 limits:
   # The rail limits mean nothing on a rig. The trend alarms need no limits.
   temperature: {warning: null, critical: null}

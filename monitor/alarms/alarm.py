@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from monitor.alarms.lifecycle import REPORTED_AS, TRANSITIONS, Phase, Trigger
 from monitor.core.events import AlarmEvent, Finding, Kind, Severity, Verdict, rank
-from monitor.core.rules import HEAT_RULES, RULES, finding_of
+from monitor.core.rules import ADVICE_RULES, HEAT_RULES, RULES, finding_of
 from monitor.times import iso
 
 Place = tuple[str, str]  # train and position
@@ -64,6 +64,11 @@ class Alarm(Struct, frozen=True, gc=False):
     def heat(self) -> int:
         """1 for a critical on heat, which is news even beside another critical."""
         return int(self.stands and self.severity is Severity.CRITICAL and self.rule in HEAT_RULES)
+
+    @property
+    def advice(self) -> int:
+        """1 for `replace` and 2 for `withdraw`. Each is news even beside another warning."""
+        return ADVICE_RULES.index(self.rule) + 1 if self.stands and self.rule in ADVICE_RULES else 0
 
     @property
     def event(self) -> AlarmEvent:

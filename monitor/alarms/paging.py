@@ -5,6 +5,7 @@ bearing, and is told again only when:
 
 - the highest severity rises. A sensor alarm does not count against a condition alarm;
 - the bearing has its first critical on heat, whatever else stands;
+- its advice has become `replace`, and again when it has become `withdraw`;
 - heat has climbed far past what the crew acknowledged or shelved;
 - a shelf ends, and nothing worse stands;
 - what it was told of has cleared;
@@ -26,6 +27,9 @@ from monitor.alarms.notices import Notice, notice_of
 from monitor.alarms.routes import covers
 from monitor.core.events import Kind, Severity, rank
 from monitor.core.settings.notify import Route
+from monitor.times import DAY
+
+_ADVICE_FORGOTTEN_S = 14 * DAY
 
 
 class Heard(Struct, omit_defaults=True):
@@ -34,6 +38,8 @@ class Heard(Struct, omit_defaults=True):
     ranks: dict[Kind, int] = {}  # the severity that it believes stands
     heat: int = 0  # likewise, the `Alarm.heat`
     heat_is_past: bool = False
+    advice: int = 0  # the gravest `Alarm.advice` that it was told
+    advice_ended: float | None = None
     rule: str = ""  # of the latest page
     at: float = 0.0
     reminders: int = 0
@@ -91,6 +97,7 @@ class _View(Struct):
     everything: Sequence[Alarm]
 
     def notices(self, now: float, changed: Collection[str], unshelved: bool) -> Iterator[Notice]:
+        self._follow_advice(now)
         yield from self._clears(changed)
         if self.route.escalate_after is None:
             if news := [a for a in self.alarms if self._is_news(a, unshelved and a.rule in changed)]:
@@ -115,6 +122,16 @@ class _View(Struct):
         if self.route.escalate_after is None:
             return math.inf
         return min((since for _, since in self._unescalated()), default=math.inf) + self.route.escalate_after
+
+    def _follow_advice(self, now: float) -> None:
+        """Advice that eases and soon returns is not news."""
+        heard = self.heard
+        if heard.advice_ended is not None and now - heard.advice_ended > _ADVICE_FORGOTTEN_S:
+            heard.advice = 0
+        if not heard.advice or any(alarm.advice for alarm in self.alarms):
+            heard.advice_ended = None
+        elif heard.advice_ended is None:
+            heard.advice_ended = now
 
     def _clears(self, changed: Collection[str]) -> Iterator[Notice]:
         """Follow the severity down in silence, so that the next rise is news, and tell of the end."""
@@ -148,6 +165,9 @@ class _View(Struct):
             return False
         if alarm.heat > self.heard.heat and not (alarm.past and self._live_heat()):
             return True
+        # Beside a hot box, for which the train must stop, a depot visit is of no interest.
+        if alarm.advice > self.heard.advice and not self.heard.heat:
+            return True
         ranks = self.heard.ranks
         known = ranks.get(alarm.kind, 0) if alarm.kind is Kind.CONDITION else max(ranks.values(), default=0)
         return rank(alarm.severity) >= known if unshelved else rank(alarm.severity) > known
@@ -157,6 +177,7 @@ class _View(Struct):
         heard.rule, heard.at, heard.reminders = alarm.rule, now, 0
         if alarm.stands:
             heard.ranks[alarm.kind] = max(heard.ranks.get(alarm.kind, 0), rank(alarm.severity))
+            heard.advice = max(heard.advice, alarm.advice)
             if alarm.heat > heard.heat:
                 heard.heat, heard.heat_is_past = alarm.heat, not self._live_heat()
         return notice_of(alarm.event, self.everything)

@@ -50,14 +50,16 @@ def replay(
 
     from monitor.health.model_file import FleetModel, load_model
     from monitor.health.prior import Priors
+    from monitor.ingest.visits import read_visits
     from monitor.pipeline.recorded import run_readings
     from monitor.publish.replay_files import write_replay
 
     model = model or settings.model
     fitted = load_model(model) if model else FleetModel()
+    visits = read_visits(settings.planning)
     rows = read_readings(readings, table_options)
     known_lives = read_lives(lives, table_options) if lives else []
-    trains = run_readings(rows, Priors(settings, fitted), known_lives)
+    trains = run_readings(rows, Priors(settings, fitted, visits), known_lives)
     tally = write_replay(out, _with_progress(trains, "Replaying", len({row.train for row in rows})))
     print(f"{len(rows):,} readings gave {tally.steps:,} steps and {tally.alarms:,} alarm changes, in {out}")
 

@@ -83,6 +83,8 @@ class AlarmEvent(Struct, frozen=True):
 
 
 Stage = Literal["run-in", "stable", "degrading"]
+Advice = Literal["run", "plan", "replace", "withdraw"]
+ADVICE: tuple[Advice, ...] = get_args(Advice)  # from the mildest
 
 
 class Health(Struct, frozen=True, gc=False):
@@ -99,11 +101,22 @@ class Health(Struct, frozen=True, gc=False):
     stage: Stage
     calibrated: bool
     safe_h: float | None = None  # until the chance of failing reaches `planning.risk`
+    advice: Advice | None = None
+    due: str | None = None  # the depot visit to change it at; under `withdraw`, when to stop
+    due_km: float | None = None
+    safe_until: str | None = None  # `safe_h` as a date, by the train's own usage
 
 
-# The fields of `bearing_health`, and the columns of `health.csv`.
+# The columns of `health.csv`, and the fields of `bearing_health` but for `PLAN_FIELDS`.
 HEALTH_FIELDS = Health.__struct_fields__
-WORDS: dict[str, tuple[str | bool, ...]] = {"stage": get_args(Stage), "calibrated": (False, True)}
+WORDS: dict[str, tuple[str | bool, ...]] = {
+    "stage": get_args(Stage),
+    "calibrated": (False, True),
+    "advice": ADVICE,
+}
+# InfluxDB cannot take a field back when a backlog rewrites a point, so these have a series of their own.
+PLAN_FIELDS = ("due", "due_km", "safe_until")
+DATES = ("due", "safe_until")  # seconds since the epoch, until they are published
 
 
 class TemperaturePoint(Struct, gc=False):

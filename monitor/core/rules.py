@@ -25,7 +25,7 @@ class Rule(Struct, frozen=True):
     name: str
     label: str  # what is measured, in the crew's words
     actions: tuple[str, str]  # on a warning, and on a critical
-    sign: Literal["heat", "vibration", "life"] | None = None  # of a bearing's own fault
+    sign: Literal["heat", "vibration", "life", "advice"] | None = None  # of a bearing's own fault
     levels: Defaults | None = None
     unit: str = ""
     digits: int = 1
@@ -57,6 +57,8 @@ _VIBRATION = (
 _BRAKE = ("Check at the next stop that the brake releases.", "Stop the train and check the brake.")
 _WHEEL = ("Inspect the wheel treads at the next depot visit.",) * 2
 _LIFE = ("Plan the bearing's replacement.", "Replace the bearing before the next run.")
+_REPLACE = ("Change the wheelset at that visit.",) * 2
+_WITHDRAW = ("Bring the train in by then, and change the wheelset.",) * 2
 _SENSOR = ("Check the sensor and its cable.", "Stop and inspect the box, then check the sensor.")
 _LINK = ("Check the sensors' power and link; until then, inspect by hand.",) * 2
 
@@ -93,6 +95,8 @@ RULES = {
             True,
         ),
         Rule("rul", "median remaining life", _LIFE, "life", Defaults(200, 24, 20, 3), "h", falling=True),
+        Rule("withdraw", "advice to withdraw", _WITHDRAW, "advice"),
+        Rule("replace", "advice to replace", _REPLACE, "advice"),
         Rule("temperature_sensor", "thermometer", _SENSOR, kind=Kind.SENSOR),
         Rule("vibration_sensor", "vibration sensor", _SENSOR, kind=Kind.SENSOR),
         Rule("ambient_sensor", "ambient thermometer", _SENSOR, kind=Kind.SENSOR),
@@ -124,4 +128,5 @@ def finding_of(train: str, verdict: Verdict, past: bool = False) -> Finding:
 
 
 HEAT_RULES = rules_of("heat")
+ADVICE_RULES = ("replace", "withdraw")  # each is named after its advice, and the graver comes last
 ON_EVERY_READING = frozenset(name for name in rules_of("heat", "vibration") if RULES[name].levels)

@@ -10,6 +10,7 @@ from msgspec import Struct, field
 
 from monitor.core.readings import Reading
 from monitor.core.settings.schema import Settings
+from monitor.core.visits import Visits
 from monitor.daemon.alarm_service import AlarmService
 from monitor.daemon.receipts import Receipts
 from monitor.errors import OperationError
@@ -41,9 +42,16 @@ class _Unsaved(Struct):
 
 
 class Depot:
-    def __init__(self, database: Database, settings: Settings, model: FleetModel, now: float) -> None:
+    def __init__(
+        self,
+        database: Database,
+        settings: Settings,
+        model: FleetModel,
+        now: float,
+        visits: Visits | None = None,
+    ) -> None:
         self.database = database
-        self.fleet = Fleet(settings, model, SavedBlocks(database.connection))
+        self.fleet = Fleet(settings, model, SavedBlocks(database.connection), visits)
         self.alarms = AlarmService(database, settings)
         self.outbox = Outbox(database, settings.storage.outbox_limit)
         self.decoder = Decoder(settings)

@@ -12,6 +12,7 @@ from functools import partial
 from msgspec import structs
 
 from monitor.core.settings.schema import Settings
+from monitor.core.visits import Visits
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import run_folds, run_periodic_tasks
@@ -21,6 +22,7 @@ from monitor.daemon.web.server import serving
 from monitor.errors import InputError
 from monitor.health.model_file import FleetModel, load_model
 from monitor.ingest.mqtt.client import tls_context
+from monitor.ingest.visits import read_visits
 from monitor.publish.notify import check_routes
 from monitor.publish.receivers import Receiver
 from monitor.publish.threads import in_own_thread
@@ -43,12 +45,12 @@ _NEED_A_RESTART = (
 )
 
 
-def prepare(settings: Settings) -> FleetModel:
+def prepare(settings: Settings) -> tuple[FleetModel, Visits]:
     """Read the files that the settings name, so that a bad one is found before anything starts."""
     check_routes(settings)
     if settings.mqtt.tls:
         tls_context(settings.mqtt.tls)
-    return load_model(settings.model) if settings.model else FleetModel()
+    return load_model(settings.model) if settings.model else FleetModel(), read_visits(settings.planning)
 
 
 @asynccontextmanager
@@ -56,9 +58,9 @@ async def running(
     settings: Settings, wall: Callable[[], float] = time.time, more_jobs: Sequence[Job] = ()
 ) -> AsyncIterator[Daemon]:
     """The daemon runs for as long as the block does, and a failure of any of its parts ends both."""
-    model = prepare(settings)
+    model, visits = prepare(settings)
     with closing(open_database(settings.state_dir)) as database:
-        daemon = Daemon(Depot(database, settings, model, wall()), wall)
+        daemon = Daemon(Depot(database, settings, model, wall(), visits), wall)
         jobs: list[Callable[[], Coroutine[None, None, None]]] = [
             daemon.broker.run,
             daemon.notifier.run,
@@ -106,14 +108,14 @@ async def _reload_when(asked: asyncio.Event, load: Callable[[], Settings], daemo
 
 
 async def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
-    def read_files() -> tuple[Settings, FleetModel, dict[str, Receiver]]:
+    def read_files() -> tuple[Settings, FleetModel, Visits, dict[str, Receiver]]:
         wanted = load()
-        return wanted, prepare(wanted), check_routes(wanted)
+        return wanted, *prepare(wanted), check_routes(wanted)
 
     depot = daemon.depot
     try:
         # Off the loop: a first Apprise route takes seconds to import, and a file may be on a slow share.
-        wanted, model, receivers = await in_own_thread("reload", read_files)
+        wanted, model, visits, receivers = await in_own_thread("reload", read_files)
     except (InputError, OSError) as error:
         log.error("Reload refused, so the old settings stay: %s", error)
         daemon.refused_reload = str(error)
@@ -124,7 +126,7 @@ async def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
         log.warning("These settings change only at a restart: %s", ", ".join(changed))
     settings = structs.replace(wanted, **kept)
     daemon.commit(everything=True)  # so that no journalled reading is ever run under other settings
-    depot.fleet.reconfigure(settings, model)
+    depot.fleet.reconfigure(settings, model, visits)
     depot.alarms.reconfigure(settings)
     depot.outbox.limit_bytes = settings.storage.outbox_limit
     daemon.notifier.reconfigure(settings, receivers)

@@ -9,6 +9,7 @@ Each batch passes through the same stages:
     trends    onset, trend alarms and the Kalman filter        wearing.py
     limits    the threshold rules, on every sample             measures.py, limits.py
     forecast  remaining life                                   outlook.py, forecast.py
+    advice    the depot visit to change it at                  advice.py
     learning  the baselines take in what was sound
 """
 
@@ -23,6 +24,7 @@ from monitor.core.events import Verdict, rank
 from monitor.core.features import FEATURES
 from monitor.core.rules import HEAT_RULES, RULES, rules_of
 from monitor.health import wearing
+from monitor.health.advice import advise
 from monitor.health.ages import count_hours
 from monitor.health.batch import LOOKAHEAD_S, Batch, Cut, cut, recent_of
 from monitor.health.brakes import watch_brakes
@@ -174,8 +176,8 @@ def _advance(
             if not np.isnan(one.courses[-1, :, 0]).all()
         },
     )
-    at = signals.duty.at(batch.times)
-    health, models = forecast_points(evidence, columns, own_priors, signals.duty.usage[at][rows], with_models)
+    usage = signals.duty.usage[signals.duty.at(batch.times)][rows]
+    health, models = forecast_points(evidence, columns, own_priors, usage, with_models)
     health["rul_p50_days"][batch.times[rows] - state.operation.first < DAY] = np.nan  # too early to say
     health["stage"] = _stages(boxes, heat, shaking)[cells]
     for box, hours in zip(boxes, watched_h[-1].tolist(), strict=True):
@@ -196,6 +198,8 @@ def _advance(
     measured |= {"amplitude_excess": evidence.covariates[:, 0], "kurtosis_excess": evidence.covariates[:, 1]}
     points = Points(positions, fittings, columns, batch.times[rows], health, models, measured)
     changes += state.standing.take(check_lives(points, heard[cells], boxes, batch, own_priors))
+    calendar, planning = priors.calendar(records.train), priors.settings.planning
+    changes += state.standing.take(advise(state, points, evidence.grade, usage, calendar, planning))
     if found.next_time is not None:
         changes += state.standing.take(wearing.accept_remounts(boxes, batch, float(ticks[-1])))
     return points, sorted(changes, key=lambda verdict: verdict.time), found.times[lacking]

@@ -6,9 +6,10 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.core.arrays import Flags, Floats, Ints, known_or, significant
-from monitor.core.events import HEALTH_FIELDS, WORDS, Health
+from monitor.core.events import DATES, HEALTH_FIELDS, WORDS, Health
 from monitor.health.forecast import Fields
 from monitor.health.state import Fitting
+from monitor.times import iso
 
 Cell = float | str | bool | None
 
@@ -50,6 +51,8 @@ def cells(name: str, values: Floats, digits: int = 6) -> Sequence[Cell]:
     """As they are published. Six digits are more than any forecast knows, and make the lines short."""
     if words := WORDS.get(name):
         return [words[code] if code >= 0 else None for code in known_or(values, -1).astype(int).tolist()]
+    if name in DATES:
+        return [iso(round(time)) if time == time else None for time in values.tolist()]
     rounded = values.round(6) if name == "age_h" else significant(values, digits)
     listed: list[Cell] = rounded.tolist()
     return (

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from monitor.core.settings.schema import Settings
 from monitor.core.settings.wear import WearSettings
+from monitor.core.visits import VisitCalendar, Visits
 from monitor.health.model_file import FleetModel, Group, Hazard, Signal, Spread
 from monitor.models.hazards import WeibullHazards
 from monitor.models.log_logistic import LOGISTIC
@@ -47,10 +48,13 @@ class Prior(Struct, frozen=True):
 
 
 class Priors(dict[str | None, Prior]):
-    """The settings and the fleet model, and the prior that they give each class."""
+    """The settings, the fleet model and the depot visits, and the prior that they give each class."""
 
-    def __init__(self, settings: Settings, model: FleetModel) -> None:
-        self.settings, self.model = settings, model
+    def __init__(self, settings: Settings, model: FleetModel, visits: Visits | None = None) -> None:
+        self.settings, self.model, self.visits = settings, model, visits or {}
+
+    def calendar(self, train: str) -> VisitCalendar:
+        return VisitCalendar(self.visits.get(train, ()), self.settings.planning.visit_every)
 
     def __missing__(self, name: str | None) -> Prior:
         prior = prior_for(self.model, name, self.settings.for_class(name).wear)

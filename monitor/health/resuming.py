@@ -55,7 +55,7 @@ def carry_alarm(
         quantity = HEAT if name == "temperature_trend" else gauge_of(box) or HEAT
         trend, source = _degrading(box, quantity), "" if quantity == HEAT else quantity
         trend.grade, trend.raised_h, trend.high_h = grade, 0.0, box.watched_h
-    else:
+    elif rule.levels:
         source = channel if rule.feature else ""
         box.levels[f"{name}/{source}"] = Level(grade)
     state.standing.take([Verdict(since, position, name, severity, message, source=source)])

@@ -10,7 +10,7 @@ from math import inf
 
 from msgspec import DecodeError, Struct, field, msgpack
 
-from monitor.core.events import Verdict
+from monitor.core.events import Advice, Verdict
 from monitor.core.settings.schema import Settings
 from monitor.health.brakes import Brake
 from monitor.health.causes import Felt, Wheel
@@ -56,6 +56,7 @@ class Records(Struct, omit_defaults=True):
 
     fittings: dict[str, list[Fitting]] = {}  # by position, in order of time
     rebases: list[tuple[float, str]] = []  # time and position
+    train: str = ""  # whose depot visits count
 
     def breaks(self) -> list[float]:
         fitted = {one.time for own in self.fittings.values() for one in own if one.time}
@@ -70,6 +71,17 @@ class Records(Struct, omit_defaults=True):
         """A reading at the very moment of a swap is the old bearing's last."""
         own = self.fittings.get(position) or [Fitting(0.0, 0)]
         return next((one for one in reversed(own) if one.time < time), own[0])
+
+
+class Advised(Struct, gc=False):
+    """Where a bearing's advice stood at its last step."""
+
+    advice: Advice = "plan"
+    time: float = 0.0
+    graver: int = 0  # steps in a row that called for more
+    next_visit: float = 0.0
+    due: float = 0.0
+    safe_until: float = 0.0
 
 
 class Wear(Struct, gc=False):
@@ -87,6 +99,7 @@ class Wear(Struct, gc=False):
     trends: dict[str, Trend] = {}  # by quantity
     courses: dict[str, Course] = {}  # `temperature` and `vibration`
     levels: dict[str, Level] = {}  # by rule and channel
+    advised: Advised | None = None  # while it is not simply to run
     verdicts: dict[str, dict[str, Verdict]] = {}  # those that travel with it, while it is between positions
 
 

@@ -13,6 +13,7 @@ from monitor.core.events import WHOLE_TRAIN, Finding, TemperaturePoint, Verdict,
 from monitor.core.readings import Reading
 from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Settings
+from monitor.core.visits import Visits
 from monitor.health.model_file import FleetModel
 from monitor.health.points import Points
 from monitor.health.prior import Priors
@@ -49,11 +50,13 @@ class Output(Struct):
 
 
 class Fleet:
-    def __init__(self, settings: Settings, model: FleetModel, saved: Saved | None = None) -> None:
+    def __init__(
+        self, settings: Settings, model: FleetModel, saved: Saved | None = None, visits: Visits | None = None
+    ) -> None:
         self.trains: dict[str, Train] = {}
         self.bearing_count = 0
         self.out = Output()
-        self.settings, self.priors = settings, Priors(settings, model)
+        self.settings, self.priors = settings, Priors(settings, model, visits)
         self._saved = saved
         self._levels = {name: levels_of(settings.for_class(name)) for name in (None, *settings.classes)}
         self._inboxes: dict[str, Inbox] = {}
@@ -63,9 +66,9 @@ class Fleet:
         self._unplaced: dict[str, Inbox] = {}
         self._looked = -inf
 
-    def reconfigure(self, settings: Settings, model: FleetModel) -> None:
+    def reconfigure(self, settings: Settings, model: FleetModel, visits: Visits | None = None) -> None:
         """Every bearing keeps its age and history, and gets its latest health again."""
-        self.settings, self.priors = settings, Priors(settings, model)
+        self.settings, self.priors = settings, Priors(settings, model, visits)
         self._levels = {name: levels_of(settings.for_class(name)) for name in (None, *settings.classes)}
         for bearing in self.bearings():
             self.classify(bearing)

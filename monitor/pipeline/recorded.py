@@ -76,7 +76,7 @@ def _changes(folded: list[Folded]) -> list[Verdict]:
 
 
 def _records(train: str, readings: Sequence[Reading], lives: Sequence[Life], settings: Settings) -> Records:
-    records = Records()
+    records = Records(train=train)
     for number, position in enumerate(
         sorted({one.position for one in readings if one.position} | {life.position for life in lives}), 1
     ):

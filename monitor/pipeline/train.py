@@ -86,7 +86,7 @@ class Train(Struct, omit_defaults=True):
 
     def records(self) -> Records:
         fittings = {position: bearing.fittings for position, bearing in self.bearings.items()}
-        return Records(self.vacant | fittings, self.rebases)
+        return Records(self.vacant | fittings, self.rebases, self.name)
 
     def told_of(self, position: str, rule: str) -> Told:
         rules = self.told.setdefault(position, {})

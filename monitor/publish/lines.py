@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from monitor.alarms.notices import Notice
-from monitor.core.events import HEALTH_FIELDS, AlarmEvent, TemperaturePoint, VibrationPoint
+from monitor.core.events import HEALTH_FIELDS, PLAN_FIELDS, AlarmEvent, TemperaturePoint, VibrationPoint
 from monitor.core.features import FEATURES
 from monitor.core.readings import features_of
 from monitor.core.rules import HEAT_RULES
@@ -30,6 +30,7 @@ _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " ", "\0": " "})
 
 _URGENCY = {"advisory": (1, 1), "warning": (2, 3), "critical": (4, 5)}  # on another cause, and on heat
+_HEALTH = tuple(name for name in HEALTH_FIELDS if name not in PLAN_FIELDS)
 _ALARM = ("id", "kind", "severity", "state", "message", "past", "by", "note")
 _encode_json = msgspec.json.Encoder(enc_hook=float).encode
 
@@ -81,7 +82,7 @@ class Lines:
         ]
         times_us = np.array(_numbers(np.rint(points.times * 1e6).astype(np.int64).tolist()), object)
         tables = {f"bearing_model,model={model}": fields for model, fields in points.models.items()}
-        tables = {"bearing_health": {name: points.health[name] for name in HEALTH_FIELDS}} | tables
+        tables = {"bearing_health": {name: points.health[name] for name in _HEALTH}} | tables
         return "".join(_table(series, bearings, fields, times_us) for series, fields in tables.items())
 
     def alarms(self, events: Iterable[AlarmEvent]) -> str:

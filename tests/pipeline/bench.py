@@ -22,8 +22,8 @@ POSITIONS = [f"{car}-{axle}{side}" for car in (1, 2, 3, 4) for axle in (1, 2, 3,
 
 
 class Bench:
-    def __init__(self, settings=None):
-        self.fleet = Fleet(settings or Settings(), FleetModel())
+    def __init__(self, settings=None, visits=None):
+        self.fleet = Fleet(settings or Settings(), FleetModel(), visits=visits)
         self.now = 0.0
         self.findings, self.temperatures, self.rejections, self.pages = [], [], [], []
         self.health = {}  # by position and time; a later point overwrites an earlier one, as in InfluxDB
@@ -58,7 +58,10 @@ class Bench:
 
     def restart(self):
         """As from a state file."""
-        old, self.fleet = self.fleet, Fleet(self.fleet.settings, FleetModel())
+        old, self.fleet = (
+            self.fleet,
+            Fleet(self.fleet.settings, FleetModel(), visits=self.fleet.priors.visits),
+        )
         for name, train in old.trains.items():
             changes = old.blocks(name).changes
             self.fleet.restore(msgpack.decode(msgpack.encode(train), type=Train))

@@ -10,7 +10,9 @@ from msgspec.structs import asdict
 from monitor.core.names import check_name
 from monitor.core.rules import RULES
 from monitor.core.settings.schema import Http, InfluxDb, Limits, Mqtt, Settings, Tls
+from monitor.core.zones import zone_of
 from monitor.errors import InputError
+from monitor.times import DAY, HOUR
 
 Key = tuple[str, ...]
 Objections = Iterator[tuple[Key, str]]
@@ -38,6 +40,12 @@ def objections(settings: Settings) -> Objections:
         yield from _influxdb(settings.influxdb)
     if re.search(r"[/+#\x00-\x1f\x7f-\x9f]", settings.site):
         yield ("site",), f"{settings.site!r} cannot be part of an MQTT topic; use a name without /, + and #"
+    try:
+        zone_of(settings.planning.timezone)
+    except InputError as error:
+        yield ("planning", "timezone"), str(error)
+    if not HOUR <= settings.planning.visit_every <= 3650 * DAY:
+        yield ("planning", "visit_every"), "expected from 1h to 3650d"
     for train in settings.trains:
         try:
             check_name("train", train)

@@ -12,7 +12,7 @@ from monitor.core.settings.kinds import Duration, Positive, Secret, Section, Siz
 from monitor.core.settings.notify import Route
 from monitor.core.settings.positions import Positions
 from monitor.core.settings.sensors import SensorMapping
-from monitor.core.settings.wear import Span, WearSettings
+from monitor.core.settings.wear import WearSettings
 from monitor.times import DAY, MINUTE
 
 
@@ -67,9 +67,11 @@ class Capacity(Section, frozen=True):
 
 class Planning(Section, frozen=True):
     visits: Path | None = None  # a table of train, time and slots
-    visit_every: Span = 14 * DAY  # assumed beyond a train's listed visits
+    visit_every: Duration = 14 * DAY  # assumed beyond a train's listed visits
     risk: Annotated[float, Meta(ge=0.001, le=0.5)] = 0.02  # that a degrading bearing fails in service
     timezone: str = "UTC"  # of the visits that give no offset, and of the plan's weeks
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None  # for visits written like 03/04/2027
+    alarms: bool = True  # whether the crew is told of `replace` and `withdraw`
 
 
 class Windows(Section, frozen=True):

@@ -1,13 +1,12 @@
 """What a file cannot always say about itself."""
 
-import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import tzinfo
 from enum import StrEnum
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from msgspec import Struct
 
+from monitor.core.zones import zone_of
 from monitor.errors import InputError
 from monitor.ingest.tables.cells import simplified
 
@@ -55,16 +54,7 @@ class TableOptions(Struct, frozen=True, kw_only=True):
         return [new.get(_key(one.strip() or f"column {at}"), one) for at, one in enumerate(titles, 1)]
 
     def zone(self) -> tzinfo:
-        if self.timezone.upper() in ("UTC", "Z"):
-            return UTC
-        try:
-            if re.fullmatch(r"[+-]\d\d(:?\d\d)?", self.timezone):
-                return datetime.fromisoformat(f"2000-01-01T00:00{self.timezone}").tzinfo or UTC
-            return ZoneInfo(self.timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError, RecursionError):
-            raise InputError(
-                f"--timezone {self.timezone!r} is not known; write it like Europe/Berlin or +01:00"
-            ) from None
+        return zone_of(self.timezone, "--timezone")
 
 
 def _key(title: str) -> str:

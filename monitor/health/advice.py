@@ -1,0 +1,116 @@
+"""From each bearing's safe hours to its advice and due date, and to the alarms that tell the crew.
+
+Only a bearing that shows something itself is called in: it is degrading, or under a warning of its own.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import islice
+
+import numpy as np
+
+from monitor.core.arrays import Floats
+from monitor.core.events import ADVICE, WORDS, Severity, Verdict
+from monitor.core.rules import ADVICE_RULES, RULES
+from monitor.core.settings.schema import Planning
+from monitor.core.visits import VISIT_LASTS_S, VisitCalendar, choose_visit
+from monitor.core.zones import zone_of
+from monitor.health.points import Points
+from monitor.health.state import Advised, TrainState
+from monitor.times import DAY, HOUR
+
+_STEPS_TO_RISE = 3
+_SPARSE_S = 2 * HOUR  # a step after such a gap cannot wait for others to agree
+_MARGIN = 1.5  # advice eases only if it would with this many times fewer safe hours
+_LONGEST_S = 3653 * DAY
+
+
+def follow_advice(held: Advised, calendar: VisitCalendar, now: float, safe_until: float) -> None:
+    """`choose_visit`, made steady: the forecast is noisy, and a planner books work on this."""
+    is_sparse, held.time = now - held.time >= _SPARSE_S, now
+    next_visit, following = (visit.time for visit in islice(calendar.after(now), 2))
+    if held.advice == "replace" and held.due <= now < min(held.due + VISIT_LASTS_S, held.safe_until):
+        return  # it may be in the shop at this moment
+    advice, visit = choose_visit(calendar, now, safe_until)
+    is_graver = ADVICE.index(advice) > ADVICE.index(held.advice)
+    held.graver = held.graver + 1 if is_graver else 0
+    rises = is_graver and (is_sparse or held.graver >= _STEPS_TO_RISE)
+    # `withdraw` must not ease merely because a visit has come near, only to return once it is missed.
+    enough_s = max(next_visit - now, following - next_visit) if held.advice == "withdraw" else following - now
+    eases = (safe_until - now) / _MARGIN >= enough_s
+    was_rescheduled = next_visit != held.next_visit > now
+    if rises or eases or was_rescheduled:
+        held.advice, held.graver = advice, 0
+    held.next_visit, held.safe_until = next_visit, safe_until
+    if held.advice == "withdraw":
+        held.due = min(safe_until, next_visit)
+    else:
+        held.due = visit.time if visit and held.advice == "plan" else next_visit
+
+
+def advise(
+    state: TrainState,
+    points: Points,
+    grades: Floats,
+    usage: Floats,
+    calendar: VisitCalendar,
+    planning: Planning,
+) -> list[Verdict]:
+    """Adds the advice to the points. For each, `grades` has its own alarms' and `usage` its train's."""
+    health = points.health
+    health |= {name: np.full(len(points), np.nan) for name in ("due", "due_km", "safe_until")}
+    health["advice"] = np.zeros(len(points))
+    is_degrading = health["stage"] == WORDS["stage"].index("degrading")
+    is_called = (is_degrading | (grades > 0)) & np.isfinite(health["safe_h"])
+    # Without a fit, a forecast alone wakes nobody.
+    may_tell = is_degrading & ((health["calibrated"] > 0) | (grades > 0)) & planning.alarms
+    called, verdicts = set(points.boxes[is_called].tolist()), list[Verdict]()
+    for at, (position, box) in enumerate(state.boxes.items()):
+        rules = state.standing.by_position.get(position, ())
+        told = next((rule for rule in ADVICE_RULES if rule in rules), None) if rules else None
+        if not (at in called or box.advised or told):
+            continue
+        for row in np.flatnonzero(points.boxes == at).tolist():
+            now = float(points.times[row])
+            held = box.advised = (box.advised or Advised()) if is_called[row] else None
+            if held:
+                share, kmh = _pace(*usage[row].tolist())
+                safe_s = min(float(health["safe_h"][row]) * HOUR / share, _LONGEST_S)
+                follow_advice(held, calendar, now, now + safe_s)
+                health["advice"][row] = ADVICE.index(held.advice)
+                health["due"][row], health["safe_until"][row] = held.due, held.safe_until
+                health["due_km"][row] = max(held.due - now, 0.0) / HOUR * share * kmh
+            wanted = held.advice if held and may_tell[row] and held.advice in ADVICE_RULES else None
+            if wanted != told:
+                if held and wanted:
+                    message = _message(held, calendar, float(health["due_km"][row]), planning)
+                    verdicts.append(Verdict(now, position, wanted, Severity.WARNING, message, step=now))
+                verdicts += _ended(told, position, now)
+                told = wanted
+    return verdicts
+
+
+def _pace(days: float, run_h: float, km: float, km_h: float) -> tuple[float, float]:
+    """The share of the time that the train runs, and its speed then. On its first day it never stops."""
+    share = min(run_h * HOUR / (days * DAY), 1.0) if days >= 1 and run_h > 1e-6 else 1.0
+    return share, km / km_h if km_h > 1e-6 else np.nan
+
+
+def _ended(rule: str | None, position: str, now: float) -> Iterator[Verdict]:
+    if rule:
+        yield Verdict(now, position, rule, None, f"the advice to {rule} has ended.", step=now)
+
+
+def _message(held: Advised, calendar: VisitCalendar, due_km: float, planning: Planning) -> str:
+    zone, visit = zone_of(planning.timezone), next(calendar.after(held.time))
+    day, due = (f"{datetime.fromtimestamp(time, zone):%Y-%m-%d}" for time in (visit.time, held.due))
+    visit_day = f"{'assumed to be ' * visit.is_assumed}on {day}"
+    away = f", in about {due_km:,.0f} km" if due_km == due_km else ""
+    if held.advice == "replace":
+        text = f"the next depot visit, {visit_day}{away}, is the last within the accepted risk."
+    else:
+        text = (
+            f"it may not reach its next depot visit, {visit_day}: "
+            f"the risk passes {planning.risk * 100:g}% on {due}{away}."
+        )
+    return f"{text} {RULES[held.advice].actions[0]}"
