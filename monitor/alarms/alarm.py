@@ -1,5 +1,6 @@
 """One alarm as a value, and what each trigger makes of it."""
 
+from collections.abc import Iterable, Sequence
 from hashlib import blake2b
 
 from msgspec import Struct
@@ -45,7 +46,9 @@ class Alarm(Struct, frozen=True, gc=False):
     value: float | None = None  # when it was raised to this severity
     present: float | None = None
     worst: float | None = None  # since it was first raised
-    seen: float | None = None  # the value when the crew last acknowledged or shelved it
+    graded: float | None = None  # when it took the severity that it `counts_as`
+    hottest_c: float | None = None  # of the box, while a critical on heat has stood
+    seen_c: float | None = None  # `hottest_c` when the crew acknowledged or shelved it
 
     @property
     def id(self) -> str:
@@ -59,6 +62,15 @@ class Alarm(Struct, frozen=True, gc=False):
     @property
     def stands(self) -> bool:
         return self.phase not in (Phase.NORMAL, Phase.COOLED)
+
+    @property
+    def is_answered(self) -> bool:
+        return self.phase in (Phase.ACKNOWLEDGED, Phase.SHELVED)
+
+    @property
+    def counts_as(self) -> Severity:
+        """A critical that nobody has acknowledged counts as one, even after it has eased."""
+        return self.severity if self.owed_since is None else Severity.CRITICAL
 
     @property
     def heat(self) -> int:
@@ -80,18 +92,21 @@ class Alarm(Struct, frozen=True, gc=False):
 
 
 def urgency(alarm: Alarm) -> tuple[object, ...]:
-    """Sorts the most urgent first. An unseen critical ranks as one even after it has eased."""
-    owed = alarm.owed_since is not None
+    """Sorts the worst first, as things are now. A hot box is no cooler for having been acknowledged."""
+    rule, is_heat = RULES.get(alarm.rule), alarm.rule in HEAT_RULES
+    is_seen = alarm.phase is Phase.ACKNOWLEDGED
     return (
         alarm.phase is Phase.SHELVED,
-        -rank(Severity.CRITICAL if owed else alarm.severity),
+        -rank(alarm.counts_as),
         -rank(alarm.severity if alarm.stands else None),
-        alarm.phase is Phase.ACKNOWLEDGED,
+        not is_heat,
+        is_seen and not is_heat,
         alarm.kind is not Kind.CONDITION,
-        alarm.rule not in HEAT_RULES,
+        rule.urgency if rule else 0,
+        (alarm.present or 0.0) * (1 if rule and rule.falling else -1),
+        is_seen,
         alarm.since,
         alarm.bearing,
-        RULES[alarm.rule].urgency if alarm.rule in RULES else 0,
         alarm.rule,
     )
 
@@ -103,7 +118,7 @@ def after_finding(alarm: Alarm | None, finding: Finding, now: float) -> Alarm | 
         return _raised(_opened(alarm, finding, severity), finding, severity, now) if severity else None
     if severity is None:
         trigger = Trigger.CLEAR if alarm.owed_since is None else Trigger.COOL
-        return replace(_found(alarm, trigger, finding), severity=alarm.peak)
+        return replace(_found(alarm, trigger, finding), severity=alarm.peak, hottest_c=None)
     # What was said of a past critical does not cover a live one, unless it is the same and still unanswered.
     is_same = finding.caught_up and alarm.owed_since is not None
     is_outdated = alarm.past and not finding.past and severity is Severity.CRITICAL and not is_same
@@ -128,24 +143,53 @@ def after_action(
         severity=alarm.peak if phase is Phase.NORMAL else alarm.severity,
         owed_since=None if settled else alarm.owed_since,
         shelf=None if trigger in (Trigger.UNSHELVE, Trigger.RETIRE) else alarm.shelf,
-        seen=alarm.present if trigger in (Trigger.ACKNOWLEDGE, Trigger.SHELVE) else None,
+        graded=time if settled and alarm.counts_as is not alarm.severity else alarm.graded,
+        seen_c=alarm.hottest_c if trigger in (Trigger.ACKNOWLEDGE, Trigger.SHELVE) else None,
         by=_storable(by),
         note=_storable(note),
     )
 
 
-def after_measuring(alarm: Alarm, value: float, now: float) -> Alarm:
-    """Heat that climbs far past what the crew has seen is news again, under an acknowledgement or a shelf."""
-    alarm, rule = replace(alarm, present=value, worst=_worse(alarm, value)), RULES[alarm.rule]
-    if not alarm.heat or rule.unit not in ("°C", "K") or alarm.seen is None:
-        return alarm
-    if value < (seen := max(alarm.seen, alarm.value or alarm.seen)) + _FURTHER_K:
-        return alarm
-    climb = f"{rule.label} has climbed on, from {rule.shown(seen)} to {rule.shown(value)}."
-    verdict = Verdict(
-        max(now, alarm.time), alarm.position, rule.name, alarm.severity, f"{climb} {rule.actions[1]}", value
-    )
-    return _raised(replace(alarm, shelf=None), finding_of(alarm.train, verdict), alarm.severity, now)
+def after_measuring(alarm: Alarm, value: float) -> Alarm:
+    return replace(alarm, present=value, worst=_worse(alarm, value))
+
+
+def after_climbing(criticals: Sequence[Alarm], temperature_c: float, now: float) -> Alarm | None:
+    """A box that climbs far past what the crew has seen is news again, under an acknowledgement or a shelf.
+
+    `criticals` are the bearing's on heat, the most urgent first.
+    """
+    seen_c = max((alarm.seen_c for alarm in criticals if alarm.seen_c is not None), default=None)
+    if seen_c is None or temperature_c < seen_c + _FURTHER_K:
+        return None
+    alarm, rule = criticals[0], RULES["temperature"]
+    climb = f"the box has climbed on, from {rule.shown(seen_c)} to {rule.shown(temperature_c)}."
+    message = f"{climb} {rule.actions.critical}"
+    verdict = Verdict(max(now, alarm.time), alarm.position, alarm.rule, alarm.severity, message)
+    raised = _raised(replace(alarm, shelf=None), finding_of(alarm.train, verdict), alarm.severity, now)
+    return replace(raised, value=alarm.value, present=alarm.present)
+
+
+def after_joining(alarm: Alarm, others: Iterable[Alarm], now: float) -> Alarm | None:
+    """Another rule's critical on a fault that the crew has already answered takes over their answer."""
+    if alarm.phase is not Phase.RAISED or not (sign := _critical_sign(alarm)):
+        return None
+    alike = [one for one in others if one.rule != alarm.rule and _critical_sign(one) == sign]
+    # Heat is covered only where a further climb would be noticed.
+    covers = [
+        one.is_answered and not one.past and (sign != "heat" or one.seen_c is not None) for one in alike
+    ]
+    if not alike or not all(covers):
+        return None
+    first = min(alike, key=urgency)
+    trigger = Trigger.SHELVE if first.shelf else Trigger.ACKNOWLEDGE
+    joined = replace(alarm, shelf=first.shelf, hottest_c=first.seen_c)
+    return after_action(joined, trigger, now, note=f"Covered by the answer to {RULES[first.rule].label}.")
+
+
+def _critical_sign(alarm: Alarm) -> str | None:
+    is_critical = alarm.stands and alarm.severity is Severity.CRITICAL and alarm.rule in RULES
+    return RULES[alarm.rule].sign if is_critical else None
 
 
 def _worse(alarm: Alarm, value: float | None) -> float | None:
@@ -168,7 +212,8 @@ def _opened(last: Alarm | None, finding: Finding, severity: Severity) -> Alarm:
     if last is None:
         return new
     peak = last.peak if last.phase is Phase.COOLED else severity
-    return replace(new, phase=last.phase, peak=peak, owed_since=last.owed_since, shelf=last.shelf)
+    new = replace(new, phase=last.phase, peak=peak, owed_since=last.owed_since, shelf=last.shelf)
+    return replace(new, worst=last.worst, graded=last.graded) if last.phase is Phase.COOLED else new
 
 
 def _raised(alarm: Alarm, finding: Finding, severity: Severity, now: float) -> Alarm:
@@ -177,10 +222,14 @@ def _raised(alarm: Alarm, finding: Finding, severity: Severity, now: float) -> A
         shelf = None
     if severity is Severity.CRITICAL and owed_since is None:
         owed_since = now
+    keeps_grade = alarm.phase is not Phase.NORMAL and (
+        alarm.owed_since is not None or severity is alarm.severity
+    )
     return replace(
         _found(alarm, Trigger.RAISE_UNDER_SHELF if shelf else Trigger.RAISE, finding),
         severity=severity,
         peak=max(alarm.peak, severity, key=rank),
+        graded=alarm.graded if keeps_grade else float(finding.time),
         owed_since=owed_since,
         shelf=shelf,
     )
@@ -199,7 +248,7 @@ def _found(alarm: Alarm, trigger: Trigger, finding: Finding) -> Alarm:
         value=finding.value,
         present=finding.value,
         worst=_worse(alarm, finding.value),
-        seen=None,
+        seen_c=None,
         by=None,
         note=None,
     )

@@ -11,7 +11,9 @@ The rules, and the reasons for them:
    Anything worse breaks through and ends the shelf.
 4. A shelf outlasts a clear. Alarms are shelved because they come and go.
 5. When a shelf ends, an alarm that still stands is raised again. Nobody has to remember it.
-6. Replacing the bearing ends everything, debts and shelves included: they were about other steel.
+6. An answer covers the fault, not only the rule. A critical that joins answered criticals of the same
+   sign takes over their answer, until the box is 20 K hotter than the crew has seen it.
+7. Replacing the bearing ends everything, debts and shelves included: they were about other steel.
 
 A pair that is missing from the table changes nothing.
 """
@@ -75,6 +77,14 @@ TRANSITIONS: dict[Phase, dict[Trigger, Phase]] = {
         Trigger.ACKNOWLEDGE: Phase.NORMAL,
         Trigger.RETIRE: Phase.NORMAL,
     },
+}
+
+# What the page and the terminal call each phase on the work list.
+SHOWN_AS: dict[str, str] = {
+    Phase.RAISED: "Not acknowledged",
+    Phase.COOLED: "Cleared, not acknowledged",
+    Phase.ACKNOWLEDGED: "Acknowledged",
+    Phase.SHELVED: "Shelved",
 }
 
 # What the series, the topics and the webhooks call each phase.

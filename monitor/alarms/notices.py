@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from msgspec import Struct
 
 from monitor.alarms.alarm import Alarm, Place, fingerprint, urgency
+from monitor.alarms.instruction import instruction_of
+from monitor.alarms.lifecycle import Phase
 from monitor.core.events import SYSTEM_TRAIN, WHOLE_TRAIN, AlarmEvent, Kind, Severity, State, rank
 from monitor.times import iso
 
@@ -25,6 +27,11 @@ class Notice(Struct, frozen=True, omit_defaults=True):
     note: str | None = None
     until: str | None = None  # of a shelf
     needs_ack: bool = False  # it was critical, is so no more, and nobody has acknowledged it
+    action: str | None = None  # the one for the bearing, which may be another rule's
+    cause: str | None = None
+    value: float | None = None  # what the rule measured at the raise
+    present: float | None = None
+    peak: float | None = None
     reminder: int = 0
     escalated: bool = False
     notices: tuple["Notice", ...] = ()  # the members of a group
@@ -46,6 +53,8 @@ def notice_of(event: AlarmEvent, alarms: Iterable[Alarm]) -> Notice:
     own = next((alarm for alarm in alarms if alarm.id == event.id), None)
     critical = event.severity is Severity.CRITICAL and event.state != "cleared"
     also = [a.rule for a in alarms if a.stands and a.severity is event.severity and a.rule != event.rule]
+    listed = [alarm for alarm in alarms if alarm.phase is not Phase.NORMAL]
+    told = instruction_of(listed) if own in listed else None
     return Notice(
         id=event.id,
         time=iso(event.time),
@@ -62,6 +71,11 @@ def notice_of(event: AlarmEvent, alarms: Iterable[Alarm]) -> Notice:
         note=event.note,
         until=iso(own.shelf.until) if own and own.shelf and own.stands else None,
         needs_ack=own is not None and own.owed_since is not None and not critical,
+        action=told.action if told else None,
+        cause=told.cause if told else None,
+        value=own.value if own and own.stands else None,
+        present=own.present if own else None,
+        peak=own.worst if own else None,
     )
 
 

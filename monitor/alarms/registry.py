@@ -10,7 +10,9 @@ from monitor.alarms.alarm import (
     Place,
     Shelf,
     after_action,
+    after_climbing,
     after_finding,
+    after_joining,
     after_measuring,
     fingerprint,
     urgency,
@@ -57,19 +59,36 @@ class AlarmRegistry:
         return list(self._alarms.get(bearing, {}).values())
 
     def report(self, finding: Finding, now: float) -> list[AlarmEvent]:
-        last = self._alarms.get((finding.train, finding.position), {}).get(finding.rule)
-        return self._enter([after_finding(last, finding, now)])
+        bearing = finding.train, finding.position
+        last = self._alarms.get(bearing, {}).get(finding.rule)
+        if (alarm := after_finding(last, finding, now)) is None:
+            return []
+        is_new = last is None or not last.stands or last.severity is not alarm.severity
+        return self._enter([alarm, after_joining(alarm, self.kept(bearing), now) if is_new else None])
 
-    def measure(self, train: str, position: str, rule: str, value: float, now: float) -> list[AlarmEvent]:
-        """Note the present value. That is an event only if it raises the alarm again."""
-        alarm = self._alarms.get((train, position), {}).get(rule)
-        if alarm is None or not alarm.stands or alarm.present == value:
+    def measure(self, bearing: Place, rule: str, value: float) -> None:
+        """Note the present value of what the rule watches."""
+        alarm = self._alarms.get(bearing, {}).get(rule)
+        if alarm and alarm.phase is not Phase.NORMAL and alarm.present != value:
+            self._put(after_measuring(alarm, value))
+
+    def follow_heat(self, bearing: Place, temperature_c: float, now: float) -> list[AlarmEvent]:
+        """Note the box's temperature. That is an event only if it raises an answered critical again."""
+        criticals = []
+        for alarm in self.on(*bearing):
+            if alarm.heat:
+                peak_c = alarm.worst if alarm.rule == "temperature" else None
+                hottest_c = max(one for one in (temperature_c, alarm.hottest_c, peak_c) if one is not None)
+                # Under a shelf that outlasted a clear, the first temperature stands for what was seen.
+                seen_c = hottest_c if alarm.is_answered and alarm.seen_c is None else alarm.seen_c
+                if (hottest_c, seen_c) != (alarm.hottest_c, alarm.seen_c):
+                    alarm = self._put(replace(alarm, hottest_c=hottest_c, seen_c=seen_c))
+                criticals.append(alarm)
+        if (climbed := after_climbing(criticals, temperature_c, now)) is None:
             return []
-        if (after := self._put(after_measuring(alarm, value, now))).id == alarm.id:
-            return []
-        for other in self.kept(alarm.bearing):  # they measure the same climb
-            self._put(replace(other, seen=None))
-        return [after.event]
+        for other in criticals[1:]:  # one page tells of the climb
+            self._put(replace(other, seen_c=other.seen_c and temperature_c))
+        return self._enter([climbed])
 
     def acknowledge(
         self, train: str, position: str, rule: str | None, by: str | None, note: str | None, now: float

@@ -5,6 +5,7 @@ vibration feature needs only its row. Any other threshold rule also needs a func
 `health/measures.py`.
 """
 
+from enum import StrEnum
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -21,10 +22,28 @@ class Defaults(NamedTuple):
     readings: int = 1
 
 
+class Deadline(StrEnum):
+    """The earliest comes first."""
+
+    NOW = "now"
+    NEXT_STOP = "at the next stop"
+    NEXT_RUN = "before the next run"
+    DUE_DATE = "by the due date"
+    NEXT_VISIT = "at the next depot visit"
+    PLANNED = "as planned"
+
+
+class Actions(NamedTuple):
+    warning: str
+    critical: str
+    deadlines: tuple[Deadline, Deadline]  # of those two
+    cause: str  # the likely one
+
+
 class Rule(Struct, frozen=True):
     name: str
     label: str  # what is measured, in the crew's words
-    actions: tuple[str, str]  # on a warning, and on a critical
+    actions: Actions
     sign: Literal["heat", "vibration", "life", "advice"] | None = None  # of a bearing's own fault
     levels: Defaults | None = None
     unit: str = ""
@@ -39,28 +58,70 @@ class Rule(Struct, frozen=True):
         return _ORDER[self.name]
 
     def action(self, severity: Severity) -> str:
-        return self.actions[severity is Severity.CRITICAL]
+        return self.actions.critical if severity is Severity.CRITICAL else self.actions.warning
+
+    def deadline(self, severity: Severity) -> Deadline:
+        return self.actions.deadlines[severity is Severity.CRITICAL]
 
     def shown(self, value: float) -> str:
         return f"{value:.{self.digits}f} {self.unit}".rstrip()
 
 
-_HEAT = (
+def _always(action: str, deadline: Deadline, cause: str) -> Actions:
+    return Actions(action, action, (deadline, deadline), cause)
+
+
+_HEAT = Actions(
     "Reduce speed and inspect the axle box at the next stop.",
     "Stop the train and inspect the axle box before it moves again.",
+    (Deadline.NEXT_STOP, Deadline.NOW),
+    "A failing bearing, or too little or too much grease.",
 )
-_GREASE = ("Check the grease, the seals and the brake at the next stop.", _HEAT[1])
-_VIBRATION = (
+_GREASE = _HEAT._replace(warning="Check the grease, the seals and the brake at the next stop.")
+_VIBRATION = Actions(
     "Inspect the bearing and the wheel tread at the next depot visit.",
     "Inspect the bearing and the wheel tread before the next run.",
+    (Deadline.NEXT_VISIT, Deadline.NEXT_RUN),
+    "Damage inside the bearing.",
 )
-_BRAKE = ("Check at the next stop that the brake releases.", "Stop the train and check the brake.")
-_WHEEL = ("Inspect the wheel treads at the next depot visit.",) * 2
-_LIFE = ("Plan the bearing's replacement.", "Replace the bearing before the next run.")
-_REPLACE = ("Change the wheelset at that visit.",) * 2
-_WITHDRAW = ("Bring the train in by then, and change the wheelset.",) * 2
-_SENSOR = ("Check the sensor and its cable.", "Stop and inspect the box, then check the sensor.")
-_LINK = ("Check the sensors' power and link; until then, inspect by hand.",) * 2
+_BRAKE = Actions(
+    "Check at the next stop that the brake releases.",
+    "Stop the train and check the brake.",
+    (Deadline.NEXT_STOP, Deadline.NOW),
+    "A dragging brake. No bearing is blamed.",
+)
+_WHEEL = _always(
+    "Inspect the wheel treads at the next depot visit.",
+    Deadline.NEXT_VISIT,
+    "A wheel flat. No bearing is blamed.",
+)
+_LIFE = Actions(
+    "Plan the bearing's replacement.",
+    "Replace the bearing before the next run.",
+    (Deadline.PLANNED, Deadline.NEXT_RUN),
+    "Wear of the bearing.",
+)
+_REPLACE = _always("Change the wheelset at the next depot visit.", Deadline.NEXT_VISIT, _LIFE.cause)
+_WITHDRAW = _always(
+    "Bring the train in by the due date, and change the wheelset.", Deadline.DUE_DATE, _LIFE.cause
+)
+_SENSOR = Actions(
+    "Check the sensor and its cable.",
+    "Stop and inspect the box, then check the sensor.",
+    (Deadline.NEXT_VISIT, Deadline.NOW),
+    "A loose, damaged or burnt sensor or cable.",
+)
+_LINK = _always(
+    "Check the sensors' power and link; until then, inspect by hand.",
+    Deadline.NEXT_VISIT,
+    "A flat battery or a broken link.",
+)
+_CLOCK = _always("Set the sensor's clock.", Deadline.NEXT_VISIT, "A clock that was never set, or was reset.")
+_FORMAT = _always(
+    "Correct the sender, or describe its format under `sensors` in the settings.",
+    Deadline.NEXT_RUN,
+    "The sender's format is not one that the monitor knows.",
+)
 
 RULES = {
     rule.name: rule
@@ -101,10 +162,16 @@ RULES = {
         Rule("vibration_sensor", "vibration sensor", _SENSOR, kind=Kind.SENSOR),
         Rule("ambient_sensor", "ambient thermometer", _SENSOR, kind=Kind.SENSOR),
         Rule("silence", "silence", _LINK, kind=Kind.SENSOR),
-        Rule("clock", "sensor clock", ("Set the sensor's clock.",) * 2, kind=Kind.SENSOR),
+        Rule("clock", "sensor clock", _CLOCK, kind=Kind.SENSOR),
+        Rule("refused", "refused messages", _FORMAT, kind=Kind.SENSOR),
     )
 }
 _ORDER = {name: at for at, name in enumerate(RULES)}
+
+
+def label_of(rule: str) -> str:
+    """The monitor's own alarms have no row, and go by their names."""
+    return RULES[rule].label if rule in RULES else rule
 
 
 def rules_of(*signs: str) -> frozenset[str]:

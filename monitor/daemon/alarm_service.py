@@ -32,7 +32,7 @@ class AlarmService:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database = database
         alarms, heard = store.load(database.connection)
-        self.registry = AlarmRegistry(alarms)  # to read; changes go through this class
+        self.registry = AlarmRegistry(alarms)  # whatever makes an event goes through this class
         self.pending_events: list[AlarmEvent] = []
         self.pending_deliveries: list[Delivery] = []
         self._writes: list[Callable[[Connection], None]] = []
@@ -56,14 +56,10 @@ class AlarmService:
             events += changes
         return events
 
-    def measure(self, values: Iterable[tuple[str, str, str, float | None]], now: float) -> None:
-        """Each is a train, a position, a rule and its present value."""
-        for train, position, rule, value in values:
-            for event in (
-                self.registry.measure(train, position, rule, value, now) if value is not None else ()
-            ):
-                self._record(event, event.state, now)
-                self._review((train, position), now, [rule], unshelved=True)
+    def follow_heat(self, bearing: Place, temperature_c: float, now: float) -> None:
+        for event in self.registry.follow_heat(bearing, temperature_c, now):
+            self._record(event, event.state, now)
+            self._review(bearing, now, [event.rule], unshelved=True)
 
     def acknowledge(
         self, train: str, position: str, rule: str | None, by: str | None, note: str | None, now: float

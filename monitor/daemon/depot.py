@@ -9,12 +9,14 @@ from sqlite3 import Connection
 from msgspec import Struct, field
 
 from monitor.core.readings import Reading
+from monitor.core.rules import HEAT_RULES
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
 from monitor.daemon.alarm_service import AlarmService
 from monitor.daemon.receipts import Receipts
 from monitor.errors import OperationError
 from monitor.health.model_file import FleetModel
+from monitor.health.sensors import HOTTEST_C
 from monitor.ingest.payloads import Decoder
 from monitor.ingest.windows import Windower
 from monitor.pipeline.fleet import Fleet
@@ -118,7 +120,17 @@ class Depot:
             self.alarms.report(out.findings, now)
             # So the journal never holds a reading that would raise or clear an alarm a second time.
             self.save_too(finding.train for finding in out.findings)
-        self.alarms.measure(((train, v.position, v.rule, v.present) for train, v in out.standing), now)
+        for train, verdict in out.standing:
+            if verdict.present is not None:
+                self.alarms.registry.measure((train, verdict.position), verdict.rule, verdict.present)
+        named = [(one.train, one.position, one.rule) for one in out.findings]
+        named += [(train, verdict.position, verdict.rule) for train, verdict in out.standing]
+        for place in dict.fromkeys(
+            (train, position) for train, position, rule in named if rule in HEAT_RULES
+        ):
+            bearing = self.fleet.find(*place)
+            if bearing and (value := bearing.thermometer.value) is not None and value < HOTTEST_C:
+                self.alarms.follow_heat(place, value, now)
 
     def work(self, now: float) -> bool:
         """A slice of the engine's folding. A fault of ours with one train must not stop the others."""

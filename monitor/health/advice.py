@@ -113,4 +113,4 @@ def _message(held: Advised, calendar: VisitCalendar, due_km: float, planning: Pl
             f"it may not reach its next depot visit, {visit_day}: "
             f"the risk passes {planning.risk * 100:g}% on {due}{away}."
         )
-    return f"{text} {RULES[held.advice].actions[0]}"
+    return f"{text} {RULES[held.advice].actions.warning}"

@@ -180,4 +180,6 @@ def _verdict(name: str, is_flat: bool, shared: float, time: float, step: float) 
     if not is_flat:
         return Verdict(time, name, "wheel", None, "the axle runs smoothly again.", ratio, step)
     fault = f"both boxes of this axle leapt to {ratio:.1f} times their usual vibration, as with a wheel flat."
-    return Verdict(time, name, "wheel", Severity.WARNING, f"{fault} {RULES['wheel'].actions[0]}", ratio, step)
+    return Verdict(
+        time, name, "wheel", Severity.WARNING, f"{fault} {RULES['wheel'].actions.warning}", ratio, step
+    )

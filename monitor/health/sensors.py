@@ -22,7 +22,7 @@ COLDEST_C = -70.0
 BURNING_C = 250.0  # believed, unless a cool bearing got there in a jump
 TOP_RMS = 1000.0
 DEAD_RMS = 1e-6
-_HOTTEST_C = 600.0  # open thermocouples and RTDs read 850 and more
+HOTTEST_C = 600.0  # open thermocouples and RTDs read 850 and more
 _WARM_C = 80.0
 _JUMP_K, _FASTEST_K_PER_S = 30.0, 1.0
 _SHORT_FALL_K, _AT_AIR_K, _OFF_AIR_K = 20.0, 3.0, 8.0
@@ -101,7 +101,7 @@ def _vet_temperature(
     else:
         # An open circuit stands still, and a fire climbs.
         climbs = sensor.value is not None and BURNING_C <= sensor.value <= value - 1
-        impossible = not 0 < value <= _HOTTEST_C or (jumped and value - change_k < _WARM_C and not climbs)
+        impossible = not 0 < value <= HOTTEST_C or (jumped and value - change_k < _WARM_C and not climbs)
     # A shorted thermocouple reads the air at the short. No bearing cools to that so soon, or in motion.
     too_soon = elapsed_s <= (HOUR if running else 15 * MINUTE)
     falls_to_air = change_k <= -_SHORT_FALL_K and too_soon and abs(value - ambient_c) < _AT_AIR_K
@@ -172,7 +172,7 @@ def check_ambient(
         sound.append(AMBIENT_C[0] <= value <= AMBIENT_C[1] and not drops_out)
         severity = None if sound[-1] else Severity.WARNING
         if severity is not sensor.severity:
-            fault = f"an impossible {value:.6g} °C. {RULES['ambient_sensor'].actions[0]}"
+            fault = f"an impossible {value:.6g} °C. {RULES['ambient_sensor'].actions.warning}"
             message = f"the ambient thermometer reads {fault if severity else 'normally again.'}"
             verdicts.append(Verdict(time, position, "ambient_sensor", severity, message))
         sensor.severity = severity

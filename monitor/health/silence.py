@@ -22,7 +22,7 @@ _FEWEST_GAPS = 4
 _SLOW_S = 1.5 * HOUR
 _SLOW_QUIET_S, _UNKNOWN_QUIET_S = 24 * HOUR, 36 * HOUR  # a battery sensor may wake only once a day
 _LACKING_SHARE = 0.2
-_ACTION = RULES["silence"].actions[0]
+_ACTION = RULES["silence"].actions.warning
 
 
 class Habit(Struct, gc=False):

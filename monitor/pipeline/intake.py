@@ -79,7 +79,7 @@ def time_of(
     was_wrong, bearing.wrong_times = bearing.wrong_times, clocks.count_wrong(bearing.wrong_times, is_right)
     if bool(was_wrong) != bool(bearing.wrong_times):
         stamp = iso(round(time)) if 0 < time < clocks.LATEST else "with an impossible time"
-        fault = f"a reading is stamped {stamp}, so its arrival time is used. {RULES['clock'].actions[0]}"
+        fault = f"a reading is stamped {stamp}, so its arrival time is used. {RULES['clock'].actions.warning}"
         severity, message = (
             (None, "the sensor's clock is right again.") if is_right else (Severity.ADVISORY, fault)
         )

@@ -2,8 +2,10 @@
 
 import re
 
+from monitor.alarms.instruction import evidence_of, figures_of
 from monitor.alarms.notices import Notice
 from monitor.core.events import rank
+from monitor.core.rules import label_of
 
 _LISTED = 30  # lines of a group; the work list has the rest
 _MARKUP = re.compile(r"<(?=[A-Za-z!@#/])|(?<!\w)@(?=\w)")  # a space after either makes it plain text
@@ -16,7 +18,7 @@ def title(notice: Notice) -> str:
         "Past" if notice.past else "",
         "CLEARED" if notice.state == "cleared" else notice.severity.upper(),
     ]
-    what = notice.message if notice.notices else f"{notice.train} {notice.position} {notice.rule}"
+    what = notice.message if notice.notices else f"{notice.train} {notice.position} {label_of(notice.rule)}"
     return _one_line(f"{' '.join(filter(None, marks))}: {what}")
 
 
@@ -24,9 +26,13 @@ def body(notice: Notice) -> str:
     if notice.notices:
         return _group(notice)
     unanswered = (notice.reminder or notice.escalated) and not notice.needs_ack
+    # Another rule may have the bearing's instruction, and a page gives only that one.
+    is_overruled = notice.action and notice.action not in notice.message
     lines = [
-        notice.message,
-        f"Also {notice.severity}: {', '.join(notice.also)}" if notice.also else "",
+        f"{evidence_of(notice.message, notice.rule)} {notice.action}" if is_overruled else notice.message,
+        figures_of(notice.rule, notice.present, notice.peak, notice.value),
+        f"Likely cause: {notice.cause}" if notice.cause else "",
+        f"Also {notice.severity}: {', '.join(map(label_of, notice.also))}" if notice.also else "",
         "It was critical, and stays on the work list until acknowledged." if notice.needs_ack else "",
         "Nobody has acknowledged it." if unanswered else "",
         f"By {notice.by}" if notice.by else "",

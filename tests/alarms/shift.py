@@ -54,6 +54,10 @@ class Shift:
         self.alarms.report(findings, self.now)
         return self.commit()
 
+    def reads(self, temperature_c, bearing=BOX):
+        self.alarms.follow_heat(bearing, temperature_c, self.now)
+        return self.commit()
+
     def wait(self, minutes):
         self.now += 60 * minutes
         self.alarms.tick(self.now)

@@ -8,14 +8,14 @@ from tests.alarms.shift import BOX, OTHER, START, finding, route
 
 
 def test_the_crew_hears_of_each_rise_and_of_the_clear(shift):
-    assert shift.finds(rise="warning", axle_mate="warning") == ["raised warning axle_mate"]
+    assert shift.finds(rise="warning", axle_mate="warning") == ["raised warning rise"]
     assert shift.finds(peers="warning") == []
     assert shift.finds(temperature="critical", rise="critical") == ["raised critical temperature"]
     assert shift.finds(axle_mate="critical") == []
     assert shift.finds(temperature=None, rise="warning", axle_mate=None) == []
     assert shift.finds(peers=None) == []
     assert shift.finds(rise=None) == ["cleared critical rise"]
-    assert [notice.also for notice in shift.notices] == [("rise",), ("rise",), ()]
+    assert [notice.also for notice in shift.notices] == [("axle_mate",), ("rise",), ()]
     assert len({notice.id for notice in shift.notices}) == 3
     assert shift.notices[-1].needs_ack
 
@@ -42,12 +42,41 @@ def test_a_first_critical_on_temperature_always_pages(shift, rule, crew):
     assert shift.notices[-1].is_urgent
 
 
-@pytest.mark.parametrize("crew", [lambda s: None, lambda s: s.acknowledge(), lambda s: s.shelve(600)])
-def test_a_surer_sign_of_heat_pages_again(shift, crew):
-    for rule in "temperature_trend", "axle_mate", "temperature":
-        assert shift.finds(**{rule: "critical"}) == [f"raised critical {rule}"]
-        crew(shift)
-    assert shift.finds(rise="critical") == []
+ANSWERS = [lambda s: s.acknowledge(), lambda s: s.shelve(600)]
+
+
+@pytest.mark.parametrize("crew", [lambda s: None, *ANSWERS])
+def test_one_incident_pages_once_as_a_warning_and_once_as_critical(shift, crew):
+    assert shift.finds(temperature_trend="warning") == ["raised warning temperature_trend"]
+    assert shift.finds(axle_mate="warning", rise_rate="warning") == []
+    assert shift.finds(rise_rate="critical") + shift.reads(85) == ["raised critical rise_rate"]
+    crew(shift)
+    for rule, temperature_c in ("temperature_trend", 90), ("axle_mate", 95), ("temperature", 101):
+        assert shift.finds(**{rule: "critical"}) + shift.reads(temperature_c) == []
+
+
+@pytest.mark.parametrize("crew", ANSWERS)
+def test_a_rule_that_joins_an_answered_critical_is_not_chased(shift, crew):
+    shift.finds(temperature="critical"), shift.reads(104)
+    crew(shift)
+    assert shift.finds(rise="critical") + shift.reads(106) + shift.wait(60) == []
+    assert len({line.split()[0] for line in shift.work_list}) == 1
+    shift.finds(rms="critical")  # another sign is another fault, for all the crew knows
+    assert "raised critical rms" in shift.work_list
+
+
+@pytest.mark.parametrize("first", sorted(HEAT_RULES))
+@pytest.mark.parametrize("crew", ANSWERS)
+def test_a_box_20_k_hotter_than_the_crew_saw_it_pages_again_once(shift, crew, first):
+    shift.finds(**{first: "critical"}), shift.reads(104), shift.reads(60)  # it has cooled at a stop
+    crew(shift)
+    assert shift.restart() + shift.finds(peers="critical") + shift.reads(123.9) == []
+    (page,) = shift.reads(124)
+    assert page.startswith("raised critical") and "from 104.0 °C to 124.0 °C" in shift.notices[-1].message
+    assert shift.reads(130) == []
+    crew(shift)
+    assert shift.reads(149) == []
+    assert len(shift.reads(150)) == 1
 
 
 @pytest.mark.parametrize("rule", ["temperature", "rise"])
@@ -102,7 +131,7 @@ def test_batching_changes_no_notice(start):
     ]
     at_once, one_by_one = start(), start()
     at_once.alarms.report(findings, START + 900)
-    assert at_once.commit() == ["raised warning peers", "raised critical rise", "cleared critical rise"]
+    assert at_once.commit() == ["raised warning rise", "raised critical rise", "cleared critical rise"]
     for reading in (findings[:2], findings[2:3], findings[3:]):
         one_by_one.alarms.report(reading, reading[0].time)
         one_by_one.commit()
@@ -163,7 +192,7 @@ def test_a_shelf_keeps_a_chattering_alarm_quiet_until_it_ends(shift):
 def test_the_end_of_a_shelf_is_one_notice_and_none_beside_something_worse(shift):
     shift.finds(rms="warning", kurtosis="warning")
     shift.shelve(60)
-    assert shift.wait(60) == ["raised warning kurtosis"]
+    assert shift.wait(60) == ["raised warning rms"]
     shift.shelve(60)
     shift.finds(rise="critical")
     shift.acknowledge(rule="rise")
@@ -200,7 +229,7 @@ def test_a_replaced_bearing_starts_clean(shift):
     shift.finds(rise=None)
     shift.shelve(600, rule="rms")
     shift.alarms.retire(*BOX, "workshop", shift.now)
-    assert shift.commit() == ["cleared critical peers"]
+    assert shift.commit() == ["cleared critical rise"]
     assert shift.work_list == []
     assert shift.restart() + shift.wait(60) == []
     assert shift.finds(rms="warning") == ["raised warning rms"]

@@ -49,6 +49,8 @@ def test_a_hot_box_is_one_post_and_one_mail_and_a_restart_repeats_neither(depot,
         "state": "raised",
         "message": "128.4 °C",
         "also": ["rise"],
+        "action": "Stop the train and inspect the axle box before it moves again.",
+        "cause": "A failing bearing, or too little or too much grease.",
     }
     assert hook.requests[0].headers.items() >= {"X-Key": "k3y", "Content-Type": "application/json"}.items()
     assert letter["Subject"] == "CRITICAL: T1 1-1L temperature"
@@ -108,7 +110,7 @@ def test_mail_waits_for_its_server_and_reminders_do_not_pile_up(depot, mail):
     mail.start()
     depot.skip(31)
     assert depot.flush()
-    assert [letter["Subject"] for letter in mail.received] == ["CRITICAL: T1 1-1L rise"]
+    assert [letter["Subject"] for letter in mail.received] == ["CRITICAL: T1 1-1L rise above ambient"]
 
 
 def test_a_debug_log_shows_no_secret(depot, hook, caplog, monkeypatch):

@@ -8,7 +8,7 @@ from tests.publish.notify.test_delivery import failed, flood
 from tests.servers import HOST
 
 CREW, GONE = "crew@depot.example", "gone@depot.example"
-STORY = ["WARNING: T1 1-1L rise", "CRITICAL: T1 1-1L rise", "CLEARED: T1 1-1L rise"]
+STORY = [f"{news}: T1 1-1L rise above ambient" for news in ("WARNING", "CRITICAL", "CLEARED")]
 
 
 def is_drained(depot):
@@ -40,7 +40,7 @@ def test_a_refused_address_neither_floods_nor_delays_the_others_and_catches_up(d
     assert depot.on_loop(depot.notifier.problems) == {}
     depot.finds(OTHER, rise="warning")
     assert depot.flush()
-    assert mail.subjects(CREW)[3:] == mail.subjects(GONE)[-1:] == ["WARNING: T1 2-1L rise"]
+    assert mail.subjects(CREW)[3:] == mail.subjects(GONE)[-1:] == ["WARNING: T1 2-1L rise above ambient"]
 
 
 @pytest.mark.parametrize("fault", ["refuses", "hangs"])
