@@ -10,7 +10,7 @@ import yaml
 from msgspec import NODEFAULT, Struct, structs
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from monitor.core.events import AlarmEvent, Health, TemperaturePoint
+from monitor.core.events import PLAN_FIELDS, AlarmEvent, Health, TemperaturePoint
 from monitor.core.features import FEATURES
 from monitor.core.readings import Reading
 from monitor.core.settings import Settings, load_settings
@@ -143,7 +143,7 @@ def test_the_examples_do_what_they_say(load):
     [
         ("bearing_temperature", TemperaturePoint.__struct_fields__),
         ("bearing_vibration", FEATURES),
-        ("bearing_health", Health.__struct_fields__),
+        ("bearing_health", set(Health.__struct_fields__) - set(PLAN_FIELDS)),
         ("bearing_alarm", AlarmEvent.__struct_fields__),
     ],
 )

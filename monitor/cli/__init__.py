@@ -28,6 +28,7 @@ COMMANDS = {
     "shelve": "crew:shelve",
     "replace": "crew:replace",
     "rebase": "crew:rebase",
+    "plan": "plan:plan",
     "import-fleet": "crew:import_fleet",
     "export": "crew:export",
     "refused": "refused:app",

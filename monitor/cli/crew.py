@@ -48,16 +48,16 @@ def status(
     as_json: AsJson = False,
 ) -> None:
     """Show the daemon's state and its work list, or one train or bearing."""
-    daemon = _client(config, url)
+    daemon = client_of(config, url)
     if position is not None:
         found = daemon.get("/api/bearing", train=train, position=position)
-        _show(found, as_json, wording.bearing(found, limit))
+        show(found, as_json, wording.bearing(found, limit))
     elif train is not None:
         found = daemon.get("/api/bearings", train=train, limit=limit)
-        _show(found, as_json, wording.bearings(found))
+        show(found, as_json, wording.bearings(found))
     else:
         found = daemon.get("/api/status") | {"work_list": daemon.get("/api/work-list", limit=limit)["jobs"]}
-        _show(found, as_json, wording.status(found))
+        show(found, as_json, wording.status(found))
 
 
 def ack(
@@ -71,8 +71,8 @@ def ack(
     as_json: AsJson = False,
 ) -> None:
     """Acknowledge a bearing's alarms. Reminders stop; a rise in severity pages again."""
-    done = _client(config, url).post("/api/ack", _alarms(train, position, rule) | _signed(by, note))
-    _show(done, as_json, wording.changes(done, "Acknowledged"))
+    done = client_of(config, url).post("/api/ack", _alarms(train, position, rule) | _signed(by, note))
+    show(done, as_json, wording.changes(done, "Acknowledged"))
 
 
 def shelve(
@@ -91,13 +91,13 @@ def shelve(
     """Quiet a bearing's alarms for a time. Anything worse breaks through."""
     if [duration is not None, until is not None, undo].count(True) != 1:
         raise InputError("give one of --for (such as 8h), --until and --undo")
-    daemon, order = _client(config, url), _alarms(train, position, rule) | _signed(by, note)
+    daemon, order = client_of(config, url), _alarms(train, position, rule) | _signed(by, note)
     if undo:
         done = daemon.post("/api/unshelve", order)
-        _show(done, as_json, wording.changes(done, "Unshelved"))
+        show(done, as_json, wording.changes(done, "Unshelved"))
     else:
         done = daemon.post("/api/shelve", order | {"for": duration, "until": until})
-        _show(done, as_json, wording.changes(done, f"Shelved until {wording.when(done['until'])}"))
+        show(done, as_json, wording.changes(done, f"Shelved until {wording.when(done['until'])}"))
 
 
 def replace(
@@ -142,8 +142,8 @@ def replace(
         "spare": spare,
         "leave_empty": leave_empty,
     }
-    done = _client(config, url).post("/api/replace", order | _signed(by, note))
-    _show(done, as_json, wording.replacement(done))
+    done = client_of(config, url).post("/api/replace", order | _signed(by, note))
+    show(done, as_json, wording.replacement(done))
 
 
 def rebase(
@@ -158,8 +158,8 @@ def rebase(
 ) -> None:
     """Learn a remounted sensor's baseline again. The bearing keeps its age and history."""
     order = {"train": train, "position": position, "at": at}
-    done = _client(config, url).post("/api/rebase", order | _signed(by, note))
-    _show(done, as_json, wording.rebased(done))
+    done = client_of(config, url).post("/api/rebase", order | _signed(by, note))
+    show(done, as_json, wording.rebased(done))
 
 
 @reads_tables
@@ -192,7 +192,7 @@ def import_fleet(
         correct_serials=correct_serials,
         dry_run=dry_run,
     )
-    client = _client(config, url)
+    client = client_of(config, url)
     trains = dict.fromkeys(row.train for row in order.bearings)
     known = {one["train"] for one in _all(client, "trains")}
     slips = [
@@ -208,7 +208,7 @@ def import_fleet(
         typer.echo(f"warning: {slip}", err=True)
     new = [train for train in trains if train not in known]
     done = client.post("/api/fleet", order) | {"new_trains": new}
-    _show(done, as_json, wording.imported(done, dry_run) + [f"New trains: {', '.join(new)}"] * bool(new))
+    show(done, as_json, wording.imported(done, dry_run) + [f"New trains: {', '.join(new)}"] * bool(new))
 
 
 def _all(client: "Client", name: str, **query: str) -> list[Any]:
@@ -229,11 +229,11 @@ def export(
     """Write the depot's history as the readings and lives that `fit` takes."""
     from monitor.daemon.crew.export_files import save_export
 
-    for line in wording.exported(out, save_export(_client(config, url).download("/api/export"), out)):
+    for line in wording.exported(out, save_export(client_of(config, url).download("/api/export"), out)):
         print(line)
 
 
-def _client(config: list[Path] | None, url: str | None) -> "Client":
+def client_of(config: list[Path] | None, url: str | None) -> "Client":
     from monitor.core.settings import load_settings
     from monitor.daemon.web.client import TOKEN_VARIABLE, Client, url_of
 
@@ -259,5 +259,5 @@ def _signed(by: str | None, note: str | None) -> dict[str, Any]:
     return {"by": by, "note": note}
 
 
-def _show(content: object, as_json: bool, lines: list[str]) -> None:
+def show(content: object, as_json: bool, lines: list[str]) -> None:
     print(json.format(json.encode(content)).decode() if as_json else "\n".join(map(wording.harmless, lines)))

@@ -17,6 +17,7 @@ from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import run_folds, run_periodic_tasks
 from monitor.daemon.standing_alarms import restate_alarms
+from monitor.daemon.standing_plan import restate_plan
 from monitor.daemon.systemd import tell_systemd
 from monitor.daemon.web.server import serving
 from monitor.errors import InputError
@@ -68,7 +69,7 @@ async def running(
             *(partial(job, daemon) for job in (run_periodic_tasks, run_folds, *more_jobs)),
         ]
         if daemon.influx:
-            jobs += [daemon.influx.run, partial(restate_alarms, daemon)]
+            jobs += [daemon.influx.run, partial(restate_alarms, daemon), partial(restate_plan, daemon)]
         async with serving(daemon):
             try:
                 async with asyncio.TaskGroup() as group:

@@ -35,9 +35,9 @@ def follow_advice(held: Advised, calendar: VisitCalendar, now: float, safe_until
     is_graver = ADVICE.index(advice) > ADVICE.index(held.advice)
     held.graver = held.graver + 1 if is_graver else 0
     rises = is_graver and (is_sparse or held.graver >= _STEPS_TO_RISE)
-    # `withdraw` must not ease merely because a visit has come near, only to return once it is missed.
-    enough_s = max(next_visit - now, following - next_visit) if held.advice == "withdraw" else following - now
-    eases = (safe_until - now) / _MARGIN >= enough_s
+    # A few safe hours must not end `withdraw` on the eve of each visit.
+    enough = min(next_visit + DAY, following) if held.advice == "withdraw" else following
+    eases = now + (safe_until - now) / _MARGIN >= enough
     was_rescheduled = next_visit != held.next_visit > now
     if rises or eases or was_rescheduled:
         held.advice, held.graver = advice, 0

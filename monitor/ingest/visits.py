@@ -12,7 +12,7 @@ from monitor.times import iso
 
 _COLUMNS = (
     TRAIN,
-    Column("time", "time", aliases=("timestamp", "date_time", "visit", "arrival"), hints="time|date"),
+    Column("time", "time", aliases=("timestamp", "date_time", "date", "visit", "arrival"), hints="time|date"),
     Column("slots", "number", required=False, hints="slot|wheelset|capacity", vital=True),
 )
 
@@ -44,4 +44,4 @@ def _without_flags(cause: str) -> str:
     """The reader points to a command's flags, but this table is named in the settings."""
     cause = cause.replace("--date-order", "planning.date_order").replace("--timezone", "planning.timezone")
     advice = "; save it as CSV in UTF-8, with the columns train, time and slots"
-    return re.sub(r"; [^;]*--(sheet|rename|decimal|encoding|ignore)\b.*", advice, cause)
+    return re.sub(r"[;,?] [^;,?]*? --(sheet|rename|decimal|encoding|ignore)\b.*", advice, cause)

@@ -41,6 +41,7 @@ class Lines:
         self._trains = _Tags("train")
         self._positions = _Tags("position")
         self._channels = _Tags("channel")
+        self._wheelsets = _Tags("wheelset")
         self._rules = _Tags("rule")
         self._alarms_at: dict[tuple[str, int], list[str]] = {}
 
@@ -106,6 +107,14 @@ class Lines:
             series = f"monitor_alarms{self._bearing(notice.train, notice.position)}{self._rules[notice.rule]}"
             lines.append(f"{series} {_fields(fields)} {_nanoseconds(time)}\n")
         return "".join(lines)
+
+    def plan(self, time: float, rows: Mapping[tuple[str, str], Mapping[str, Value]]) -> str:
+        """A line for each train and wheelset."""
+        return "".join(
+            f"monitor_plan{self._site}{self._trains[train]}{self._wheelsets[wheelset]}"
+            f" {_fields(fields)} {_nanoseconds(time)}\n"
+            for (train, wheelset), fields in rows.items()
+        )
 
     def status(self, time: float, fields: Mapping[str, Value]) -> str:
         """The names of the fields must be plain identifiers."""

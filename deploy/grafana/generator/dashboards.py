@@ -43,6 +43,7 @@ def fleet() -> Dashboard:
         tables.bearings("Bearings by risk", SITE, with_vibration=False).height(14),
         tables.standing_alarms(SITE).span(16).height(12),
         tables.hottest().span(8).height(12),
+        tables.plan(SITE),
         tables.alarm_history(SITE),
     ]
     return (

@@ -7,7 +7,16 @@ from grafana_foundation_sdk.models import dashboard as model
 
 from deploy.grafana.generator import columns
 from deploy.grafana.generator.columns import MESSAGE, PLACE, SEVERITY, SEVERITY_COLOURS, ago, number, text
-from deploy.grafana.generator.influxql import LAST_EVENTS, LATELY, PER_BEARING, SITE, newest, standing, totals
+from deploy.grafana.generator.influxql import (
+    LAST_EVENTS,
+    LATELY,
+    PER_BEARING,
+    RESTATED,
+    SITE,
+    newest,
+    standing,
+    totals,
+)
 from deploy.grafana.generator.panels import HOURS, KELVIN, listing, step, unit_of
 from monitor.core.events import WHOLE_TRAIN
 from monitor.core.features import FEATURES, Feature
@@ -22,6 +31,7 @@ _ALARM_RANGES = {
     "no data": (0, 0),
 }
 _COLOURS = SEVERITY_COLOURS | {"none": "text", "no data": "purple"}
+_CALIBRATION = columns.words("RUL is", true=("calibrated", "text"), false=("uncalibrated", "orange"))
 _IS_A_BEARING = {"fieldName": "position", "config": {"id": "isNotNull", "options": {}}}
 
 
@@ -62,7 +72,6 @@ def bearings(title: str, where: str, with_vibration: bool) -> Panel:
         _sum("alarm", "worst", "known"),
         _sum("rank", "alarm", "risk"),
     ]
-    calibration = columns.words("RUL is", true=("calibrated", "text"), false=("uncalibrated", "orange"))
     return listing(
         title,
         "By the worst standing alarm, heat before others; then by the chance of failing within the mission."
@@ -76,7 +85,7 @@ def bearings(title: str, where: str, with_vibration: bool) -> Panel:
             "Time": ago("Measured"),
             **{one.name: number(one.label[0].upper() + one.label[1:], unit_of(one), 2) for one in features},
             "risk": number("Mission risk", "percentunit", 2),
-            "calibrated": calibration | {"custom.width": 120},
+            "calibrated": _CALIBRATION | {"custom.width": 120},
             "rul_p10_h": number("RUL 10%", HOURS),
             "rul_p50_h": number("RUL median", HOURS),
             "rul_p90_h": number("RUL 90%", HOURS),
@@ -148,6 +157,42 @@ def standing_alarms(where: str, only: str = "") -> Panel:
             "message": MESSAGE,
         },
         [_highest_first("urgency")],
+    )
+
+
+def plan(where: str) -> Panel:
+    fields = '"fit", "due_ms", "due_km", "positions", "calibrated"'
+    latest = (
+        f'SELECT last("advice") AS "advice", {fields} FROM "monitor_plan"'
+        f' WHERE {where} AND {RESTATED} GROUP BY "site", "train", "wheelset"'
+    )
+    advice = {"withdraw": ("withdraw", "red"), "replace": ("replace", "orange"), "plan": ("plan", "blue")}
+    fits = {
+        "listed": ("listed", "text"),
+        "assumed": ("assumed", "text"),
+        "earlier": ("earlier, for lack of slots", "text"),
+        "no slot": ("no slot in time", "red"),
+        "no visit": ("none in time", "red"),
+    }
+    return listing(
+        "Plan",
+        "Which wheelset to change at which depot visit, the earliest on top. Where no visit or slot comes in"
+        " time, it is due when its risk passes the accepted one.",
+        {
+            "A": f'SELECT "advice", {fields} FROM ({latest}) WHERE "due_ms" > 0'
+            ' GROUP BY "site", "train", "wheelset"'
+        },
+        {
+            "due_ms": {"displayName": "Due", "unit": "dateTimeAsIso", "custom.width": 170},
+            **{name: PLACE[name] for name in ("site", "train")},
+            "wheelset": text("Wheelset"),
+            "positions": text("Bearings"),
+            "advice": columns.words("Advice", **advice),
+            "fit": columns.words("Visit", **fits),
+            "due_km": number("Distance", "suffix: km"),
+            "calibrated": _CALIBRATION,
+        },
+        [step("sortBy", sort=[{"field": "due_ms", "desc": False}])],
     )
 
 

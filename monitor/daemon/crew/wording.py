@@ -25,7 +25,7 @@ def status(state: View) -> list[str]:
     facts = [
         ("Site", f"{state['site']}, up {state['uptime_s'] / HOUR:.1f} h"),
         ("Broker", "connected" if state["connected"] else "NOT CONNECTED, so no readings arrive"),
-        ("Fleet", f"{_counted(state['bearings'], 'bearing')} on {_counted(state['trains'], 'train')}"),
+        ("Fleet", f"{counted(state['bearings'], 'bearing')} on {counted(state['trains'], 'train')}"),
         ("Readings", f"{state['readings']:,} since the start; the newest: {when(state['heard'])}"),
         ("Rejected", f"{state['rejected_messages']:,} messages"),
         ("Waiting", f"{state['backlog_points']:,} points for InfluxDB, {state['notices_waiting']:,} notices"),
@@ -37,7 +37,7 @@ def status(state: View) -> list[str]:
         for job in state["work_list"]
     ]
     total = sum(jobs.values()) - jobs["unacknowledged"]
-    return [*_table(facts), *([""] if rows else []), *_table(rows), *_more(total, len(rows))]
+    return [*table(facts), *([""] if rows else []), *table(rows), *_more(total, len(rows))]
 
 
 def bearings(found: View) -> list[str]:
@@ -53,7 +53,7 @@ def bearings(found: View) -> list[str]:
         for one in found["bearings"]
     ]
     header = "Position", "Alarm", "°C", "RMS g", "Age h", "Remaining life"
-    return _table([header, *rows]) + _more(found["total"], len(rows))
+    return table([header, *rows]) + _more(found["total"], len(rows))
 
 
 def bearing(one: View, limit: int) -> list[str]:
@@ -77,10 +77,10 @@ def bearing(one: View, limit: int) -> list[str]:
         for s in one["earlier_bearings"] + one["earlier_positions"]
     ]
     return [
-        *_table(facts),
-        *_section("Alarms", _table(alarms) or ["None."]),
-        *_section("History", _table(history[:limit]) + _more(len(history), limit)),
-        *_section("Replacements and moves", _table(sorted(stays, reverse=True))),
+        *table(facts),
+        *_section("Alarms", table(alarms) or ["None."]),
+        *_section("History", table(history[:limit]) + _more(len(history), limit)),
+        *_section("Replacements and moves", table(sorted(stays, reverse=True))),
     ]
 
 
@@ -140,7 +140,7 @@ def exported(folder: Path, done: Exported) -> list[str]:
     ]
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -183,6 +183,6 @@ def _more(total: int, shown: int) -> list[str]:
     return [f"... and {total - shown:,} more; see --limit."] if total > shown else []
 
 
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [min(max(map(len, column)), 30) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

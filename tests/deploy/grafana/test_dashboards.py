@@ -101,6 +101,15 @@ def test_alarms_come_first_however_old_and_then_the_risk(filled):
     assert risks[0] > risks[-1]
 
 
+def test_the_plan_has_a_row_for_each_wheelset_that_is_called_in(filled):
+    rows = Page(filled, "fleet").rows("Plan")
+    (hot,) = (row for row in rows if row["train"] == "T1")
+    assert (hot["site"], hot["wheelset"], hot["positions"]) == (NORTH, "1-2", "1-2L")
+    assert hot["due_ms"] >= NOW * 1000
+    assert "T2" not in {row["train"] for row in rows}  # it is old, and no more
+    assert [row["due_ms"] for row in rows] == sorted(row["due_ms"] for row in rows)
+
+
 def test_standing_alarms_are_those_that_never_cleared(filled):
     page = Page(filled, "fleet")
     last = {(*place(e), e["rule"]): e for e in filled.query("SELECT * FROM bearing_alarm")}

@@ -25,6 +25,14 @@ export function signOut() {
 export const get = async (path, query = {}) => (await ask("GET", `${path}?${new URLSearchParams(query)}`)).json();
 export const post = async (path, order) => (await ask("POST", path, JSON.stringify(order))).json();
 
+// A plain link would not carry the token.
+export async function download(path, query, name) {
+  const content = await (await ask("GET", `${path}?${new URLSearchParams(query)}`)).blob();
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(content), download: name });
+  link.click();
+  URL.revokeObjectURL(link.href);
+}
+
 async function ask(method, path, body) {
   const headers = { "Content-Type": "application/json" };
   // A header holds bytes, so the token goes as UTF-8.

@@ -5,10 +5,11 @@ import { bearingView } from "./bearing.js";
 import { html, patch } from "./dom.js";
 import { heading, mark } from "./marks.js";
 import { overview } from "./overview.js";
+import { planView } from "./plan.js";
 import { bearingsView, trainView } from "./train.js";
 import { address, ago, capital, clock, MINUTE, moment, since, span } from "./words.js";
 
-const VIEWS = new Map(Object.entries({ bearing: bearingView, bearings: bearingsView, train: trainView }));
+const VIEWS = new Map(Object.entries({ bearing: bearingView, bearings: bearingsView, plan: planView, train: trainView }));
 const REFRESH_MS = 3000;
 const STALE_MS = 10000;
 const NO_READINGS_MS = 15 * MINUTE;
