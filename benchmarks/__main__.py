@@ -7,8 +7,12 @@ import platform
 from benchmarks.depot import depot
 from benchmarks.replay import replay
 from benchmarks.throughput import arrays, scale, temperatures, waveforms
+from benchmarks.uploads import state_size, uploads
 
-PARTS = {part.__name__: part for part in (temperatures, waveforms, arrays, depot, scale, replay)}
+PARTS = {
+    part.__name__: part
+    for part in (temperatures, waveforms, arrays, depot, uploads, state_size, scale, replay)
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from benchmarks import traffic
-from benchmarks.subjects import cpu_s, has_finished
+from benchmarks.subjects import cpu_s
 from tests.daemon.process import Daemon
 from tests.receivers import Webhook
 from tests.servers import Influx, Mosquitto, wait_for
@@ -61,7 +61,7 @@ def depot(minutes):
         try:
             sender = traffic.Sender(broker)
             count = sender.send(history(fleet, round(time.time()) - 300))
-            wait_for(lambda: has_finished(daemon, count), 900, 1)
+            wait_for(lambda: daemon.has_finished(count), 900, 1)
             process = psutil.Process(daemon.process.pid)
             began, began_cpu_s, began_io = time.monotonic(), cpu_s(process), process.io_counters()
             memory_mb, readings, ticks = [], 0, round(minutes * 60 * TICKS_PER_S)

@@ -22,23 +22,10 @@ def cpu_s(process):
     return sum(psutil.Process(process.pid).cpu_times()[:2])
 
 
-def has_finished(daemon, messages):
-    """Everything is in InfluxDB, the steps that close on a timer included."""
-
-    def is_idle():
-        return daemon.metric("messages_total") == messages and daemon.metric("backlog_points") <= 1
-
-    if not is_idle():
-        return False
-    steps = daemon.metric("model_steps_total")
-    time.sleep(3)
-    return is_idle() and steps == daemon.metric("model_steps_total")
-
-
 @contextmanager
 def our_daemon(folder, broker):
     with Influx(folder) as influx, Daemon(folder, broker, influx, mqtt={"keepalive": "1h"}) as daemon:
-        yield daemon.process, lambda messages: has_finished(daemon, messages)
+        yield daemon.process, daemon.has_finished
         assert daemon.metric("rejected_messages_total") == daemon.metric("refused_points_total") == 0
         assert daemon.metric("written_points_total") > daemon.metric("readings_total") * 0.9
 

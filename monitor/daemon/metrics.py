@@ -24,6 +24,7 @@ _GAUGES = {
     "connected": "1 while subscribed at the broker",
     "trains": "Trains known",
     "bearings": "Bearings known",
+    "folds_waiting": "Trains with readings that have yet to show in their health",
     "backlog_points": "Points waiting for InfluxDB",
     "backlog_bytes": "Size of the outbox",
     "notices_waiting": "Notices waiting for their receivers",

@@ -29,6 +29,7 @@ class Status(Struct, frozen=True):
     readings: int
     rejected_messages: int
     model_steps: int
+    folds_waiting: int
     backlog_points: int
     backlog_bytes: int
     written_points: int
@@ -50,6 +51,7 @@ def status_of(daemon: Daemon) -> Status:
         readings=intake.readings,
         rejected_messages=intake.rejected,
         model_steps=depot.step_count,
+        folds_waiting=depot.fleet.folds_waiting,
         backlog_points=depot.outbox.backlog_points,
         backlog_bytes=depot.outbox.backlog_bytes,
         written_points=influx.written_points if influx else 0,

@@ -1,52 +1,34 @@
 """The engine: `take` readings, let it `work` and `listen` as time passes, and `drain` the results."""
 
-from collections.abc import Generator, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 from math import inf
 from statistics import median_low
 
-import numpy as np
-from msgspec import Struct
-
-from monitor.alarms.told import PAST_S, News, tell
-from monitor.core.events import WHOLE_TRAIN, Finding, TemperaturePoint, Verdict, VibrationPoint
+from monitor.alarms.told import News, tell
+from monitor.core.events import WHOLE_TRAIN, Verdict
 from monitor.core.readings import Reading
 from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
 from monitor.health.model_file import FleetModel
-from monitor.health.points import Points
 from monitor.health.prior import Priors
 from monitor.health.records import Departure
-from monitor.health.state import Fitting, TrainState
-from monitor.pipeline import checkpoints, coverage, history, intake
+from monitor.health.state import Fitting
+from monitor.pipeline import checkpoints, coverage, intake
 from monitor.pipeline.blocks import Blocks, Saved
-from monitor.pipeline.filing import file_samples
-from monitor.pipeline.folding import Slice, check_at_once, fold_train, open_steps
+from monitor.pipeline.fold_queue import FoldQueue
+from monitor.pipeline.folding import Slice, TrainSteps, check_at_once, fold_train, open_steps
 from monitor.pipeline.intake import Inbox, levels_of
-from monitor.pipeline.schedule import LATE_S, Turn, hurry, is_urgent, live_turn, note_arrival, upload_turn
+from monitor.pipeline.output import Output
+from monitor.pipeline.schedule import LATE_S, Turn, hurry, note_arrival
 from monitor.pipeline.telling import finding
 from monitor.pipeline.train import Bearing, Train, life_number
 from monitor.steps.clocks import AHEAD_S, EARLIEST, Sensor, believable
-from monitor.steps.samples import NO_SAMPLES, Collector
-from monitor.steps.slots import slot_ends
+from monitor.steps.samples import Collector
+from monitor.steps.slots import INSTANT_S
 from monitor.times import DAY, HOUR, iso
 
 _MOST_UNFILED = 30_000  # samples of one train
-_MOST_FOLDS = 4  # of uploads at once, since each holds a day of samples
-_INSTANT_S = 1e-5
-
-
-class Output(Struct):
-    temperatures: list[TemperaturePoint] = []
-    vibrations: list[VibrationPoint] = []
-    health: list[tuple[str, Points]] = []  # with the train's name, as are the next two
-    standing: list[tuple[str, Verdict]] = []  # for their present values
-    departures: list[tuple[str, Departure]] = []
-    findings: list[Finding] = []
-    changed: set[str] = set()  # trains, by other means than readings
-    rejections: list[str] = []  # of readings that were dropped
-    remarks: list[str] = []  # on readings that were stored, but count for less
 
 
 class Fleet:
@@ -60,11 +42,8 @@ class Fleet:
         self._saved = saved
         self._levels = {name: levels_of(settings.for_class(name)) for name in (None, *settings.classes)}
         self._inboxes: dict[str, Inbox] = {}
-        self._waiting: dict[str, Inbox] = {}  # for a fold
-        self._due: dict[str, Turn] = {}
-        self._folds: dict[str, Generator[Slice, None, TrainState]] = {}
+        self._queue = FoldQueue()
         self._unplaced: dict[str, Inbox] = {}
-        self._looked = -inf
 
     def reconfigure(self, settings: Settings, model: FleetModel, visits: Visits | None = None) -> None:
         """Every bearing keeps its age and history, and gets its latest health again."""
@@ -82,18 +61,19 @@ class Fleet:
         for bearing in train.bearings.values():
             self.classify(bearing)
         if min(train.dirty_from, train.folding_from) < inf:
-            self._waiting[train.name] = inbox
+            self._queue.waiting[train.name] = inbox
 
     def resume(self, now: float) -> None:
         """After a start. The rest of an upload may be waiting at the broker, so its pause counts from now."""
-        for schedule in (inbox.train.schedule for inbox in self._waiting.values()):
+        for schedule in (inbox.train.schedule for inbox in self._queue.waiting.values()):
             schedule.since = schedule.heard = schedule.looked = now
             if schedule.is_late:
                 schedule.late_at = now
 
     def remove(self, name: str) -> None:
         self.bearing_count -= len(self.trains.pop(name).bearings)
-        for by_train in self._inboxes, self._waiting, self._due, self._folds, self._unplaced:
+        self._queue.remove(name)
+        for by_train in self._inboxes, self._unplaced:
             by_train.pop(name, None)
 
     def bearings(self) -> Iterator[Bearing]:
@@ -110,7 +90,7 @@ class Fleet:
     def new_bearing(self, name: str, position: str, time: float, age_h: float = 0.0) -> Bearing:
         """For a position that has none. It is not yet installed."""
         earlier = self.trains[name].vacant.get(position, []) if name in self.trains else []
-        since = max(earlier[-1].time, time - _INSTANT_S) + _INSTANT_S / 2 if earlier else 0.0
+        since = max(earlier[-1].time, time - INSTANT_S) + INSTANT_S / 2 if earlier else 0.0
         return Bearing(
             name, position, [*earlier, Fitting(since, life_number(name, position, len(earlier)), age_h)], time
         )
@@ -189,12 +169,8 @@ class Fleet:
                 if found:
                     out.findings.append(found)
                 if temperature_c >= levels.calm_c and time >= sensor.time:
-                    out.standing.append(
-                        (
-                            train.name,
-                            Verdict(time, bearing.position, "temperature", None, "", present=temperature_c),
-                        )
-                    )
+                    present = Verdict(time, bearing.position, "temperature", None, "", present=temperature_c)
+                    out.standing.append((train.name, present))
             if shakes:
                 if temperature_c is not None and is_placed:
                     intake.note_time(train, bearing.channels[reading.channel], time, arrival)
@@ -204,34 +180,24 @@ class Fleet:
 
     def work(self, now: float) -> bool:
         """Fold one batch of one train, the most pressing first. False if nothing is due."""
-        if not 0 <= now - self._looked < 0.2:
-            self._look(now)
-        if ready := [name for name in self._due if name not in self._folds]:
-            name = min(ready, key=self._pressure)
-            if len(self._folds) < _MOST_FOLDS or not self.trains[name].schedule.is_late:
-                self._start(name, self._due.pop(name), now)
-        if not self._folds:
-            return False
-        self._advance(next(reversed(self._folds)))
-        return True
+        self.out.findings += self._queue.look(self.priors, now)
+        return self._advance(now)
 
     @property
-    def is_busy(self) -> bool:
-        """Whether any reading has yet to show in the results."""
-        return bool(self._waiting or self._folds)
+    def folds_waiting(self) -> int:
+        return len(self._queue.names())
 
     def is_folding(self, name: str) -> bool:
-        return name in self._due or name in self._folds
+        return self._queue.is_folding(name)
 
     def settle(self, now: float) -> None:
         """Fold all that waits, without waiting for more."""
-        while self._waiting or self._folds:
-            for name in list(self._waiting):
-                self.trains[name].schedule.late_at = 0.0
-                self._due[name] = Turn()
-            while self._due or self._folds:
-                self._looked = now
-                self.work(now)
+        while self._queue.names():
+            for inbox in list(self._queue.waiting.values()):
+                inbox.train.schedule.late_at = 0.0
+                self._queue.make_due(inbox)
+            while self._advance(now):
+                pass
 
     def fold_again(self, train: Train, since: float) -> None:
         """Something other than a reading has changed the train from this time on."""
@@ -240,25 +206,29 @@ class Fleet:
             self.blocks(train.name).delete(
                 checkpoints.CHECKPOINTS, self.blocks(train.name).times(checkpoints.CHECKPOINTS)
             )
-            train.dirty_from = train.sealed + _INSTANT_S
-        self._due[train.name] = Turn()
-        self._waiting[train.name] = self._inboxes[train.name]
+            train.dirty_from = train.sealed + INSTANT_S
+        self._queue.make_due(self._inboxes[train.name])
         self.out.changed.add(train.name)
 
     def catch_up(self, names: Iterable[str]) -> None:
         """Fold these trains' waiting readings now."""
-        self._due |= {name: Turn() for name in names if name in self._waiting}
+        for name in self._queue.waiting.keys() & names:
+            self._queue.make_due(self._inboxes[name])
 
     def refresh(self, train: Train) -> None:
         if times := [bearing.health_time for bearing in train.bearings.values() if bearing.health]:
-            self.fold_again(train, max(median_low(times), train.time - DAY, train.sealed + _INSTANT_S))
+            self.fold_again(train, max(median_low(times), train.time - DAY, train.sealed + INSTANT_S))
 
     def listen(self, now: float, listened_s: float) -> None:
         """Time has passed during which readings could have come."""
         for name, train in self.trains.items():
             if not self.settings.trains or name in self.settings.trains:
                 train.coverage.unheard_s += listened_s
-                if train.bearings and not len(self._inboxes[name].samples) and name not in self._folds:
+                if (
+                    train.bearings
+                    and not len(self._inboxes[name].samples)
+                    and not self._queue.is_running(name)
+                ):
                     self._tell(train, coverage.judge(train.coverage, self.settings, now))
 
     def name_damage(self, bearing: Bearing, part: str) -> None:
@@ -275,23 +245,18 @@ class Fleet:
 
     def blocks(self, name: str) -> Blocks:
         """With every reading so far filed in them."""
-        inbox = self._inboxes[name]
-        if len(inbox.samples):
-            train, samples, inbox.samples = inbox.train, inbox.samples.samples(), Collector()
-            changed = file_samples(inbox.blocks, samples, train.records().step_s(self.settings))
-            train.dirty_from = min(train.dirty_from, changed)
-        return inbox.blocks
+        return self._inboxes[name].filed(self.settings)
 
     def heavy_trains(self, size_bytes: int) -> list[str]:
         """Those whose unsaved blocks have grown past this size."""
-        names = (*self._folds, *self._waiting, *self.out.changed)
+        names = self._queue.names() | self.out.changed
         return [
             name
             for name in names
             if name in self._inboxes and self._inboxes[name].blocks.changed_bytes > size_bytes
         ]
 
-    def steps(self, name: str) -> "TrainSteps":
+    def steps(self, name: str) -> TrainSteps:
         blocks = self.blocks(name)
         return TrainSteps(blocks, open_steps(self.trains[name], blocks, self.priors))
 
@@ -312,7 +277,7 @@ class Fleet:
             if not self._has_room(len(self.trains), reading):
                 return None
             self.restore(Train(reading.train))
-        inbox = self._waiting[reading.train] = self._inboxes[reading.train]
+        inbox = self._queue.waiting[reading.train] = self._inboxes[reading.train]
         train = inbox.train
         note_arrival(train.schedule, arrival)
         if train.coverage.unheard_s:
@@ -336,13 +301,13 @@ class Fleet:
         if is_placed and train.time > arrival + AHEAD_S and abs(time - arrival) <= AHEAD_S:
             if time != reading.time and train.is_timed and bearing is None:
                 return train.time, True  # it is our own clock that is behind
-            self._restart(inbox, time - _INSTANT_S, arrival)
+            self._restart(inbox, time - INSTANT_S, arrival)
         return time, is_placed
 
     def _restart(self, inbox: Inbox, time: float, now: float) -> None:
         """A reading of the present finds the train's steps in the future: a clock has been put back."""
         train, blocks = inbox.train, self.blocks(inbox.train.name)
-        self._folds.pop(train.name, None)
+        self._queue.abandon(train.name)
         folding = fold_train(train, blocks, self.priors, Turn(), now, closes=True)
         while True:
             try:
@@ -352,82 +317,10 @@ class Fleet:
                 train.dirty_from = inf
                 return
 
-    def _look(self, now: float) -> None:
-        self._looked, crowd = now, len(self._waiting)
-        for name, inbox in self._waiting.items():
-            train, schedule = inbox.train, inbox.train.schedule
-            if name in self._due:
-                continue
-            turn = None
-            if name in self._folds:
-                pass
-            elif schedule.is_late:
-                turn = upload_turn(schedule, now, crowd, train.has_all_sent, partial(self._watermark, train))
-            else:
-                if schedule.step_end == inf:
-                    schedule.step_end = self._step_end(
-                        train,
-                        min(
-                            train.time,
-                            max(train.dirty_from, schedule.published + _INSTANT_S),
-                            inbox.samples.earliest(),
-                        ),
-                    )
-                turn = live_turn(schedule, now, train.time, crowd)
-            if is_urgent(schedule, now) and (schedule.is_late or name in self._folds):
-                schedule.urgent_at = None
-                span = min(now, train.time) - PAST_S, train.time
-                if train.time > now - PAST_S:
-                    self.out.findings += check_at_once(
-                        train, self.blocks(name), self.priors, NO_SAMPLES, *span, now
-                    )
-            if turn:
-                self._due[name] = turn
-
-    def _pressure(self, name: str) -> tuple[bool, bool]:
-        schedule = self.trains[name].schedule
-        return schedule.is_late, schedule.urgent_at is None
-
-    def _step_end(self, train: Train, time: float) -> float:
-        time = max(time, min(train.schedule.published + _INSTANT_S, train.time))
-        return float(slot_ends(np.array([time]), train.records().step_s(self.settings))[0])
-
-    def _watermark(self, train: Train) -> float | None:
-        heard = sorted(sensor.time for sensor in train.sensors()) or [-inf]
-        time, step_s = (
-            min(train.schedule.earliest - _INSTANT_S, heard[len(heard) // 4]),
-            train.records().step_s(self.settings),
-        )
-        time = time // step_s * step_s if step_s and time > -inf else time
-        return time if time > train.folded_until else None
-
-    def _start(self, name: str, turn: Turn, now: float) -> None:
-        inbox, blocks = self._inboxes[name], self.blocks(name)
-        train, schedule = inbox.train, inbox.train.schedule
-        if turn.until == inf:
-            schedule.since, schedule.is_late, schedule.urgent_at, schedule.again_at = None, False, None, None
-            schedule.step_end, schedule.earliest, schedule.shows_open_step = inf, inf, False
-            self._waiting.pop(name, None)
-            inbox.ambients.keep_latest()
-            for bearing in train.bearings.values():
-                bearing.thermometer.folded = bearing.thermometer.value
-        else:
-            schedule.since = now
-        self._folds[name] = fold_train(train, blocks, self.priors, turn, now)
-
-    def _advance(self, name: str) -> None:
-        train = self.trains[name]
-        try:
-            self._collect(train, next(self._folds[name]))
-        except StopIteration:
-            del self._folds[name]
-            if train.dirty_from < inf:  # its open step, or something that was held back
-                self._waiting[name] = self._inboxes[name]
-                if train.schedule.since is None and train.schedule.again_at is None:
-                    train.schedule.since = self._looked
-        except Exception:
-            del self._folds[name]
-            raise
+    def _advance(self, now: float) -> bool:
+        if (folded := self._queue.advance(self.priors, now)) and folded[1]:
+            self._collect(folded[0], folded[1])
+        return folded is not None
 
     def _collect(self, train: Train, result: Slice) -> None:
         out = self.out
@@ -500,13 +393,3 @@ class Fleet:
         name = f"channel {channel!r} of {bearing.train!r} {bearing.position!r}"
         self.out.rejections.append(f"{name} is past capacity.channels ({most})")
         return False
-
-
-class TrainSteps(Struct, frozen=True):
-    blocks: Blocks
-    open: dict[int, history.Steps]
-
-    def of_life(self, life: int) -> history.Steps:
-        return history.join_steps(
-            [history.stored_steps(self.blocks, life), *([self.open[life]] if life in self.open else [])]
-        )

@@ -40,6 +40,16 @@ class Slice(Struct):
     standing: list[Verdict] = []  # with their present values
 
 
+class TrainSteps(Struct, frozen=True):
+    blocks: Blocks
+    open: dict[int, history.Steps]
+
+    def of_life(self, life: int) -> history.Steps:
+        return history.join_steps(
+            [history.stored_steps(self.blocks, life), *([self.open[life]] if life in self.open else [])]
+        )
+
+
 def fold_train(
     train: Train, blocks: Blocks, priors: Priors, turn: Turn, now: float, closes: bool = False
 ) -> Generator[Slice, None, TrainState]:

@@ -9,12 +9,13 @@ from monitor.core.events import Finding, Severity, TemperaturePoint, Verdict, Vi
 from monitor.core.features import MODELLED
 from monitor.core.readings import Reading
 from monitor.core.rules import ON_EVERY_READING, RULES
-from monitor.core.settings.schema import BearingClass, Limit
+from monitor.core.settings.schema import BearingClass, Limit, Settings
 from monitor.health.limits import grade_of, message_of
 from monitor.health.sensors import BURNING_C, DEAD_RMS, TOP_RMS
 from monitor.health.verdicts import GRADES
 from monitor.pipeline.ambient import Ambients
 from monitor.pipeline.blocks import Blocks
+from monitor.pipeline.filing import file_samples
 from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S, hurry, note_late
 from monitor.pipeline.telling import finding
 from monitor.pipeline.train import Bearing, Train
@@ -61,6 +62,14 @@ class Inbox:
         self.ambients = Ambients()
         if train.ambient_c is not None:
             self.ambients.note(train.context.time or train.time, train.ambient_c)
+
+    def filed(self, settings: Settings) -> Blocks:
+        """The train's blocks, with every reading so far in them."""
+        if len(self.samples):
+            train, samples, self.samples = self.train, self.samples.samples(), Collector()
+            changed = file_samples(self.blocks, samples, train.records().step_s(settings))
+            train.dirty_from = min(train.dirty_from, changed)
+        return self.blocks
 
 
 def time_of(

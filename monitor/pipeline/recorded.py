@@ -15,10 +15,8 @@ from monitor.health.points import Points
 from monitor.health.prior import Priors
 from monitor.health.state import Carried, Fitting, Records, TrainState, Wear, unpack_wear
 from monitor.steps.samples import Collector, Samples
-from monitor.steps.slots import thin
+from monitor.steps.slots import INSTANT_S, thin
 from monitor.times import HOUR
-
-_INSTANT_S = 1e-5
 
 
 class Recorded(Struct, frozen=True):
@@ -86,7 +84,7 @@ def _records(train: str, readings: Sequence[Reading], lives: Sequence[Life], set
     starts = {(life.position, life.start) for life in lives}
     for number, life in sorted(enumerate(lives, 1), key=lambda pair: pair[1].start):
         # A life's first reading may be at its very start, unless that moment is another's end.
-        start = life.start - _INSTANT_S * ((life.position, life.start) not in ends)
+        start = life.start - INSTANT_S * ((life.position, life.start) not in ends)
         own = records.fittings[life.position]
         own.append(Fitting(start, number, life.start_age_h, own[0].bearing_class))
         if life.end is not None and life.outcome != "running" and (life.position, life.end) not in starts:

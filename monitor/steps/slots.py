@@ -12,6 +12,7 @@ from monitor.core.arrays import Floats, Ints, run_starts
 from monitor.core.features import MODELLED
 from monitor.steps.samples import Quantity, Samples
 
+INSTANT_S = 1e-5  # times are stored to the microsecond
 _PARTS = 10
 _LATEST_WINDOWS = 5  # a vibration limit asks for several readings in a row
 

@@ -80,6 +80,11 @@ class Daemon:
                 return float(line.split()[-1])
         return -1.0
 
+    def has_finished(self, messages=None):
+        """It has taken so many messages, folded them, and written the results."""
+        is_whole = messages is None or self.metric("messages_total") == messages
+        return is_whole and self.metric("folds_waiting") == 0 and self.metric("backlog_points") == 0
+
     def log(self):
         return (self.folder / "log").read_text()
 
