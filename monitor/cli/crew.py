@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
@@ -12,6 +13,7 @@ from msgspec import json
 
 from monitor.cli.options import AsJson, ConfigFiles
 from monitor.cli.tables import reads_tables
+from monitor.core.events import Kind, Severity
 from monitor.daemon.crew import wording
 from monitor.daemon.crew.orders import HOURS_PER_DAY, LONGEST_BY, LONGEST_NOTE, MEAN_SPEED_KMH, FleetList
 from monitor.errors import InputError
@@ -26,8 +28,8 @@ Url = Annotated[
         help="The daemon's address, in place of http.listen. BEARING_MONITOR_TOKEN gives its token.",
     ),
 ]
-TrainOrId = Annotated[str, typer.Argument(metavar="TRAIN", help="The train; or, alone, an alarm's id.")]
-AlarmPosition = Annotated[str | None, typer.Argument(help="Such as 2-3L; `all` for a train's own alarms.")]
+TrainOrId = Annotated[str, typer.Argument(metavar="TRAIN", help="The train, or an alarm's id.")]
+AlarmPosition = Annotated[str | None, typer.Argument(help="Such as 2-3L. Without it, the whole train.")]
 Rule = Annotated[str | None, typer.Option(help="Only this rule's alarm, not all of the bearing's.")]
 By = Annotated[str | None, typer.Option(help="Who acts.", show_default="your login name")]
 At = Annotated[str | None, typer.Option(help="When: ISO 8601, UTC unless it says.", show_default="now")]
@@ -42,6 +44,8 @@ class Outcome(StrEnum):
 def status(
     train: Annotated[str | None, typer.Argument(help="Show this train's bearings.")] = None,
     position: Annotated[str | None, typer.Argument(help="Show this bearing.")] = None,
+    severity: Annotated[Severity | None, typer.Option(help="Only the jobs of this severity.")] = None,
+    kind: Annotated[Kind | None, typer.Option(help="Only the jobs with an alarm of this kind.")] = None,
     limit: Annotated[int, typer.Option(min=0, max=1000, help="The most rows to show.")] = 200,
     config: ConfigFiles = None,
     url: Url = None,
@@ -50,14 +54,19 @@ def status(
     """Show the daemon's state and its work list, or one train or bearing."""
     daemon = client_of(config, url)
     if position is not None:
+        if severity or kind:
+            raise InputError("--severity and --kind choose among jobs, so they go without a position")
         found = daemon.get("/api/bearing", train=train, position=position)
         show(found, as_json, wording.bearing(found, limit))
-    elif train is not None:
+        return
+    work = daemon.get("/api/work-list", train=train, severity=severity, kind=kind, limit=limit)
+    if train is not None:
         found = daemon.get("/api/bearings", train=train, limit=limit)
-        show(found, as_json, wording.bearings(found))
+        found |= {"train": daemon.get("/api/trains", train=train)["trains"][0], "work_list": work["jobs"]}
+        show(found, as_json, wording.train(found) + wording.work_list(work))
     else:
-        found = daemon.get("/api/status") | {"work_list": daemon.get("/api/work-list", limit=limit)["jobs"]}
-        show(found, as_json, wording.status(found))
+        found = daemon.get("/api/status") | {"work_list": work["jobs"]}
+        show(found, as_json, wording.status(found) + wording.work_list(work))
 
 
 def ack(
@@ -70,7 +79,7 @@ def ack(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Acknowledge a bearing's alarms. Reminders stop; a rise in severity pages again."""
+    """Acknowledge a bearing's alarms, or a train's. Reminders stop; a rise in severity pages again."""
     done = client_of(config, url).post("/api/ack", _alarms(train, position, rule) | _signed(by, note))
     show(done, as_json, wording.changes(done, "Acknowledged"))
 
@@ -88,7 +97,7 @@ def shelve(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Quiet a bearing's alarms for a time. Anything worse breaks through."""
+    """Quiet a bearing's alarms, or a train's, for a time. Anything worse breaks through."""
     if [duration is not None, until is not None, undo].count(True) != 1:
         raise InputError("give one of --for (such as 8h), --until and --undo")
     daemon, order = client_of(config, url), _alarms(train, position, rule) | _signed(by, note)
@@ -122,6 +131,7 @@ def replace(
         str | None, typer.Option(metavar="SERIAL", help="Fit a bearing that was removed earlier.")
     ] = None,
     leave_empty: Annotated[bool, typer.Option("--leave-empty", help="Fit nothing.")] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Take back the last replacement there.")] = False,
     by: By = None,
     note: Note = None,
     config: ConfigFiles = None,
@@ -129,9 +139,8 @@ def replace(
     as_json: AsJson = False,
 ) -> None:
     """Close the life of the bearing at a position, and start another there."""
+    place = {"train": train, "position": position} | _signed(by, note)
     order = {
-        "train": train,
-        "position": position,
         "outcome": outcome,
         "at": at,
         "wheelset": wheelset,
@@ -142,8 +151,14 @@ def replace(
         "spare": spare,
         "leave_empty": leave_empty,
     }
-    done = client_of(config, url).post("/api/replace", order | _signed(by, note))
-    show(done, as_json, wording.replacement(done))
+    if not undo:
+        done = client_of(config, url).post("/api/replace", place | order)
+        show(done, as_json, wording.replacement(done))
+    elif any(order.values()):
+        raise InputError("--undo takes back the whole of the last order, so it needs only train and position")
+    else:
+        done = client_of(config, url).post("/api/unreplace", place)
+        show(done, as_json, wording.unreplaced(done))
 
 
 def rebase(
@@ -236,18 +251,18 @@ def export(
 def client_of(config: list[Path] | None, url: str | None) -> "Client":
     from monitor.core.settings import load_settings
     from monitor.daemon.web.client import TOKEN_VARIABLE, Client, url_of
+    from monitor.daemon.web.tls import pinned_context
 
     settings = load_settings(config)
-    token = settings.http.token.reveal() if settings.http.token else os.environ.get(TOKEN_VARIABLE)
-    return Client(url or url_of(settings), token)
+    http, own = settings.http, os.environ.get(TOKEN_VARIABLE)
+    token = http.token.reveal() if http.token and not (own and http.users) else own
+    return Client(url or url_of(settings), token, pinned_context(http.tls) if http.tls and not url else None)
 
 
 def _alarms(train: str, position: str | None, rule: str | None) -> dict[str, Any]:
-    if position is not None:
-        return {"train": train, "position": position, "rule": rule}
-    if rule is not None or "-" not in train:
-        raise InputError("name a train and a position, or an alarm's id")
-    return {"id": train}
+    if position is None and rule is None and re.fullmatch(r"[0-9a-f]{16}(-[0-9]+)+", train):
+        return {"id": train}
+    return {"train": train, "position": position, "rule": rule}
 
 
 def _signed(by: str | None, note: str | None) -> dict[str, Any]:

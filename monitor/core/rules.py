@@ -169,6 +169,9 @@ RULES = {
 _ORDER = {name: at for at, name in enumerate(RULES)}
 
 
+PART_NAMES = {"outer": "the outer race", "inner": "the inner race", "roller": "a roller", "cage": "the cage"}
+
+
 def label_of(rule: str) -> str:
     """The monitor's own alarms have no row, and go by their names."""
     return RULES[rule].label if rule in RULES else rule

@@ -12,6 +12,7 @@ from monitor.daemon.broker import Broker, probe_topic
 from monitor.daemon.depot import Depot
 from monitor.daemon.intake import Intake
 from monitor.daemon.logs import Throttle
+from monitor.daemon.refusals import MOST_LISTED
 from monitor.errors import OperationError
 from monitor.ingest.mqtt.batching import Message
 from monitor.ingest.mqtt.connection import Connection
@@ -83,6 +84,9 @@ class Daemon:
             problems["settings"] = Severity.ADVISORY, f"The old settings stay in use: {self.refused_reload}"
         if self.intake.overflow and monotonic() - self.intake.overflow[0] < HOUR:
             problems["capacity"] = Severity.WARNING, f"Readings are being dropped: {self.intake.overflow[1]}."
+        if self.intake.refusals.unlisted_at is not None:
+            more = f"More senders are refused than the {MOST_LISTED} on the work list. The log names them."
+            problems["refused_senders"] = Severity.ADVISORY, more
         if (failure := self.depot.fold_failure) and abs(self.clock.now() - failure[0]) < HOUR:
             problems["engine"] = Severity.CRITICAL, f"A train's health is not being worked out: {failure[1]}."
         if self.clock.behind_s:

@@ -8,6 +8,7 @@ from sqlite3 import Connection
 
 from msgspec import Struct, field
 
+from monitor.alarms.alarm import Place
 from monitor.core.readings import Reading
 from monitor.core.rules import HEAT_RULES
 from monitor.core.settings.schema import Settings
@@ -19,7 +20,7 @@ from monitor.health.model_file import FleetModel
 from monitor.health.sensors import HOTTEST_C
 from monitor.ingest.payloads import Decoder
 from monitor.ingest.windows import Windower
-from monitor.pipeline.fleet import Fleet
+from monitor.pipeline.fleet import Fleet, Output
 from monitor.publish.lines import Lines
 from monitor.store import journal, lives
 from monitor.store.blocks import SavedBlocks, save_blocks
@@ -120,17 +121,23 @@ class Depot:
             self.alarms.report(out.findings, now)
             # So the journal never holds a reading that would raise or clear an alarm a second time.
             self.save_too(finding.train for finding in out.findings)
+        self._follow_values(out, now)
+
+    def _follow_values(self, out: Output, now: float) -> None:
+        """Alarms get their present values, and those on heat the hottest that their box has just been."""
+        heat: dict[Place, list[float | None]] = {
+            (one.train, one.position): [] for one in out.findings if one.rule in HEAT_RULES
+        }
         for train, verdict in out.standing:
-            if verdict.present is not None:
-                self.alarms.registry.measure((train, verdict.position), verdict.rule, verdict.present)
-        named = [(one.train, one.position, one.rule) for one in out.findings]
-        named += [(train, verdict.position, verdict.rule) for train, verdict in out.standing]
-        for place in dict.fromkeys(
-            (train, position) for train, position, rule in named if rule in HEAT_RULES
-        ):
-            bearing = self.fleet.find(*place)
-            if bearing and (value := bearing.thermometer.value) is not None and value < HOTTEST_C:
-                self.alarms.follow_heat(place, value, now)
+            place, value, is_own = (train, verdict.position), verdict.present, verdict.rule == "temperature"
+            if value is not None and not (is_own and value >= HOTTEST_C):
+                self.alarms.registry.measure(place, verdict.rule, value)
+            if verdict.rule in HEAT_RULES:
+                heat.setdefault(place, []).append(value if is_own else None)
+        for place, values in heat.items():
+            values.append(bearing.thermometer.value if (bearing := self.fleet.find(*place)) else None)
+            if possible := [value for value in values if value is not None and value < HOTTEST_C]:
+                self.alarms.follow_heat(place, max(possible), now)
 
     def work(self, now: float) -> bool:
         """A slice of the engine's folding. A fault of ours with one train must not stop the others."""

@@ -11,6 +11,7 @@ from monitor.daemon.depot import Depot
 from monitor.daemon.diagnoses import Diagnoses
 from monitor.daemon.logs import Throttle
 from monitor.daemon.receipts import receipt_for
+from monitor.daemon.refusals import Refusals
 from monitor.daemon.retained import RetainedMessages
 from monitor.ingest.mqtt.batching import Message
 from monitor.ingest.mqtt.trial import TEST_LEVEL
@@ -23,6 +24,7 @@ class Intake:
     def __init__(self, depot: Depot, clock: BoxClock, own_topic: str) -> None:
         self.decoder = depot.decoder
         self.diagnoses = Diagnoses(depot)
+        self.refusals = Refusals(depot.alarms, clock.now())
         self.messages = self.readings = self.rejected = 0
         self.rejections = Throttle(log, "rejected messages", per_minute=10)
         self._remarks = Throttle(log, "readings older than wear.backlog", per_minute=2)
@@ -54,6 +56,9 @@ class Intake:
             decoded = decode(topic, payload, now)
             if decoded.problems:
                 self._reject(f"{topic[:200]}: {'; '.join(decoded.problems)}")
+                self.refusals.refuse(topic, payload, decoded, now)
+            elif self.refusals.senders and decoded.items:
+                self.refusals.accept(topic, now)
             first = len(readings)
             for item in decoded.items:
                 if isinstance(item, Reading):
@@ -83,6 +88,7 @@ class Intake:
         """Log what has come up since, and how much was not logged. Call it every second or so."""
         while self._depot.remarks:
             self._remarks.log(logging.WARNING, "%s", self._depot.remarks.pop())
+        self.refusals.tick(self._clock.now())
         self._remarks.summarise()
         self.rejections.summarise()
         self.diagnoses.skipped.summarise()

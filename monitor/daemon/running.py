@@ -20,6 +20,7 @@ from monitor.daemon.standing_alarms import restate_alarms
 from monitor.daemon.standing_plan import restate_plan
 from monitor.daemon.systemd import tell_systemd
 from monitor.daemon.web.server import serving
+from monitor.daemon.web.tls import server_context
 from monitor.errors import InputError
 from monitor.health.model_file import FleetModel, load_model
 from monitor.ingest.mqtt.client import tls_context
@@ -51,6 +52,8 @@ def prepare(settings: Settings) -> tuple[FleetModel, Visits]:
     check_routes(settings)
     if settings.mqtt.tls:
         tls_context(settings.mqtt.tls)
+    if settings.http.tls:
+        server_context(settings.http.tls)
     return load_model(settings.model) if settings.model else FleetModel(), read_visits(settings.planning)
 
 
@@ -92,8 +95,9 @@ async def run_until_stopped(load: Callable[[], Settings], settings: Settings) ->
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
         log.info(
-            "Watching %d bearings; the crew's page is at http://%s",
+            "Watching %d bearings; the crew's page is at %s://%s",
             daemon.depot.fleet.bearing_count,
+            "https" if settings.http.tls else "http",
             settings.http.listen,
         )
         tell_systemd("READY=1")
@@ -123,6 +127,8 @@ async def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
         return
     daemon.refused_reload = None
     kept = {name: getattr(depot.settings, name) for name in _NEED_A_RESTART}
+    if (wanted.http.listen, wanted.http.tls) == (kept["http"].listen, kept["http"].tls):
+        del kept["http"]  # a token can be given or withdrawn at once
     if changed := [name for name, value in kept.items() if getattr(wanted, name) != value]:
         log.warning("These settings change only at a restart: %s", ", ".join(changed))
     settings = structs.replace(wanted, **kept)

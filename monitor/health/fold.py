@@ -241,6 +241,7 @@ def _temperature(
         "temperature_c": heat.temperature_c,
         "expected_c": heat.expected_c,
         "above_side_k": heat.above_side_k,
+        "trend_limit_k": batch.blank(1.0) * [bounds.limit for bounds in heat.bounds],
     }
     return _Found(verdicts, is_degrading, courses, measured)
 
@@ -315,6 +316,7 @@ def _vibration(
         found.measured.setdefault("speed_rpm", seen.rpm)
         found.measured[f"{name} ratio"] = np.exp(seen.residual + known_or(seen.track))
         found.measured[f"{name} peers"] = np.exp(seen.track)
+        found.measured[f"{name} limit"] = batch.blank(1.0) * np.exp([one.limit for one in seen.bounds])
         has_baseline |= seen.residual == seen.residual
         for rule in (rule for rule in RULES.values() if rule.feature == name):
             measure = vibration_measure(

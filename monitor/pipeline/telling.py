@@ -8,19 +8,18 @@ from msgspec.structs import replace
 
 from monitor.alarms.told import News, forget_before, reconcile
 from monitor.core.events import WHOLE_TRAIN, Finding, Verdict, rank
-from monitor.core.rules import RULES, finding_of
+from monitor.core.rules import PART_NAMES, RULES, finding_of
 from monitor.health.state import TrainState
 from monitor.health.verdicts import AlarmName
 from monitor.pipeline.train import Train
-
-_PARTS = {"outer": "the outer race", "inner": "the inner race", "roller": "a roller", "cage": "the cage"}
 
 
 def finding(train: Train, news: News) -> Finding:
     verdict, bearing = news.verdict, train.bearings.get(news.verdict.position)
     if verdict.severity and bearing and bearing.damaged_part and RULES[verdict.rule].sign == "vibration":
         verdict = replace(
-            verdict, message=f"{verdict.message} Envelope analysis points to {_PARTS[bearing.damaged_part]}."
+            verdict,
+            message=f"{verdict.message} Envelope analysis points to {PART_NAMES[bearing.damaged_part]}.",
         )
     return replace(finding_of(train.name, verdict, news.past), caught_up=news.caught_up)
 

@@ -26,6 +26,11 @@ class Stay(Struct, frozen=True):
     serial: str | None = None
     by: str | None = None
     note: str | None = None
+    # What it takes to undo the order.
+    ordered_with: tuple[Place, ...] = ()  # every position that it changed
+    fitted: float | None = None
+    stated_class: str | None = None
+    damaged_part: str | None = None
 
 
 class Said(Struct, frozen=True):
@@ -42,6 +47,12 @@ def add_stays(connection: Connection, stays: Iterable[Stay]) -> None:
     connection.executemany(
         "INSERT INTO stays (life, train, position, serial, stay) VALUES (?, ?, ?, ?, ?)",
         [(stay.life, stay.train, stay.position, stay.serial, json.encode(stay)) for stay in stays],
+    )
+
+
+def drop_last_stays(connection: Connection, places: Iterable[Place]) -> None:
+    connection.executemany(
+        "DELETE FROM stays WHERE id = (SELECT max(id) FROM stays WHERE train = ? AND position = ?)", places
     )
 
 

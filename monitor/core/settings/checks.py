@@ -9,6 +9,7 @@ from msgspec.structs import asdict
 
 from monitor.core.names import check_name
 from monitor.core.rules import RULES
+from monitor.core.settings.kinds import Secret
 from monitor.core.settings.schema import Http, InfluxDb, Limits, Mqtt, Settings, Tls
 from monitor.core.zones import zone_of
 from monitor.errors import InputError
@@ -82,10 +83,17 @@ def _http(http: Http) -> Objections:
     except InputError as error:
         yield ("http", "listen"), str(error)
         return
-    if http.token is not None and not http.token.reveal().strip():
-        yield ("http", "token"), "is blank"
-    if http.token is None and not _is_loopback(host):
-        yield ("http", "listen"), "other machines can reach this address, so http.token must be set"
+    tokens: dict[Key, Secret] = {("http", "token"): http.token} if http.token is not None else {}
+    tokens |= {("http", "users", name, "token"): user.token for name, user in http.users.items()}
+    owners: dict[str, Key] = {}
+    for key, token in tokens.items():
+        if not (text := token.reveal().strip()):
+            yield key, "is blank"
+        elif (owner := owners.setdefault(text, key)) != key:
+            yield key, f"is the same as {'.'.join(owner)}; each person needs a token of their own"
+    if not tokens and not _is_loopback(host):
+        cause = "other machines can reach this address, so http.token must be set, or http.users"
+        yield ("http", "listen"), cause
 
 
 def _is_loopback(host: str) -> bool:

@@ -48,9 +48,21 @@ class InfluxDb(Section, frozen=True):
     timeout: Duration = 10.0
 
 
+class Certificate(Section, frozen=True):
+    cert_file: Path
+    key_file: Path | None = None  # unless it is in cert_file
+
+
+class User(Section, frozen=True):
+    token: Secret
+    read_only: bool = False
+
+
 class Http(Section, frozen=True):
     listen: str = "127.0.0.1:8080"
-    token: Secret | None = None
+    token: Secret | None = None  # shared, and able to act
+    users: dict[str, User] = {}  # by the name that goes into the history
+    tls: Certificate | None = None
 
 
 class Storage(Section, frozen=True):

@@ -26,13 +26,14 @@ class Signed(Order, frozen=True, kw_only=True):
 
 
 class OnAlarms(Signed, frozen=True, kw_only=True):
-    """Names one alarm by its `id`, or a bearing's alarms: all of them, or that of one `rule`."""
+    """Names one alarm by its `id`, or a bearing's or a whole train's: all, or those of one `rule`."""
 
     id: Name | None = None
     train: Name | None = None
     position: Name | None = None
     rule: Name | None = None
-    seen: Severity | None = None  # the worst that the person was shown; anything worse refuses the order
+    # The worst that the person was shown, or that of each position. Anything worse refuses the order.
+    seen: Severity | dict[str, Severity] | None = None
 
 
 class Shelving(OnAlarms, frozen=True, kw_only=True):
@@ -66,6 +67,12 @@ class Rebasing(Signed, frozen=True, kw_only=True):
     train: Name
     position: Name
     at: Name | None = None
+    life: int | None = None  # as in a replacement
+
+
+class Unreplacing(Signed, frozen=True, kw_only=True):
+    train: Name
+    position: Name
     life: int | None = None  # as in a replacement
 
 

@@ -45,7 +45,7 @@ def replace(depot: Depot, order: Replacement, now: float) -> Replaced:
     spare = _find_spare(depot, order.spare, at) if order.spare else None
     # Where a wheelset is changed for one bad bearing, the other has not failed.
     endings: dict[Place, Ending] = {targets[0]: order.outcome or "removed"} | dict.fromkeys(moves, "moved")
-    stays = [_stay(old, at, endings.get(place, "removed"), order) for place, old in olds.items()]
+    stays = [_stay(old, at, endings.get(place, "removed"), order, tuple(olds)) for place, old in olds.items()]
 
     arrivals = {new: _moved(olds[old], olds[new], at) for old, new in moves.items()}
     if spare:
@@ -60,7 +60,7 @@ def replace(depot: Depot, order: Replacement, now: float) -> Replaced:
             for bearing in arrivals.values():
                 bearing.stated_class = order.bearing_class or bearing.stated_class
 
-    _pass_alarms(depot, olds, arrivals, moves, at, order.by, now)
+    pass_alarms(depot, olds, arrivals, moves, at, order.by, now)
     for place, old in olds.items():
         _install(depot, old, arrivals.get(place), at, order.by, now)
     depot.save_too({train for train, _ in olds}, partial(lives.add_stays, stays=stays))
@@ -170,11 +170,10 @@ def _find_spare(depot: Depot, serial: str, at: float) -> Stay:
     return spare
 
 
-def _stay(old: Bearing, at: float, ending: Ending, order: Replacement) -> Stay:
-    names = old.life, old.train, old.position
-    return Stay(
-        *names, old.start, at, at, old.age_h, ending, old.bearing_class, old.serial, order.by, order.note
-    )
+def _stay(old: Bearing, at: float, ending: Ending, order: Replacement, places: tuple[Place, ...]) -> Stay:
+    record = old.life, old.train, old.position, old.start, at, at, old.age_h, ending, old.bearing_class
+    for_undoing = places, old.fitted, old.stated_class, old.damaged_part
+    return Stay(*record, old.serial, order.by, order.note, *for_undoing)
 
 
 def _successor(old: Bearing, fitting: Fitting) -> Bearing:
@@ -220,7 +219,7 @@ def _refitted(depot: Depot, spare: Stay, displaced: Bearing, at: float) -> Beari
     return bearing
 
 
-def _pass_alarms(
+def pass_alarms(
     depot: Depot,
     olds: dict[Place, Bearing],
     arrivals: dict[Place, Bearing],

@@ -5,10 +5,13 @@ from pathlib import Path
 from shlex import quote
 from typing import Any
 
+from monitor.alarms.lifecycle import SHOWN_AS
 from monitor.daemon.crew.export_files import FILES, Exported
 from monitor.times import HOUR
 
 View = dict[str, Any]
+
+_NO_PEERS = "No box is compared with another. Name the positions like 2-3L, or set `positions`."
 
 
 def harmless(line: str) -> str:
@@ -32,28 +35,35 @@ def status(state: View) -> list[str]:
         *(("Problem", f"{one['severity']}: {one['message']}") for one in state["problems"]),
         ("Work list", ", ".join(f"{count} {name}" for name, count in jobs.items() if count) or "empty"),
     ]
-    rows = [
-        (job["severity"].upper(), job["state"], job["train"], job["position"], _gist(job))
-        for job in state["work_list"]
-    ]
-    total = sum(jobs.values()) - jobs["unacknowledged"]
-    return [*table(facts), *([""] if rows else []), *table(rows), *_more(total, len(rows))]
+    if lonely := state.get("trains_without_peers"):
+        facts.append(("No peers", f"{', '.join(lonely[:10])}{' and more' * (len(lonely) > 10)}. {_NO_PEERS}"))
+    return table(facts)
 
 
-def bearings(found: View) -> list[str]:
+def work_list(found: View) -> list[str]:
+    lines = []
+    for job in found["jobs"]:
+        lines += ["", f"{job['severity'].upper()}  {job['train']} {job['position']}  {_standing(job)}"]
+        lines += [f"  {line}" for line in _instruction(job)]
+    return lines + _more(found["total"], len(found["jobs"]))
+
+
+def train(found: View) -> list[str]:
     rows = [
         (
             one["position"],
-            f"{one['severity']}, {one['state']}" if one["severity"] else "-",
+            f"{one['severity']}, {SHOWN_AS[one['state']].lower()}" if one["severity"] else "-",
             _figure(one["temperature_c"], ".1f"),
             _figure(one["rms_g"], ".2f"),
             _figure(one["age_h"], ",.0f"),
-            _remaining(one["health"]),
+            _advice(one["health"]),
+            _remaining(one),
         )
         for one in found["bearings"]
     ]
-    header = "Position", "Alarm", "°C", "RMS g", "Age h", "Remaining life"
-    return table([header, *rows]) + _more(found["total"], len(rows))
+    header = "Position", "Alarm", "°C", "RMS g", "Age h", "Advice", "Remaining life"
+    remarks = [] if found["train"]["has_peers"] else ["", _NO_PEERS]
+    return table([header, *rows]) + _more(found["total"], len(rows)) + remarks
 
 
 def bearing(one: View, limit: int) -> list[str]:
@@ -66,17 +76,23 @@ def bearing(one: View, limit: int) -> list[str]:
         ("Vibration RMS", _figure(one["rms_g"], ".2f", " g")),
         ("Age", _figure(one["age_h"], ",.1f", " operating hours")),
         ("Stage", one["health"]["stage"] if one["health"] else "-"),
-        ("Remaining life", _remaining(one["health"])),
+        ("Remaining life", _remaining(one)),
+        ("Advice", _advice(one["health"])),
     ]
-    alarms = [(a["severity"].upper(), a["state"], a["rule"], a["id"], a["message"]) for a in one["alarms"]]
+    lead = [f"{one['severity'].upper()}  {_standing(one)}", *_instruction(one), ""] if one["alarms"] else []
+    alarms = [
+        (a["severity"].upper(), a["rule"], a["id"], " ".join(filter(None, (a["evidence"], a["figures"]))))
+        for a in one["alarms"]
+    ]
     history = [
-        (when(e["time"]), e["action"], e["rule"], e["severity"], _signature(e)) for e in one["history"]
+        (when(e["time"]), e["action"], e["label"], e["severity"], _signature(e)) for e in one["history"]
     ]
     stays = [
         (when(s["end"]), s["outcome"], f"{s['train']} {s['position']}", s["serial"] or "-", _signature(s))
         for s in one["earlier_bearings"] + one["earlier_positions"]
     ]
     return [
+        *lead,
         *table(facts),
         *_section("Alarms", table(alarms) or ["None."]),
         *_section("History", table(history[:limit]) + _more(len(history), limit)),
@@ -85,23 +101,20 @@ def bearing(one: View, limit: int) -> list[str]:
 
 
 def changes(done: View, verb: str) -> list[str]:
-    lines = [f"{verb}: {e['train']} {e['position']} {e['rule']} ({e['severity']})" for e in done["changed"]]
+    lines = [f"{verb}: {e['train']} {e['position']} {e['label']} ({e['severity']})" for e in done["changed"]]
     return lines or ["Nothing to change: that was done already."]
 
 
 def replacement(done: View) -> list[str]:
-    def which(one: View) -> str:
-        return f"{one['train']} {one['position']}" + (f" ({one['serial']})" if one["serial"] else "")
-
     return [
         f"Recorded as of {when(done['at'])}.",
         *(
-            f"Out: {which(one)}, {one['outcome']} at {one['age_h']:,.1f} operating hours"
+            f"Out: {_which(one)}, {one['outcome']} at {one['age_h']:,.1f} operating hours"
             for one in done["ended"]
         ),
-        *(f"In:  {which(one)}, now at {one['age_h']:,.1f} operating hours" for one in done["fitted"]),
+        *(f"In:  {_which(one)}, now at {one['age_h']:,.1f} operating hours" for one in done["fitted"]),
         *(
-            f"Still on the work list: {which(one)}, {one['severity']}"
+            f"Still on the work list: {_which(one)}, {one['severity']}"
             for one in done["fitted"]
             if one["severity"]
         ),
@@ -112,6 +125,14 @@ def rebased(done: View) -> list[str]:
     one = done["bearing"]
     lines = [f"{one['train']} {one['position']} learns its baseline again from {when(done['at'])}."]
     return lines + ([f"Still on the work list: {one['severity']}"] if one["severity"] else [])
+
+
+def unreplaced(done: View) -> list[str]:
+    return [
+        f"Back: {_which(one)}, at {one['age_h']:,.1f} operating hours"
+        + (f", and {one['severity']} again" if one["severity"] else "")
+        for one in done["restored"]
+    ]
 
 
 def imported(done: View, dry_run: bool) -> list[str]:
@@ -144,12 +165,31 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _gist(job: View) -> str:
-    first, *others = job["alarms"]
-    message: str = first["message"].removeprefix(f"{job['train']} {job['position']}: ")
-    if first["state"] == "cleared":
-        message = f"Was critical, and is owed an inspection. Now {message}"
-    return message + (f" (also {', '.join(other['rule'] for other in others)})" if others else "")
+def _which(one: View) -> str:
+    return f"{one['train']} {one['position']}" + (f" ({one['serial']})" if one["serial"] else "")
+
+
+def _standing(job: View) -> str:
+    return f"{SHOWN_AS[job['state']]}; {job['severity']} since {when(job['instruction']['since'])}"
+
+
+def _instruction(job: View) -> list[str]:
+    told = job["instruction"]
+    others = [alarm["label"] for alarm in job["alarms"] if alarm["rule"] != told["rule"]]
+    lines = [
+        told["action"],
+        told["evidence"],
+        told["figures"],
+        told["cause"] and f"Likely cause: {told['cause']}",
+        others and f"Also: {', '.join(others)}",
+    ]
+    return [line for line in lines if line]
+
+
+def _advice(health: View | None) -> str:
+    if not health or not health["advice"]:
+        return "-"
+    return f"{health['advice']}, due {health['due'][:10]}" if health["due"] else str(health["advice"])
 
 
 def _signature(entry: View) -> str:
@@ -160,7 +200,10 @@ def _section(title: str, lines: list[str]) -> list[str]:
     return ["", title, *lines] if lines else []
 
 
-def _remaining(health: View | None) -> str:
+def _remaining(one: View) -> str:
+    health = one["health"]
+    if one["is_sound"]:
+        return "no sign of wear"
     if not health or health["rul_p50_h"] is None:
         return "-"
     low, middle, high = (_rounded(health[f"rul_p{share}_h"]) for share in (10, 50, 90))

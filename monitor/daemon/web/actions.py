@@ -1,11 +1,14 @@
 """The API's POST routes. Each answers only when its change is on disk."""
 
 import logging
+from collections.abc import Callable
 
 from aiohttp import web
 
+from monitor.alarms.alarm import Alarm
+from monitor.alarms.instruction import severity_of
 from monitor.core.events import AlarmEvent, rank
-from monitor.daemon.crew.finding import find_bearing
+from monitor.daemon.crew.finding import find_bearing, find_train
 from monitor.daemon.crew.fleet_list import import_fleet
 from monitor.daemon.crew.orders import (
     FleetList,
@@ -15,10 +18,12 @@ from monitor.daemon.crew.orders import (
     Rebasing,
     Replacement,
     Shelving,
+    Unreplacing,
     moment,
 )
 from monitor.daemon.crew.rebasing import rebase
 from monitor.daemon.crew.replacing import replace
+from monitor.daemon.crew.unreplacing import last_replacement, unreplace
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.web import views
 from monitor.daemon.web.answers import DAEMON, RECENT, answer, read_order
@@ -36,10 +41,9 @@ _LARGEST_FLEET_LIST = 16_000_000  # bytes; about 80,000 rows
 @routes.post("/api/ack")
 async def acknowledge(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, OnAlarms)
-    target = _target(daemon, order)
-    return _changed(
-        request, daemon.depot.alarms.acknowledge(*target, order.by, order.note, daemon.clock.now())
-    )
+    alarms, signed = daemon.depot.alarms, (order.by, order.note, daemon.clock.now())
+    targets = _targets(daemon, order, lambda alarm: True, "alarm on the work list")
+    return _changed(request, [event for one in targets for event in alarms.acknowledge(*one, *signed)])
 
 
 @routes.post("/api/shelve")
@@ -52,15 +56,19 @@ async def shelve(request: web.Request) -> web.Response:
         until = moment(order.until, "until")
     else:
         raise InputError("a shelf always ends: give either `for`, such as 8h, or `until`")
-    events = daemon.depot.alarms.shelve(*_target(daemon, order), until, order.by, order.note, now)
+    targets = _targets(daemon, order, lambda alarm: alarm.stands, "alarm that stands")
+    events = [
+        e for one in targets for e in daemon.depot.alarms.shelve(*one, until, order.by, order.note, now)
+    ]
     return _changed(request, events, until=views.stamp(until))
 
 
 @routes.post("/api/unshelve")
 async def unshelve(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, OnAlarms)
-    target = _target(daemon, order)
-    return _changed(request, daemon.depot.alarms.unshelve(*target, order.by, order.note, daemon.clock.now()))
+    alarms, signed = daemon.depot.alarms, (order.by, order.note, daemon.clock.now())
+    targets = _targets(daemon, order, lambda alarm: alarm.shelf is not None, "shelved alarm")
+    return _changed(request, [event for one in targets for event in alarms.unshelve(*one, *signed)])
 
 
 @routes.post("/api/replace")
@@ -88,6 +96,24 @@ async def replace_bearing(request: web.Request) -> web.Response:
     )
 
 
+@routes.post("/api/unreplace")
+async def undo_replacement(request: web.Request) -> web.Response:
+    daemon, order = request.app[DAEMON], await read_order(request, Unreplacing)
+    _save_before(daemon)
+    trains = {stay.train for stay in last_replacement(daemon.depot, (order.train, order.position))}
+    daemon.depot.fleet.catch_up(trains)
+    await daemon.folded(trains)
+    _save_before(daemon)
+    restored = unreplace(daemon.depot, order, daemon.clock.now())
+    _save_after(request)
+    await daemon.folded(trains)
+    log.info("The replacement at %r %r is undone by %r", order.train, order.position, order.by)
+    _save_after(request)
+    registry = daemon.depot.alarms.registry
+    shown = [views.bearing_view(one, registry.on(one.train, one.position)) for one in restored]
+    return answer({"restored": shown})
+
+
 @routes.post("/api/rebase")
 async def rebase_bearing(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, Rebasing)
@@ -113,26 +139,35 @@ async def import_fleet_list(request: web.Request) -> web.Response:
     return answer(imported)
 
 
-def _target(daemon: Daemon, order: OnAlarms) -> tuple[str, str, str | None]:
-    depot = daemon.depot
+def _targets(
+    daemon: Daemon, order: OnAlarms, applies: Callable[[Alarm], bool], wanted: str
+) -> list[tuple[str, str, str | None]]:
+    """Each is a train, a position and any rule. Of a whole train, only where the order `applies`."""
+    depot, registry = daemon.depot, daemon.depot.alarms.registry
     depot.collect(daemon.clock.now())
+    train, positions, rule = order.train or "", [order.position or ""], order.rule
     if order.id and not (order.train or order.position or order.rule):
         try:
-            alarm = depot.alarms.registry.find(order.id)
+            alarm = registry.find(order.id)
         except InputError as error:
             raise NotFound(str(error)) from None
-        train, position, rule = alarm.train, alarm.position, str(alarm.rule)
-    elif order.train and order.position and not order.id:
-        train, position, rule = order.train, order.position, order.rule or ""
-    else:
-        raise InputError("name a bearing by `train` and `position`, or an alarm by its `id`")
-    alarms = depot.alarms.registry.on(train, position)
-    if not depot.alarms.registry.kept((train, position)):
-        find_bearing(depot.fleet, train, position)  # a slip in a name is the likelier cause
-    unseen = [a for a in alarms if views.waits(a) and rule in ("", a.rule)]
-    if order.seen and unseen and rank(worst := views.severity_of(unseen)) > rank(order.seen):
-        raise Overtaken(f"it has become {worst} in the meantime: {unseen[0].message}")
-    return train, position, rule or None
+        train, positions, rule = alarm.train, [alarm.position], alarm.rule
+    elif order.id or not order.train:
+        raise InputError("name a bearing by `train` and `position`, a whole `train`, or an alarm by its `id`")
+    elif not order.position:
+        own = (one for one in registry.listed() if one.train == train and rule in (None, one.rule))
+        if not (positions := sorted({one.position for one in own if applies(one)}, key=views.natural)):
+            raise InputError(f"train {find_train(depot.fleet, train).name!r} has no {wanted}")
+    elif not registry.kept((train, order.position)):
+        find_bearing(depot.fleet, train, order.position)  # a slip in a name is the likelier cause
+    for position in positions if order.seen is not None else ():
+        seen = order.seen.get(position) if isinstance(order.seen, dict) else order.seen
+        unseen = [
+            one for one in registry.on(train, position) if views.waits(one) and rule in (None, one.rule)
+        ]
+        if unseen and rank(worst := severity_of(unseen)) > rank(seen):
+            raise Overtaken(f"it has become {worst} in the meantime: {unseen[0].message}")
+    return [(train, position, rule) for position in positions]
 
 
 def _changed(request: web.Request, events: list[AlarmEvent], **more: object) -> web.Response:

@@ -1,16 +1,24 @@
 """JSON in and out, and the status that each kind of trouble gets."""
 
+from collections.abc import Collection
 from typing import TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from msgspec import DecodeError, json
+from msgspec import DecodeError, Struct, json, structs
 
-from monitor.daemon.crew.orders import NotFound, Order, Overtaken
+from monitor.daemon.crew.orders import NotFound, Order, Overtaken, Signed
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.web.recent import Recent
 from monitor.errors import InputError, OperationError
 
+
+class Caller(Struct, frozen=True):
+    name: str | None = None  # known only from a personal token
+    read_only: bool = False
+
+
+CALLER = web.RequestKey("caller", Caller)
 DAEMON = web.AppKey("daemon", Daemon)
 RECENT = web.AppKey("recent", Recent)
 
@@ -42,15 +50,25 @@ async def read_order(request: web.Request, kind: type[_Order], most_bytes: int =
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="send JSON, with Content-Type: application/json")
     try:
-        return json.decode(await request.clone(client_max_size=most_bytes).read(), type=kind)
+        order = json.decode(await request.clone(client_max_size=most_bytes).read(), type=kind)
     except (DecodeError, UnicodeError, RecursionError, web.RequestPayloadError, ConnectionError) as error:
         raise InputError(f"cannot use the request: {str(error)[:300]}") from None
+    if not isinstance(order, Signed) or not request.app[DAEMON].depot.settings.http.users:
+        return order
+    # Where people have tokens of their own, nobody can sign with another's name.
+    return structs.replace(order, by=request[CALLER].name or f"{order.by or 'someone'} (shared token)")
 
 
 def text_asked(request: web.Request, name: str) -> str:
     if not (text := request.query.get(name)):
         raise InputError(f"the query needs `{name}`")
     return text
+
+
+def choice_asked(request: web.Request, name: str, choices: Collection[str]) -> str | None:
+    if (text := request.query.get(name)) and text not in choices:
+        raise InputError(f"`{name}` must be one of {', '.join(choices)}")
+    return text or None
 
 
 def page_asked(request: web.Request) -> slice:

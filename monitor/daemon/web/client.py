@@ -1,5 +1,6 @@
 """The API from the other side, for the crew's commands."""
 
+import ssl
 import urllib.error
 import urllib.request
 from collections.abc import Iterator
@@ -22,7 +23,8 @@ _ON_THIS_BOX = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 def url_of(settings: Settings) -> str:
     host, port = listen_address(settings.http)
     host = _ON_THIS_BOX.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    scheme = "https" if settings.http.tls else "http"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -31,13 +33,14 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
 
 class Client:
-    def __init__(self, url: str, token: str | None) -> None:
+    def __init__(self, url: str, token: str | None, tls: ssl.SSLContext | None = None) -> None:
         self.url = _checked(url)
         token = (token or "").strip()
         if not token.isprintable():
             raise InputError("the token has a line break or another control character in it")
         self._headers = {"Authorization": f"Bearer {token}".encode().decode("latin-1")} if token else {}
-        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), _NoRedirects)
+        secure = [urllib.request.HTTPSHandler(context=tls)] if tls else []
+        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), _NoRedirects, *secure)
 
     def get(self, path: str, **query: object) -> Any:
         given = {name: value for name, value in query.items() if value is not None}
@@ -76,6 +79,11 @@ class Client:
             raise self._refusal(error) from None
         except (OSError, HTTPException, UnicodeError) as error:
             cause = getattr(error, "reason", error)
+            if isinstance(cause, ssl.SSLCertVerificationError):
+                raise OperationError(
+                    f"the certificate at {self.url} is not trusted ({cause.verify_message})."
+                    " Name its authority's file in SSL_CERT_FILE."
+                ) from None
             raise OperationError(
                 f"no answer from {self.url} ({getattr(cause, 'strerror', None) or cause}). Is the daemon"
                 " running? Name it with --config or --url."

@@ -10,10 +10,11 @@ from hmac import compare_digest
 from urllib.parse import urlsplit
 
 from aiohttp import web
-from aiohttp.typedefs import Handler, Middleware
+from aiohttp.typedefs import Handler
 
 from monitor.core.settings.kinds import Secret
-from monitor.daemon.web.answers import refusal
+from monitor.core.settings.schema import Http
+from monitor.daemon.web.answers import CALLER, DAEMON, Caller, refusal
 
 _PROBES = ("/healthz", "/readyz")
 _HEADERS = {
@@ -31,29 +32,40 @@ _HEADERS = {
 }
 
 
-def guard(token: Secret | None) -> Middleware:
-    @web.middleware
-    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path in _PROBES:
-            return await handler(request)
-        # The page's own files hold no data, and must load for anyone to sign in.
-        has_data = request.match_info.route.name not in ("page", "page_file")
-        if token is not None:
-            if has_data and not _carries(request, token):
-                response = refusal(401, "the token is missing or wrong")
-                response.headers["WWW-Authenticate"] = 'Bearer realm="bearing-monitor"'
-                return response
-        elif not _is_local(request.host):
-            return refusal(403, "use localhost or 127.0.0.1; any other name needs http.token to be set")
-        elif has_data and _is_from_another_site(request):
-            return refusal(403, "requests from other sites are refused")
+@web.middleware
+async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+    http = request.app[DAEMON].depot.settings.http
+    # The page's own files hold no data, and must load for anyone to sign in.
+    has_data = request.match_info.route.name not in ("page", "page_file")
+    if request.path in _PROBES:
         return await handler(request)
-
-    return check
+    caller: Caller | None = Caller()
+    if http.token is None and not http.users:
+        if not _is_local(request.host):
+            return refusal(403, "use localhost or 127.0.0.1; any other name needs http.token to be set")
+        if has_data and _is_from_another_site(request):
+            return refusal(403, "requests from other sites are refused")
+    elif has_data:
+        caller = _caller(request, http)
+    if caller is None:
+        response = refusal(401, "the token is missing or wrong")
+        response.headers["WWW-Authenticate"] = 'Bearer realm="bearing-monitor"'
+        return response
+    if caller.read_only and request.method not in ("GET", "HEAD"):
+        return refusal(403, f"the token of {caller.name} is read-only")
+    request[CALLER] = caller
+    return await handler(request)
 
 
 async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
+
+
+def _caller(request: web.Request, http: Http) -> Caller | None:
+    if http.token is not None and _carries(request, http.token):
+        return Caller()
+    own = (Caller(name, user.read_only) for name, user in http.users.items() if _carries(request, user.token))
+    return next(own, None)
 
 
 def _carries(request: web.Request, token: Secret) -> bool:

@@ -11,11 +11,11 @@ from time import monotonic
 from aiohttp import web
 
 from monitor.alarms.alarm import Alarm, Place
+from monitor.core.events import Kind, Severity
 from monitor.daemon.crew.export import export_zip
 from monitor.daemon.crew.finding import find_bearing, find_train
 from monitor.daemon.web import views
-from monitor.daemon.web.answers import DAEMON, RECENT, answer, page_asked, text_asked
-from monitor.errors import InputError
+from monitor.daemon.web.answers import CALLER, DAEMON, RECENT, answer, choice_asked, page_asked, text_asked
 from monitor.pipeline.train import Bearing
 
 routes = web.RouteTableDef()
@@ -31,15 +31,30 @@ def _jobs(request: web.Request) -> dict[Place, list[Alarm]]:
 @routes.get("/api/status")
 async def status(request: web.Request) -> web.Response:
     daemon, jobs = request.app[DAEMON], _jobs(request)
-    return answer(request.app[RECENT].get("status", lambda: views.status_view(daemon, jobs.values())))
+    state = request.app[RECENT].get("status", lambda: views.status_view(daemon, jobs.values()))
+    return answer(state | {"caller": request[CALLER]})
+
+
+@routes.get("/api/words")
+async def words(request: web.Request) -> web.Response:
+    return answer(views.words_view())
 
 
 @routes.get("/api/work-list")
 async def work_list(request: web.Request) -> web.Response:
     depot, train, jobs = request.app[DAEMON].depot, request.query.get("train"), _jobs(request)
-    places = [place for place in jobs if train in (None, place[0])]
+    severity = choice_asked(request, "severity", (*Severity, "shelved"))
+    kind = choice_asked(request, "kind", tuple(Kind))
+    places = [
+        place
+        for place, job in jobs.items()
+        if train in (None, place[0])
+        and (not severity or views.counted_as(job) == severity)
+        and (not kind or any(alarm.kind == kind for alarm in job))
+    ]
+    trains = sorted({name for name, _ in jobs}, key=views.natural)
     shown = [views.job_view(depot, place, jobs[place]) for place in places[page_asked(request)]]
-    return answer({"total": len(places), "jobs": shown})
+    return answer({"total": len(places), "jobs": shown, "trains": trains})
 
 
 @routes.get("/api/trains")
@@ -60,8 +75,7 @@ async def trains(request: web.Request) -> web.Response:
 @routes.get("/api/bearings")
 async def bearings(request: web.Request) -> web.Response:
     depot, query, page = request.app[DAEMON].depot, request.query, page_asked(request)
-    if (sort := query.get("sort", "position")) not in _SORTS:
-        raise InputError(f"`sort` must be one of {', '.join(_SORTS)}")
+    sort = choice_asked(request, "sort", _SORTS) or "position"
     candidates: Iterable[Bearing] = depot.fleet.bearings()
     if train := query.get("train"):
         candidates = find_train(depot.fleet, train).bearings.values()

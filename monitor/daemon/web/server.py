@@ -14,6 +14,7 @@ from monitor.daemon.web import actions, planning, queries
 from monitor.daemon.web.answers import DAEMON, RECENT, explain
 from monitor.daemon.web.guard import add_headers, guard
 from monitor.daemon.web.recent import Recent
+from monitor.daemon.web.tls import server_context
 from monitor.errors import OperationError
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ async def metrics(request: web.Request) -> web.Response:
 
 
 def _application(daemon: Daemon) -> web.Application:
-    app = web.Application(middlewares=[guard(daemon.depot.settings.http.token), explain])
+    app = web.Application(middlewares=[guard, explain])
     app.on_response_prepare.append(add_headers)
     app[DAEMON], app[RECENT] = daemon, Recent()
     # Read once, so that an upgrade on disk never serves a page that is newer than this API.
@@ -71,11 +72,12 @@ log.addFilter(_is_our_fault)
 @asynccontextmanager
 async def serving(daemon: Daemon) -> AsyncIterator[None]:
     http = daemon.depot.settings.http
+    tls = server_context(http.tls) if http.tls else None
     runner = web.AppRunner(_application(daemon), access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, *listen_address(http)).start()
+            await web.TCPSite(runner, *listen_address(http), ssl_context=tls).start()
         except OSError as error:
             raise OperationError(f"cannot listen on {http.listen} (http.listen): {error.strerror}") from None
         yield

@@ -4,14 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 from msgspec import structs
 
 from monitor.alarms.alarm import Alarm, Place
-from monitor.alarms.lifecycle import Phase
-from monitor.core.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity, rank
+from monitor.alarms.instruction import evidence_of, figures_of, instruction_of, severity_of
+from monitor.alarms.lifecycle import SHOWN_AS, Phase
+from monitor.core.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity
+from monitor.core.features import FEATURES
 from monitor.core.positions import locate
+from monitor.core.rules import PART_NAMES, RULES, label_of
 from monitor.core.settings.schema import Settings
 from monitor.daemon.crew.steps import StepFinder
 from monitor.daemon.daemon import Daemon
@@ -30,6 +34,8 @@ from monitor.times import HOUR, iso
 View = dict[str, Any]
 
 _EARLIER_BEARINGS_SHOWN = 50
+_TRAINS_NAMED = 100
+_HEAT_COLUMNS = "temperature_c", "ambient_c", "above_side_k", "expected_c", "trend_limit_k"
 
 
 def stamp(time: float | None) -> str | None:
@@ -50,9 +56,21 @@ def jobs(alarms: Iterable[Alarm]) -> dict[Place, list[Alarm]]:
     return grouped
 
 
-def severity_of(alarms: Iterable[Alarm]) -> Severity:
-    """A critical that nobody has acknowledged counts as one, even after it has eased."""
-    return max((Severity.CRITICAL if a.owed_since is not None else a.severity for a in alarms), key=rank)
+def counted_as(job: list[Alarm]) -> str:
+    return "shelved" if job[0].phase is Phase.SHELVED else severity_of(job)
+
+
+def words_view() -> View:
+    """So that the page keeps no list of its own."""
+    rule_keys, feature_keys = ("label", "unit", "digits", "sign", "feature"), ("label", "unit")
+    return {
+        "rules": {name: {key: getattr(rule, key) for key in rule_keys} for name, rule in RULES.items()},
+        "features": {
+            name: {key: getattr(one, key) for key in feature_keys} for name, one in FEATURES.items()
+        },
+        "parts": PART_NAMES,
+        "states": SHOWN_AS,
+    }
 
 
 def waits(alarm: Alarm) -> bool:
@@ -62,7 +80,7 @@ def waits(alarm: Alarm) -> bool:
 
 def status_view(daemon: Daemon, jobs: Collection[list[Alarm]]) -> View:
     depot = daemon.depot
-    counts = Counter("shelved" if job[0].phase is Phase.SHELVED else severity_of(job) for job in jobs)
+    counts = Counter(map(counted_as, jobs))
     unacknowledged = sum(any(map(waits, job)) for job in jobs)
     tallies = {name: counts[name] for name in (*reversed(Severity), "shelved")}
     return {
@@ -71,6 +89,14 @@ def status_view(daemon: Daemon, jobs: Collection[list[Alarm]]) -> View:
         "heard": stamp(max((train.time for train in depot.fleet.trains.values()), default=None)),
         **structs.asdict(status_of(daemon)),
         "jobs": {**tallies, "unacknowledged": unacknowledged},
+        "trains_without_peers": sorted(
+            (
+                name
+                for name, one in depot.fleet.trains.items()
+                if one.bearings and not has_peers(one, depot.settings)
+            ),
+            key=natural,
+        )[:_TRAINS_NAMED],
         "problems": [
             {"rule": rule, "severity": severity, "message": message}
             for rule, (severity, message) in daemon.problems().items()
@@ -90,15 +116,34 @@ def standing_view(alarms: list[Alarm]) -> View:
 
 
 def job_view(depot: Depot, place: Place, alarms: list[Alarm]) -> View:
-    bearing = depot.fleet.find(*place)
+    bearing, train = depot.fleet.find(*place), depot.fleet.trains.get(place[0])
     return {
         "train": place[0],
         "position": place[1],
         **standing_view(alarms),
         "since": stamp(min(alarm.since for alarm in alarms)),
+        "instruction": instruction_view(alarms),
         "alarms": [alarm_view(alarm) for alarm in alarms],
         "bearing": bearing_view(bearing, alarms) if bearing else None,
+        "boxes": _boxes_named(train, place[1], depot.settings) if train and not bearing else [],
     }
+
+
+def instruction_view(alarms: list[Alarm]) -> View | None:
+    if not alarms:
+        return None
+    instruction = instruction_of(alarms)
+    return structs.asdict(instruction) | {"since": stamp(instruction.since)}
+
+
+def _boxes_named(train: Train, name: str, settings: Settings) -> list[str]:
+    """Those of the axle, bogie or car that a wheel or brake alarm names."""
+    return [
+        position
+        for position in sorted(train.bearings, key=natural)
+        if (at := locate(position, settings.positions))
+        and name in (f"{at.car}-{at.axle}", f"{at.car}-bogie{at.bogie}", f"{at.car}-car")
+    ]
 
 
 def alarm_view(alarm: Alarm) -> View:
@@ -108,12 +153,14 @@ def alarm_view(alarm: Alarm) -> View:
         "value": alarm.value,
         "present": alarm.present,
         "peak": alarm.worst,
+        "evidence": evidence_of(alarm.message, alarm.rule),
+        "figures": figures_of(alarm.rule, alarm.present, alarm.worst, alarm.value if alarm.stands else None),
         "until": stamp(alarm.shelf.until) if alarm.shelf else None,
     }
 
 
 def event_view(event: AlarmEvent) -> View:
-    return structs.asdict(event) | {"time": stamp(event.time)}
+    return structs.asdict(event) | {"time": stamp(event.time), "label": label_of(event.rule)}
 
 
 def train_view(train: Train, alarms: list[Alarm], settings: Settings) -> View:
@@ -126,8 +173,19 @@ def train_view(train: Train, alarms: list[Alarm], settings: Settings) -> View:
         "speed_kmh": train.speed_kmh,
         "ambient_c": train.ambient_c,
         "coverage": kind_of(train.coverage, settings),
-        "has_peers": sum(locate(position, settings.positions) is not None for position in train.bearings) > 1,
+        "has_peers": has_peers(train, settings),
+        "shared_alarms": [
+            {"position": alarm.position, "rule": alarm.rule, **standing_view([alarm]), "boxes": boxes}
+            for alarm in alarms
+            if alarm.position not in train.bearings
+            and (boxes := _boxes_named(train, alarm.position, settings))
+        ],
     }
+
+
+def has_peers(train: Train, settings: Settings) -> bool:
+    located = (position for position in train.bearings if locate(position, settings.positions))
+    return len(list(islice(located, 2))) > 1
 
 
 def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
@@ -151,7 +209,14 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
         "damaged_part": bearing.damaged_part,
         "age_h": bearing.age_h,
         "health": _health_view(bearing),
+        "is_sound": _is_sound(bearing, alarms),
     }
+
+
+def _is_sound(bearing: Bearing, alarms: list[Alarm]) -> bool:
+    """It is watched, and shows nothing. Its forecast then says only what is usual for its age."""
+    health = bearing.health
+    return health is not None and health.stage != "degrading" and all(one.rule == "clock" for one in alarms)
 
 
 def _health_view(bearing: Bearing) -> View | None:
@@ -167,7 +232,10 @@ def detail_view(depot: Depot, bearing: Bearing) -> View:
     earlier_bearings = lives.stays_at(connection, place)[-_EARLIER_BEARINGS_SHOWN:]
     earlier_positions = lives.stays_of_life(connection, bearing.life)
     return bearing_view(bearing, alarms) | {
+        "instruction": instruction_view(alarms),
         "alarms": [alarm_view(alarm) for alarm in alarms],
+        "can_unreplace": any(stay.ordered_with for stay in earlier_bearings[-1:]),
+        "mate": _mate_of(depot, bearing),
         "limits": {
             rule: {"warning": limit.warning, "critical": limit.critical}
             for rule, limit in structs.asdict(settings.limits).items()
@@ -178,6 +246,12 @@ def detail_view(depot: Depot, bearing: Bearing) -> View:
         "earlier_bearings": [stay_view(stay) for stay in reversed(earlier_bearings)],
         "earlier_positions": [stay_view(stay) for stay in reversed(earlier_positions)],
     }
+
+
+def _mate_of(depot: Depot, bearing: Bearing) -> str | None:
+    naming, positions = depot.settings.positions, depot.fleet.trains[bearing.train].bearings
+    own = locate(bearing.position, naming)
+    return next((other for other in positions if own and locate(other, naming) == own.mate), None)
 
 
 def _diagnosis_view(depot: Depot, bearing: Bearing) -> View | None:
@@ -205,10 +279,15 @@ def stay_view(stay: Stay) -> View:
 def steps_view(depot: Depot, bearing: Bearing) -> list[View]:
     steps = StepFinder(depot).of(bearing.life, bearing.train)
     columns = {"age_h": steps.watched_h + bearing.fitting.start_age_h}
-    columns |= {name: steps.column(name) for name in ("temperature_c", "ambient_c", "above_side_k", *OUTLOOK)}
+    columns |= {name: steps.column(name) for name in (*_HEAT_COLUMNS, *OUTLOOK)}
     shown = {name: cells(name, values, digits=7) for name, values in columns.items()}
     views: list[View] = [
-        {"time": stamp(time), **{name: values[at] for name, values in shown.items()}, "vibration": {}}
+        {
+            "time": stamp(time),
+            **{name: values[at] for name, values in shown.items()},
+            "vibration": {},
+            "over_baseline": {},
+        }
         for at, time in enumerate(steps.times.tolist())
     ]
     for channel, features in steps.vibration().items():
@@ -219,4 +298,11 @@ def steps_view(depot: Depot, bearing: Bearing) -> list[View]:
         for at, view in enumerate(views):
             if any(values[at] is not None for values in table.values()):
                 view["vibration"][channel] = {name: values[at] for name, values in table.items()}
+    for name in FEATURES:
+        table = {
+            key: cells(key, steps.column(f"{name} {key}"), digits=4) for key in ("ratio", "peers", "limit")
+        }
+        for at, view in enumerate(views):
+            if table["ratio"][at] is not None:
+                view["over_baseline"][name] = {key: values[at] for key, values in table.items()}
     return views

@@ -99,5 +99,5 @@ def act(page, within, verb, by="day shift", note="", prepare=None):
     dialog.get_by_label("Note").fill(note)
     if prepare:
         prepare(dialog)
-    dialog.get_by_role("button", name=verb).click()
+    dialog.get_by_role("button", name=verb.removesuffix(" all")).click()
     return dialog

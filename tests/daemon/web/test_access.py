@@ -1,23 +1,28 @@
 """Who may look and act. Nothing here listens beyond loopback."""
 
 import os
+import signal
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+import trustme
 from playwright.sync_api import expect
 
 from monitor.core.settings import listen_address, load_settings
-from monitor.daemon.web import actions, queries
+from monitor.daemon.web import actions, planning, queries
 from monitor.errors import InputError
 from tests.daemon.process import Daemon
 from tests.daemon.web.crew import Api, act, tab
-from tests.servers import HOST, Mosquitto
+from tests.servers import HOST, Mosquitto, wait_for
 from tests.support import cli
 
 TOKEN = "sésame-0123456789"
-ROUTES = [(one.path, {} if one.method == "POST" else None) for one in (*queries.routes, *actions.routes)]
+ROUTES = [
+    (one.path, {} if one.method == "POST" else None)
+    for one in (*queries.routes, *actions.routes, *planning.routes)
+]
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +79,67 @@ def test_the_page_asks_for_the_token(locked, browser):
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_label("Access token")).to_be_visible()
         expect(page.locator(".job")).to_have_count(0)
+
+
+def test_people_sign_with_their_own_tokens_and_a_reload_withdraws_one(tmp_path, browser):
+    users = {"fitter": {"token": "f" * 20}, "visitor": {"token": "v" * 20, "read_only": True}}
+    with (
+        Mosquitto(tmp_path) as broker,
+        Daemon(tmp_path, broker, http={"token": TOKEN, "users": users}) as daemon,
+    ):
+        shared, fitter, visitor = (Api(daemon, token) for token in (TOKEN, "f" * 20, "v" * 20))
+        for position in "abc":
+            visitor.heat(broker, "T1", position)
+        assert {visitor.ask(path, body).status for path, body in ROUTES if body is not None} == {403}
+        for api, position, name in (fitter, "a", "fitter"), (shared, "b", "foreman (shared token)"):
+            assert api.post("ack", train="T1", position=position, by="foreman")["changed"][0]["by"] == name
+
+        with tab(browser, daemon.url) as page:
+            for token, buttons in ("v" * 20, 0), ("f" * 20, 1):
+                page.get_by_label("Access token").fill(token)
+                page.get_by_role("button", name="Sign in").click()
+                expect(page.locator(".job")).to_have_count(3)
+                expect(page.get_by_role("button", name="Acknowledge")).to_have_count(buttons)
+                if buttons:
+                    page.get_by_role("button", name="Acknowledge").click()
+                    page.get_by_role("dialog").get_by_role("button", name="Acknowledge").click()
+                    expect(page.get_by_role("dialog")).to_be_hidden()
+                page.get_by_role("button", name="Sign out").click()
+        assert shared.job("T1", "c")["alarms"][0]["by"] == "fitter"
+
+        daemon.configure(http=daemon.settings["http"] | {"users": {"visitor": users["visitor"]}})
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: fitter.ask("/api/status").status == 401)
+        assert visitor.get("status")["caller"] == {"name": "visitor", "read_only": True}
+
+
+def test_two_people_cannot_share_a_token(tmp_path):
+    (tmp_path / "monitor.yaml").write_text("http: {token: s3cr3t, users: {fitter: {token: s3cr3t}}}")
+    with pytest.raises(InputError, match=r"users\.fitter\.token.*same as http\.token") as refusal:
+        load_settings([tmp_path / "monitor.yaml"])
+    assert "s3cr3t" not in str(refusal.value)
+
+
+def test_with_a_certificate_it_serves_tls(tmp_path, broker):
+    authority, both = trustme.CA(), tmp_path / "page.pem"
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    daemon = Daemon(tmp_path, broker, site="tls", trains=["none"], http={"tls": {"cert_file": str(both)}})
+    both.write_text("not a certificate")
+    refused = cli("run", *daemon.options)
+    assert (refused.returncode, "http.tls: cannot use" in refused.stderr) == (2, True)
+
+    authority.issue_cert(HOST).private_key_and_cert_chain_pem.write_to_path(both)
+    url = daemon.url.replace("http", "https")
+    try:
+        daemon.start(until=None)
+        wait_for(lambda: url in daemon.log(), 60)
+        assert daemon.get("/healthz")[0] == 0
+        assert cli("status", *daemon.options).returncode == 0
+        assert "is not trusted" in cli("status", "--url", url).stderr
+        trusting = os.environ | {"SSL_CERT_FILE": str(tmp_path / "authority.pem")}
+        assert cli("status", "--url", url, env=trusting).returncode == 0
+    finally:
+        daemon.kill()
 
 
 @pytest.mark.parametrize(

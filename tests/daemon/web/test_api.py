@@ -4,7 +4,7 @@ import time
 import pytest
 
 from monitor.core.readings import Reading
-from monitor.daemon.web import actions, queries
+from monitor.daemon.web import actions, planning, queries
 from monitor.daemon.web.recent import Recent
 from tests.servers import wait_for
 from tests.support import ROOT
@@ -14,6 +14,7 @@ def test_the_work_list_is_one_job_a_bearing_by_urgency(api, broker):
     for position, temperature_c in ("shelved", 105.0), ("warm", 85.0), ("seen", 105.0), ("hot", 105.0):
         api.feed(broker, [Reading("U", position, temperature_c=temperature_c, ambient_c=40.0)])
     api.heat(broker, "U", "well", 45.0)
+    wait_for(lambda: all(len(api.job("U", at)["alarms"]) > 1 for at in ("hot", "seen", "shelved")))
     api.post("ack", train="U", position="seen")
     api.post("shelve", train="U", position="shelved", **{"for": "8h"})
 
@@ -25,6 +26,26 @@ def test_the_work_list_is_one_job_a_bearing_by_urgency(api, broker):
     (train,) = api.get("trains", train="U")["trains"]
     assert (train["bearings"], train["jobs"], train["severity"]) == (5, 4, "critical")
     assert api.get("status")["jobs"]["shelved"] == 1
+    for query, positions in [
+        ({"severity": "critical", "kind": "condition"}, ["hot", "seen"]),
+        ({"severity": "shelved"}, ["shelved"]),
+        ({"kind": "sensor"}, []),
+    ]:
+        assert [job["position"] for job in api.get("work-list", train="U", **query)["jobs"]] == positions
+
+
+def test_a_whole_train_is_answered_only_as_it_was_shown(api, broker):
+    for train, position in ("V", "a"), ("V", "b"), ("V2", "a"):
+        api.heat(broker, train, position)
+    assert api.ask("/api/ack", {"train": "V", "seen": {"a": "critical"}}).status == 409
+    for route, more, state in (
+        ("shelve", {"for": "1h"}, "shelved"),
+        ("unshelve", {}, "raised"),
+        ("ack", {}, "acknowledged"),
+    ):
+        api.post(route, train="V", **more)
+        assert [job["state"] for job in api.get("work-list", train="V")["jobs"]] == [state] * 2
+    assert api.job("V2", "a")["state"] == "raised"
 
 
 def test_bearings_are_found_by_any_name_and_sorted_as_people_count(api, broker):
@@ -76,6 +97,10 @@ def test_a_bad_request_gets_its_cause_as_json(api, broker):
         ("bearing?train=%FF&position=a", None, 404, "no train"),
         ("bearings?limit=-1", None, 400, "`limit`"),
         ("bearings?sort=age", None, 400, "position, rul"),
+        ("work-list?severity=bad", None, 400, "warning, critical, shelved"),
+        ("ack", {"train": "b"}, 404, "is 'B' meant"),
+        ("unshelve", {"train": "B"}, 400, "no shelved alarm"),
+        ("unreplace", place, 400, "no replacement"),
         ("nothing", None, 404, "Not Found"),
         ("ack", None, 405, "Not Allowed"),
         ("ack", b"{", 400, "truncated"),
@@ -104,7 +129,9 @@ def test_a_bad_request_gets_its_cause_as_json(api, broker):
 
 
 def test_the_reference_lists_exactly_the_routes():
-    routes = {f"{route.method} {route.path}" for route in (*queries.routes, *actions.routes)}
+    routes = {
+        f"{route.method} {route.path}" for route in (*queries.routes, *actions.routes, *planning.routes)
+    }
     assert set(re.findall(r"^### `(\w+ /api/\S+)`", (ROOT / "docs/api.md").read_text(), re.M)) == routes
 
 

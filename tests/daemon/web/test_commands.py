@@ -43,7 +43,35 @@ def test_what_the_crew_did_survives_a_kill_with_who_did_it(daemon, api, broker):
         ("shelved", "foreman"),
         ("raised", None),
     ]
-    assert "CRITICAL  raised" in command(daemon, "status")
+    assert "CRITICAL  T1 b  Not acknowledged" in command(daemon, "status", "--severity", "critical")
+    assert "Back: T1 c" in command(daemon, "replace", "T1", "c", "--undo")
+    assert "Acknowledged: T1 b temperature" in command(daemon, "ack", "T1")
+    assert api.job("T1", "c")["state"] == "acknowledged"
+
+
+def test_a_box_that_heats_on_pages_again_and_status_tells_how_it_is_now(tmp_path):
+    with (
+        Mosquitto(tmp_path) as broker,
+        Webhook() as hook,
+        Daemon(tmp_path, broker, notify=[{"url": hook.url}]) as daemon,
+    ):
+        api = Api(daemon)
+        api.heat(broker, "T1", "a", 104.0)
+        api.post("ack", train="T1", position="a")
+        for position, temperature_c in ("b", 110.0), ("a", 160.0), ("a", 158.0):
+            api.heat(broker, "T1", position, temperature_c)
+        publish(broker, [("rail/T2/1-1L/temperature", {"temp": 41})])
+        pages = [(page["position"], page["value"], page["peak"]) for page in hook.wait(3)]
+        assert sorted(pages) == [("a", 104, 104), ("a", 104, 160), ("b", 110, 110)]
+        wait_for(lambda: api.job("monitor", "rail/T2/1-1L/temperature"))
+        facts, worst, _, refused = command(daemon, "status").split("\n\n")
+    assert "No peers   T1" in facts
+    assert worst.splitlines()[1:4] == [
+        "  Stop the train and inspect the axle box before it moves again.",
+        "  The box has climbed on, from 104.0 °C to 160.0 °C.",
+        "  Now 158.0 °C, peak 160.0 °C, raised at 104.0 °C",
+    ]
+    assert "rail/T2/1-1L/temperature" in refused and '{"temp": 41}' in refused
 
 
 def test_rebase_is_in_the_history_after_a_kill_and_clears_no_fixed_limit(daemon, api, broker):
@@ -92,6 +120,10 @@ def test_run_replace_export_fit_and_run_with_the_new_model(tmp_path):
     def play(readings):
         publish(broker, readings)
         wait_for(lambda: all(one["heard"] == iso(readings[-1].time) for one in bearings().values()), 60)
+        folded = iso(readings[-1].time - 10 * MINUTE)
+        wait_for(
+            lambda: all((one["health"] or {}).get("time", "") >= folded for one in bearings().values()), 60
+        )
 
     ticks = [list(tick.readings) for tick in simulate(scenario)]
     speeds = [reading.speed_kmh for tick in ticks[:-13] for reading in tick if not reading.position]

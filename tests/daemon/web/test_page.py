@@ -53,8 +53,10 @@ def test_an_alarm_appears_by_itself_and_leads_to_the_train_and_the_trends(page, 
     assert "Critical, Not acknowledged" in hot.get_attribute("aria-label")
 
     hot.click()
-    expect(page.locator(".chart h3")).to_contain_text(["Temperature", "Remaining life", "Vibration RMS"])
-    expect(page.locator(".chart .read-out").first).to_contain_text("105.0")
+    expect(page.locator(".instruction .action")).to_contain_text("Stop the train")
+    expect(page.locator(".chart .legend").first).to_contain_text("Axle box 105.0 °C")
+    page.get_by_text("Other trends").click()
+    expect(page.locator(".chart h3")).to_contain_text(["Temperature", "Vibration RMS", "Remaining life"])
     assert page.locator("path.band").bounding_box()["height"] > 0
     assert "NaN" not in page.content()
 
@@ -90,6 +92,29 @@ def test_shelve_unshelve_and_a_backdated_move(page, api, broker):
     mate = api.get("bearing", train="B", position="1-2R")
     assert (mate["life"], datetime.fromisoformat(mate["fitted"]).timestamp()) == (moved, at)
 
+    act(page, page, "Undo replacement")
+    expect(page.get_by_text("Earlier positions")).to_have_count(0)
+    assert api.get("bearing", train="B", position="1-4R")["life"] == moved
+    act(page, page, "Rebase")
+    expect(page.locator(".card", has_text="History")).to_contain_text("Rebased")
+
+
+def test_filters_and_the_answer_to_a_whole_train(page, api, broker):
+    for position, temperature_c in ("a", 105.0), ("b", 85.0):
+        api.heat(broker, "F", position, temperature_c)
+    page.reload()
+    page.get_by_label("Train", exact=True).select_option("F")
+    expect(page.locator(".job h3")).to_have_text(["F a", "F b"])
+    page.get_by_label("Severity").select_option("Warning")
+    expect(page.locator(".job h3")).to_have_text(["F b"])
+    page.get_by_label("Kind").select_option("Sensor")
+    expect(page.get_by_text("No job matches")).to_be_visible()
+
+    page.get_by_role("link", name="Train F").click()
+    act(page, page.locator(".heading"), "Acknowledge all")
+    expect(page.locator(".job .state")).to_have_text(["Acknowledged"] * 2)
+    expect(page.locator(".drawing")).to_contain_text("No box of this train is compared with another")
+
 
 def test_a_form_that_was_opened_on_a_warning_is_refused_once_it_is_critical(page, api, broker):
     api.heat(broker, "C", "a", 85.0)
@@ -123,9 +148,10 @@ def test_every_view_fits_a_small_phone(browser, daemon, api, broker):
         for view in "", f"train?train={train}", f"bearing?train={train}&position=1-1L":
             page.goto(f"{daemon.url}/#/{view}")
             page.reload()
-            expect(page.locator(".drawing")).to_be_visible()
+            expect(page.locator(".drawing")).to_be_attached()
+            page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
             assert page.evaluate("document.documentElement.scrollWidth") == 320, view
-        page.get_by_role("button", name="Replace").tap()
+        page.get_by_role("button", name="Replace", exact=True).tap()
         submit = page.get_by_role("dialog").get_by_role("button", name="Replace")
         expect(submit).to_be_in_viewport(ratio=1)
         assert submit.bounding_box()["height"] >= 44

@@ -7,7 +7,7 @@ import { heading, mark } from "./marks.js";
 import { overview } from "./overview.js";
 import { planView } from "./plan.js";
 import { bearingsView, trainView } from "./train.js";
-import { address, ago, capital, clock, MINUTE, moment, since, span } from "./words.js";
+import { address, ago, caller, capital, clock, MINUTE, moment, since, span, words } from "./words.js";
 
 const VIEWS = new Map(Object.entries({ bearing: bearingView, bearings: bearingsView, plan: planView, train: trainView }));
 const REFRESH_MS = 3000;
@@ -29,6 +29,8 @@ async function refresh() {
   try {
     const fresh = await get("status");
     clock.now = Date.parse(fresh.now);
+    Object.assign(caller, fresh.caller);
+    if (!words.rules) Object.assign(words, await get("words"));
     const content = await viewOfAddress(fresh);
     if (ownTurn !== turn) return;
     patch(element("view"), content);
@@ -65,7 +67,7 @@ function showStatus() {
     banners.map(([look, text]) => html("p", { class: `banner ${look}` }, mark(look), text)),
   );
   patch(element("pulse"), stale ? `Stale for ${span(silentMs)}` : status && `Live · ${moment(status.now)}`);
-  patch(element("site"), status?.site);
+  patch(element("site"), [status?.site, caller.name, caller.read_only && "read-only"].filter(Boolean).join(" · "));
   const waiting = status?.jobs.unacknowledged;
   document.title = `${stale ? "STALE · " : waiting ? `(${waiting}) ` : ""}Bearing monitor`;
 }

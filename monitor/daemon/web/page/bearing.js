@@ -1,74 +1,112 @@
 // One bearing: how it is, how it got there, and who has done what.
 
 import { get } from "./api.js";
+import { rebase, unreplace } from "./dialogs.js";
 import { html } from "./dom.js";
 import { trainDrawing } from "./drawing.js";
-import { actions, signature, stateOf } from "./jobs.js";
+import { actions, button, instructionText, signature, standingFor, stateOf } from "./jobs.js";
 import {
+  adviceName,
   badge,
   card,
+  caveat,
+  dueDate,
+  folded,
+  forecast,
   heading,
   heardText,
   lookOf,
   mark,
   quiet,
-  remainingLife,
   stageName,
-  STATE_NAMES,
   table,
 } from "./marks.js";
+import { spectrumCharts } from "./spectrum.js";
 import { trends } from "./trends.js";
-import { address, ago, capital, date, figure, gist, has, moment, placeName, rough, ruleName } from "./words.js";
+import { address, ago, capital, date, figure, gist, has, moment, placeName, plural, rough, words } from "./words.js";
 
-const PARTS = { outer: "outer race", inner: "inner race", roller: "a roller", cage: "the cage" };
 const UNCALIBRATED =
-  "No model has been fitted to enough failures of this fleet, so the remaining life rests on general assumptions. " +
-  "Use it to compare bearings, not to plan a date.";
+  "Too few failures of this fleet are known, so the remaining life and the due date rest on general assumptions.";
 const OVERRULED = "Act on the alarm. The remaining life follows slow wear, and cannot foresee a sudden fault.";
 
 let kept = {}; // the steps change far less often than the page refreshes
 
 export async function bearingView(query) {
   const place = { train: query.train ?? "", position: query.position ?? "" };
-  const [bearing, neighbours] = await Promise.all([
+  const [bearing, neighbours, fleet] = await Promise.all([
     get("bearing", place),
     get("bearings", { train: place.train, limit: 256 }),
+    get("trains", { train: place.train }),
   ]);
-  const version = `${bearing.life} ${bearing.health?.time}`;
-  const steps = kept.version === version ? kept.steps : (await get("steps", place)).steps;
-  kept = { version, steps };
+  const { alarms, diagnosis, history, instruction } = bearing;
+  const { tabs, why, others } = trends(bearing, ...(await stepsOf(bearing)), query);
+  const spectrumExplains = diagnosis && words.rules[instruction?.rule]?.sign === "vibration" && !why.length;
+  const charts = (list) => html("div", { class: "charts" }, list);
+  const noTrends = html("p", { class: "empty" }, "Trends appear once this bearing has run.");
   const trail = [[`Train ${bearing.train}`, address("train", { train: bearing.train })]];
   return [
     heading(trail, placeName(bearing), badge(lookOf(bearing)), stateOf(bearing), actions({ ...bearing, bearing })),
-    figures(bearing),
-    bearing.alarms.length > 0 && card("Alarms", null, html("ol", { class: "entries" }, bearing.alarms.map(alarmEntry))),
-    trends(bearing, steps, query),
-    card(`On train ${bearing.train}`, null, trainDrawing(neighbours.bearings, bearing.position)),
+    instruction && instructionCard(bearing),
+    figures(bearing, fleet.trains[0]),
+    why.length > 0 && card("Why", tabs(), charts(why)),
+    diagnosis && folded("Envelope spectrum", words.parts[diagnosis.fault], spectrumExplains, spectrumCharts(diagnosis)),
+    alarms.length > 0 &&
+      folded("Alarms", plural(alarms.length, "rule"), false, html("ol", { class: "entries" }, alarms.map(alarmEntry))),
+    folded(why.length ? "Other trends" : "Trends", null, !instruction, others.length ? [tabs(), charts(others)] : noTrends),
+    folded(`On train ${bearing.train}`, null, false, trainDrawing(fleet.trains[0], neighbours.bearings, bearing.position)),
     staysCard("Earlier bearings at this position", bearing.earlier_bearings),
     staysCard("Earlier positions of this bearing", bearing.earlier_positions),
-    bearing.history.length > 0 &&
-      card("History of this position", null, html("ol", { class: "entries" }, bearing.history.map(historyEntry))),
+    history.length > 0 &&
+      folded("History of this position", null, false, html("ol", { class: "entries" }, history.map(historyEntry))),
+    html(
+      "div",
+      { class: "actions", "data-key": "corrections" },
+      button("Rebase", rebase, bearing),
+      bearing.can_unreplace && button("Undo replacement", unreplace, bearing),
+    ),
   ];
 }
 
-function figures(bearing) {
-  const { health } = bearing;
-  const item = (name, value, ...more) =>
+// The bearing's own, and its mate's where they explain an alarm.
+async function stepsOf({ train, position, mate, life, health, instruction }) {
+  const positions = [position, instruction?.rule === "axle_mate" && mate];
+  const version = JSON.stringify([life, health?.time, positions]);
+  const fetched = async (one) => (one ? (await get("steps", { train, position: one })).steps : []);
+  if (kept.version !== version) kept = { version, steps: await Promise.all(positions.map(fetched)) };
+  return kept.steps;
+}
+
+const item = (name, value, ...more) =>
+  html("div", {}, html("dt", {}, name), html("dd", {}, html("b", {}, value), quiet(more.filter(Boolean).join(" · "))));
+
+function instructionCard(bearing) {
+  const { deadline, cause } = bearing.instruction;
+  const isDated = words.rules[bearing.instruction.rule]?.sign === "advice" && bearing.health?.due;
+  return html(
+    "section",
+    { class: `card instruction ${lookOf(bearing)}`, "data-key": "instruction" },
+    instructionText(bearing.instruction),
     html(
-      "div",
+      "dl",
       {},
-      html("dt", {}, name),
-      html("dd", {}, html("b", {}, value), quiet(more.filter(Boolean).join(" · "))),
-    );
-  const life = health?.calibrated
-    ? item(
-        "Remaining life",
-        remainingLife(health),
-        has(health.rul_p50_km) && `${rough(health.rul_p50_km)} km`,
-        has(health.rul_p50_days) && `${rough(health.rul_p50_days)} days`,
-        `${figure(Math.min(100 * health.mission_reliability, 99.9), 1, "%")} to last ${figure(bearing.mission_h)} h more`,
-      )
-    : item("Remaining life", remainingLife(health), health && "uncalibrated");
+      deadline && item("Deadline", capital(deadline) + (isDated ? `, ${dueDate(bearing.health)}` : "")),
+      cause && item("Likely cause", cause),
+      item("How long", standingFor(bearing)),
+    ),
+    signature(bearing.alarms[0]),
+  );
+}
+
+function figures(bearing, train) {
+  const { health, is_sound } = bearing;
+  const more = health?.calibrated && [
+    is_sound && `by its age, ${forecast(health)}`,
+    has(health.rul_p50_km) && `${rough(health.rul_p50_km)} km`,
+    has(health.rul_p50_days) && `${rough(health.rul_p50_days)} days`,
+    `${figure(Math.min(100 * health.mission_reliability, 99.9), 1, "%")} to last ${figure(bearing.mission_h)} h more`,
+  ];
+  const isUnsure = !is_sound && health?.calibrated === false;
+  const isHot = words.rules[bearing.instruction?.rule]?.sign === "heat";
   return html(
     "section",
     { class: "card" },
@@ -83,10 +121,12 @@ function figures(bearing) {
       item(
         "Vibration RMS",
         figure(bearing.rms_g, 2, " g"),
-        bearing.damaged_part && `points to ${PARTS[bearing.damaged_part]}`,
+        bearing.damaged_part && `points to ${words.parts[bearing.damaged_part]}`,
       ),
       item("Stage", stageName(health)),
-      life,
+      // Beside "stop the train", a date would be a second instruction.
+      health?.due && !isHot && item("Advice", adviceName(health), `due ${dueDate(health)}`),
+      item("Remaining life", is_sound ? "No sign of wear" : forecast(health), ...(more || [isUnsure && "uncalibrated"])),
       item(
         "Operating age",
         figure(bearing.age_h, 0, " h"),
@@ -95,16 +135,17 @@ function figures(bearing) {
       (bearing.serial ?? bearing.class) &&
         item("Serial", bearing.serial ?? "–", bearing.class && `class ${bearing.class}`),
     ),
-    health &&
-      bearing.kind === "condition" &&
-      bearing.severity !== "advisory" &&
-      html("p", { class: "caveat" }, OVERRULED),
-    health?.calibrated === false && html("p", { class: "caveat" }, UNCALIBRATED),
+    train.shared_alarms
+      .filter(({ boxes }) => boxes.includes(bearing.position))
+      .map(({ position, rule }) =>
+        caveat(html("a", { href: address("train", { train: train.train }) }, `${position} has a ${rule} alarm`), ", which this box feels."),
+      ),
+    health && isHot ? caveat(OVERRULED) : isUnsure && caveat(UNCALIBRATED),
   );
 }
 
 function alarmEntry(alarm) {
-  const state = STATE_NAMES[alarm.state === "cleared" ? "cooled" : alarm.state].toLowerCase();
+  const state = words.states[alarm.state === "cleared" ? "cooled" : alarm.state].toLowerCase();
   return html(
     "li",
     {},
@@ -112,9 +153,10 @@ function alarmEntry(alarm) {
     html(
       "div",
       {},
-      html("b", {}, ruleName(alarm.rule)),
+      html("b", {}, capital(alarm.label)),
       quiet(` ${alarm.severity} · ${state} · raised ${ago(alarm.since)}`),
-      html("p", {}, gist(alarm)),
+      html("p", {}, gist(alarm, alarm.evidence)),
+      alarm.figures && html("p", {}, quiet(alarm.figures)),
       signature(alarm),
     ),
   );
@@ -129,8 +171,8 @@ function historyEntry(event) {
       "div",
       {},
       html("b", {}, capital(event.action)),
-      quiet(` ${ruleName(event.rule).toLowerCase()} · ${event.severity}`),
-      !event.by && html("p", {}, gist(event)),
+      quiet(` ${event.label} · ${event.severity}`),
+      !event.by && html("p", {}, gist(event, event.message)),
       signature(event),
     ),
   );
@@ -147,6 +189,6 @@ function staysCard(title, stays) {
   ];
   return (
     stays.length > 0 &&
-    card(title, null, table(["Outcome", "Position", "Watched", "Age", "Serial", "Recorded by"], stays.map(row)))
+    folded(title, null, false, table(["Outcome", "Position", "Watched", "Age", "Serial", "Recorded by"], stays.map(row)))
   );
 }

@@ -1,10 +1,10 @@
 // A chart of values over time. A point is [time, value]; a band's is [time, low, high].
 
-import { html, svg } from "./dom.js";
+import { html, patch, svg } from "./dom.js";
 import { capital, DAY, day, has, HOUR, MINUTE, moment, timeOfDay } from "./words.js";
 
-const HEIGHT = 180;
-const MARGIN = { left: 48, right: 14, top: 10, bottom: 24 };
+export const HEIGHT = 180;
+export const MARGIN = { left: 44, right: 14, top: 16, bottom: 24 };
 const TICKS_MS = [
   MINUTE,
   5 * MINUTE,
@@ -15,16 +15,25 @@ const TICKS_MS = [
   12 * HOUR,
   ...[1, 2, 7, 14, 30, 90, 365].map((n) => n * DAY),
 ];
-const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+export const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
-// lines: [{name, points, style}]; limits: {warning, critical}; `shown` words a value for the read-out.
-export function chart({ title, lines, band, limits = {}, logarithmic, width, from, to, shown }) {
+const TWO_COLUMNS_PX = 900;
+
+export function frameOf() {
+  const room = document.getElementById("view").clientWidth - 64;
+  return Math.round(innerWidth >= TWO_COLUMNS_PX ? room / 2 - 20 : room);
+}
+
+// lines: [{name, points, style}]; limits: {warning, critical}; `shown` words a value.
+// A chart that explains an alarm says when it was `raised`, and keeps its limits in view.
+export function chart({ title, lines, band, limits = {}, logarithmic, from, to, shown, raised }) {
+  const width = frameOf();
   const usable = (point) => point[0] >= from && point.slice(1).every(has);
   lines = lines.map((line) => ({ ...line, points: line.points.filter(usable) })).filter((line) => line.points.length);
   if (!lines.length) return null;
   const banded = band?.points.filter(usable) ?? [];
   const values = [...lines.flatMap((line) => line.points), ...banded].flatMap((point) => point.slice(1));
-  const scale = (logarithmic ? logScale : linearScale)(values);
+  const scale = (logarithmic ? logScale : linearScale)([...values, ...(raised ? Object.values(limits).filter(has) : [])]);
   const right = width - MARGIN.right;
   const bottom = HEIGHT - MARGIN.bottom;
   const x = (time) => +(MARGIN.left + ((time - from) / (to - from)) * (right - MARGIN.left)).toFixed(1);
@@ -36,19 +45,25 @@ export function chart({ title, lines, band, limits = {}, logarithmic, width, fro
     ([, level]) => has(level) && level >= scale.ticks[0] && level <= scale.ticks.at(-1),
   );
 
-  const readOut = (time) => {
-    const nearest = (points) => points.reduce((a, b) => (Math.abs(b[0] - time) < Math.abs(a[0] - time) ? b : a));
-    return `${lines.map((line) => shown(nearest(line.points)[1])).join(" / ")} · ${moment(nearest(lines[0].points)[0])}`;
-  };
+  const nearest = (points, time) => points.reduce((a, b) => (Math.abs(b[0] - time) <= Math.abs(a[0] - time) ? b : a));
+  const key = (style, ...text) => html("span", {}, html("i", { class: `key ${style}` }), text);
+  const readOut = (time) => moment(nearest(lines[0].points, time)[0]);
+  const legend = (time) => [
+    lines.map(({ name, style, points }) => key(style, name, " ", html("b", {}, shown(nearest(points, time)[1])))),
+    banded.length > 0 && key("band", band.name),
+    levels.map(([name, level]) => key(`limit ${name}`, `${capital(name)} limit `, html("b", {}, shown(level)))),
+  ];
   const readAt = (event, time) => {
-    event.currentTarget.parentNode.querySelector(".read-out").textContent = readOut(time);
+    const figure = event.currentTarget.parentNode;
+    patch(figure.querySelector(".read-out"), readOut(time));
+    patch(figure.querySelector(".legend"), legend(time));
   };
   const picture = svg(
     "svg",
     {
       viewBox: `0 0 ${width} ${HEIGHT}`,
       role: "img",
-      "aria-label": `${title}: ${readOut(to)}`,
+      "aria-label": title,
       onpointerleave: (event) => readAt(event, to),
       onpointermove: (event) => {
         const frame = event.currentTarget.getBoundingClientRect();
@@ -66,31 +81,25 @@ export function chart({ title, lines, band, limits = {}, logarithmic, width, fro
     banded.length > 0 &&
       svg("path", { class: `band ${band.style}`, d: `M${trace(banded)}L${trace([...banded].reverse(), 2)}z` }),
     levels.map(([name, level]) => across(level, `limit ${name}`)),
+    raised > from && raised <= to && [
+      svg("path", { class: "raised", d: `M${x(raised)} ${MARGIN.top}V${bottom}` }),
+      svg("text", { class: "value", x: x(raised) + 14, y: MARGIN.top - 4 }, "raised"),
+    ],
     [...lines].reverse().map((line) =>
       svg("path", {
         class: `line ${line.style}`,
-        d: runs(line.points)
+        d: (line.isUnbroken ? [line.points] : runs(line.points))
           .map((run) => `M${trace(run)}h0`)
           .join(""),
       }),
     ),
   );
-  const keys = [
-    ...lines,
-    ...(banded.length ? [{ ...band, style: "band" }] : []),
-    ...levels.map(([name, level]) => ({ name: `${capital(name)} at ${level}`, style: `limit ${name}` })),
-  ];
   return html(
     "figure",
     { class: "chart" },
     html("figcaption", {}, html("h3", {}, title), html("span", { class: "read-out quiet" }, readOut(to))),
     picture,
-    keys.length > 1 &&
-      html(
-        "p",
-        { class: "legend" },
-        keys.map(({ name, style }) => html("span", {}, html("i", { class: `key ${style}` }), name)),
-      ),
+    html("p", { class: "legend" }, legend(to)),
   );
 }
 
@@ -110,7 +119,7 @@ function extent(values) {
 }
 
 // From zero, so that noise does not fill the chart and pass for a trend.
-function linearScale(values) {
+export function linearScale(values) {
   const [least, most] = extent([0, ...values]);
   const size = (most - least || 1) / 5;
   const step = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(size))).find((one) => one >= size);

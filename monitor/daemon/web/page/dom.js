@@ -31,6 +31,7 @@ export function patch(parent, ...children) {
 }
 
 function patchElement(old, node) {
+  if (old.nodeName === "DETAILS") node.open = old.open; // the reader's choice
   for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of node.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   for (const name of EVENTS) old[name] = node[name];

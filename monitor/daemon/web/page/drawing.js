@@ -1,15 +1,19 @@
 // A train seen from above: each car with its axles, and a box at each end of every axle.
 
 import { html } from "./dom.js";
-import { heardText, LOOK_NAMES, lookOf, mark, STATE_NAMES } from "./marks.js";
-import { bearingAddress, figure, has } from "./words.js";
+import { heardText, LOOK_NAMES, lookOf, mark } from "./marks.js";
+import { bearingAddress, figure, has, words } from "./words.js";
 
 const POSITION = /^(.+)-([0-9]{1,4})([LR])$/;
 
 export const hasAxleMate = (position) => POSITION.test(position);
 
+const NO_PEERS =
+  "No box of this train is compared with another, so a fault shows later. " +
+  "Name the positions like 2-3L, or set “positions” in the settings.";
+
 // `bearings` are in the order of their positions. `current` is the position to point out.
-export function trainDrawing(bearings, current) {
+export function trainDrawing(train, bearings, current) {
   const cars = new Map();
   const others = [];
   for (const bearing of bearings) {
@@ -20,7 +24,8 @@ export function trainDrawing(bearings, current) {
     }
     if (!cars.has(car)) cars.set(car, new Map());
     const axles = cars.get(car);
-    axles.set(axle, { ...axles.get(axle), [side]: box(bearing, axle + side, current) });
+    const shared = train.shared_alarms.find(({ boxes }) => boxes.includes(bearing.position));
+    axles.set(axle, { ...axles.get(axle), shared, [side]: box(bearing, axle + side, current) });
   }
   return html(
     "div",
@@ -32,13 +37,19 @@ export function trainDrawing(bearings, current) {
         [...cars].map(([name, axles]) => carDrawing(name, [...axles.values()])),
       ),
     others.length > 0 && html("div", { class: "others" }, others),
+    train.shared_alarms.map((alarm) =>
+      html("p", { class: "shared" }, mark(lookOf(alarm), true), `${alarm.position}: ${alarm.rule} alarm, on the coloured axles`),
+    ),
+    !train.has_peers && html("p", { class: "shared" }, mark("advisory"), NO_PEERS),
     legend(bearings),
   );
 }
 
 function carDrawing(name, axles) {
   const gap = () => html("span", { class: "box missing" });
-  const drawn = axles.map(({ L, R }) => html("div", { class: "axle" }, L ?? gap(), html("i", {}), R ?? gap()));
+  const drawn = axles.map(({ L, R, shared }) =>
+    html("div", { class: "axle" }, L ?? gap(), html("i", { class: shared && `alarmed ${lookOf(shared)}` }), R ?? gap()),
+  );
   return html(
     "div",
     { class: "car" },
@@ -53,7 +64,7 @@ function box(bearing, label, current) {
   const exact = hasTemperature
     ? figure(bearing.temperature_c, 1, " °C")
     : has(bearing.rms_g) && figure(bearing.rms_g, 2, " g");
-  const title = [bearing.position, LOOK_NAMES[look], STATE_NAMES[bearing.state], exact, heardText(bearing)]
+  const title = [bearing.position, LOOK_NAMES[look], words.states[bearing.state], exact, heardText(bearing)]
     .filter(Boolean)
     .join(", ");
   return html(

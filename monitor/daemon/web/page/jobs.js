@@ -2,8 +2,22 @@
 
 import { acknowledge, replace, shelve, unshelve } from "./dialogs.js";
 import { html } from "./dom.js";
-import { badge, lookOf, mark, quiet, STATE_NAMES } from "./marks.js";
-import { ago, bearingAddress, figure, gist, has, moment, placeName, ruleNames } from "./words.js";
+import { badge, lookOf, mark, quiet } from "./marks.js";
+import {
+  address,
+  bearingAddress,
+  caller,
+  capital,
+  date,
+  figure,
+  has,
+  moment,
+  otherRules,
+  placeName,
+  since,
+  span,
+  words,
+} from "./words.js";
 
 export function jobList(jobs, whenEmpty) {
   if (!jobs.length) return html("p", { class: "empty" }, mark("normal"), whenEmpty);
@@ -11,26 +25,37 @@ export function jobList(jobs, whenEmpty) {
 }
 
 function entry(job) {
-  const [first, ...others] = job.alarms;
-  const { bearing } = job;
-  const name = bearing ? html("a", { href: bearingAddress(job) }, placeName(job)) : placeName(job);
+  const { bearing, boxes, instruction } = job;
+  const href = bearing ? bearingAddress(job) : boxes.length > 0 && address("train", { train: job.train });
+  const name = href ? html("a", { href }, placeName(job)) : placeName(job);
+  const isHeat = words.rules[instruction.rule]?.sign === "heat" && instruction.rule !== "temperature";
   const facts = [
-    `Raised ${ago(job.since)}`,
-    has(bearing?.temperature_c) && `${figure(bearing.temperature_c, 1, " °C")}, read ${ago(bearing.temperature_time)}`,
-    others.length && `also: ${ruleNames(others)}`,
+    standingFor(job),
+    bearing?.health?.due && `${bearing.health.advice}, due ${date(bearing.health.due)}`,
+    isHeat && has(bearing?.temperature_c) && `the box is at ${figure(bearing.temperature_c, 1, " °C")}`,
+    boxes.length > 0 && `${instruction.cause} Boxes: ${boxes.join(", ")}`,
+    job.alarms.length > 1 && `also: ${otherRules(job)}`,
   ];
   return html(
     "li",
     { class: `job ${lookOf(job)} ${job.state}`, "data-key": JSON.stringify([job.train, job.position]) },
     html("div", { class: "title" }, html("h3", {}, name), badge(lookOf(job)), stateOf(job)),
-    html("p", {}, gist(first)),
+    instructionText(instruction),
     html("p", { class: "facts" }, quiet(facts.filter(Boolean).join(" · "))),
-    signature(first),
+    signature(job.alarms[0]),
     actions(job),
   );
 }
 
-export const stateOf = ({ state }) => state && html("span", { class: `state ${state}` }, STATE_NAMES[state]);
+export const standingFor = ({ severity, instruction }) => `${capital(severity)} for ${span(since(instruction.since))}`;
+
+export const instructionText = ({ action, evidence, figures }) => [
+  action && html("p", { class: "action" }, action),
+  figures && html("p", { class: "present" }, figures),
+  html("p", { class: figures ? "quiet" : null }, evidence),
+];
+
+export const stateOf = ({ state }) => state && html("span", { class: `state ${state}` }, words.states[state]);
 
 export function signature({ by, note, until }) {
   const parts = [until && `Shelved until ${moment(until)}`, by && html("bdi", {}, by), note && html("q", {}, note)];
@@ -38,15 +63,18 @@ export function signature({ by, note, until }) {
   return shown.length > 0 && html("p", { class: "signature" }, shown);
 }
 
-export function actions(job) {
-  const button = (text, act, kind) => html("button", { class: kind, onclick: () => act(job) }, text);
+export const button = (text, act, subject, kind) =>
+  !caller.read_only && html("button", { class: kind, onclick: () => act(subject) }, text);
+
+// `job` is one bearing's, or all of a train's as one. `scope` then ends each button's text.
+export function actions(job, scope = "") {
   const any = (...states) => job.alarms.some((alarm) => states.includes(alarm.state));
   return html(
     "div",
     { class: "actions" },
-    job.alarms.some((alarm) => alarm.needs_ack) && button("Acknowledge", acknowledge, "primary"),
-    any("raised", "acknowledged") && button("Shelve", shelve),
-    any("shelved") && button("Unshelve", unshelve),
-    job.bearing && button("Replace", replace),
+    job.alarms.some((alarm) => alarm.needs_ack) && button(`Acknowledge${scope}`, acknowledge, job, "primary"),
+    any("raised", "acknowledged") && button(`Shelve${scope}`, shelve, job),
+    any("shelved") && button(`Unshelve${scope}`, unshelve, job),
+    job.bearing && button("Replace", replace, job),
   );
 }

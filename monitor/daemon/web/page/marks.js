@@ -1,7 +1,7 @@
 // Small parts that every view shares. Each state has a shape and a word as well as a colour.
 
 import { html, svg } from "./dom.js";
-import { address, ago, capital, figure, HOUR, rough, since } from "./words.js";
+import { address, ago, capital, date, figure, has, HOUR, rough, since } from "./words.js";
 
 const RING = "M10 1.5a8.5 8.5 0 1 0 0 17a8.5 8.5 0 1 0 0-17z";
 const SHAPES = {
@@ -20,12 +20,6 @@ export const LOOK_NAMES = {
   sensor: "Sensor fault",
   normal: "No alarm",
   unheard: "Not heard",
-  shelved: "Shelved",
-};
-export const STATE_NAMES = {
-  raised: "Not acknowledged",
-  cooled: "Cleared, not acknowledged",
-  acknowledged: "Acknowledged",
   shelved: "Shelved",
 };
 const QUIET_MS = HOUR;
@@ -49,6 +43,13 @@ export const heardText = ({ heard }) => (heard ? `heard ${ago(heard)}` : "not he
 export function card(title, aside, ...content) {
   return html("section", { class: "card" }, html("header", {}, html("h2", {}, title), aside), content);
 }
+
+export function folded(title, aside, open, ...content) {
+  const summary = html("summary", {}, html("h2", {}, title), aside && quiet(aside));
+  return html("details", { class: "card", open, "data-key": title }, summary, content);
+}
+
+export const caveat = (...text) => html("p", { class: "caveat" }, text);
 
 export function heading(trail, title, ...rest) {
   const links = [["Work list", "#/"], ...trail].map(([name, href]) => html("a", { href }, name));
@@ -86,11 +87,15 @@ export function pager(view, query, name, total, size) {
 
 export const offsetOf = (query, name) => Math.max(parseInt(query[name]) || 0, 0);
 
+export const remainingLife = ({ health, is_sound }) => (is_sound ? "no sign of wear" : forecast(health));
+
 // An uncalibrated forecast gets no single figure, which would look surer than it is.
-export function remainingLife(health) {
-  if (!health || health.rul_p50_h === null) return "–";
+export function forecast(health) {
+  if (!has(health?.rul_p50_h)) return "–";
   const range = `${rough(health.rul_p10_h)} to ${rough(health.rul_p90_h)} h`;
   return health.calibrated ? `${rough(health.rul_p50_h)} h (${range})` : range;
 }
 
+export const adviceName = (health) => (health?.advice ? capital(health.advice) : "–");
+export const dueDate = (health) => (health?.due ? date(health.due) : "–");
 export const stageName = (health) => (health ? capital(health.stage) : "–");

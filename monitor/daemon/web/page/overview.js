@@ -4,21 +4,24 @@ import { get } from "./api.js";
 import { html } from "./dom.js";
 import { trainDrawing } from "./drawing.js";
 import { jobList } from "./jobs.js";
-import { card, heardText, LOOK_NAMES, lookOf, mark, offsetOf, pager, quiet, remainingLife } from "./marks.js";
+import { adviceName, card, dueDate, heardText, LOOK_NAMES, lookOf, mark, offsetOf, pager, quiet, remainingLife } from "./marks.js";
 import { trainFacts } from "./train.js";
-import { address, bearingAddress, figure, placeName, plural } from "./words.js";
+import { address, bearingAddress, capital, figure, placeName, plural } from "./words.js";
 
 const JOBS = 25;
 const TRAINS = 24;
+const SEVERITIES = ["critical", "warning", "advisory", "shelved"];
+const KINDS = ["condition", "sensor", "system"];
 
 export async function overview(query, status) {
   if (!status.bearings && !status.alarms) return welcome();
+  const chosen = Object.fromEntries(["severity", "kind", "train"].filter((key) => query[key]).map((key) => [key, query[key]]));
   const [work, fleet, shortest] = await Promise.all([
-    get("work-list", { offset: offsetOf(query, "jobs"), limit: JOBS }),
+    get("work-list", { ...chosen, offset: offsetOf(query, "jobs"), limit: JOBS }),
     get("trains", { offset: offsetOf(query, "trains"), limit: TRAINS }),
     get("bearings", { sort: "rul", limit: 5 }),
   ]);
-  const [first] = fleet.trains;
+  const first = fleet.trains.find(({ train }) => train === chosen.train) ?? fleet.trains[0];
   const drawn = first && (await get("bearings", { train: first.train, limit: 256 }));
   return [
     html("h1", { class: "unseen" }, "Work list"),
@@ -28,8 +31,9 @@ export async function overview(query, status) {
       { class: "columns" },
       card(
         "Work list",
-        quiet("most urgent first"),
-        jobList(work.jobs, "Nothing needs the crew."),
+        quiet("worst first"),
+        filters(chosen, work.trains),
+        jobList(work.jobs, Object.keys(chosen).length ? "No job matches these filters." : "Nothing needs the crew."),
         pager("", query, "jobs", work.total, JOBS),
       ),
       first &&
@@ -39,7 +43,7 @@ export async function overview(query, status) {
           card(
             html("a", { href: address("train", { train: first.train }) }, `Train ${first.train}`),
             trainFacts(first),
-            trainDrawing(drawn.bearings),
+            trainDrawing(first, drawn.bearings),
           ),
           card(
             "Trains",
@@ -51,6 +55,25 @@ export async function overview(query, status) {
         ),
     ),
   ];
+}
+
+function filters(chosen, trains) {
+  const menu = (key, any, values, nameOf = capital) => {
+    const onchange = ({ target }) => {
+      const { [key]: _, ...others } = chosen;
+      location.hash = address("", target.value ? { ...others, [key]: target.value } : others);
+    };
+    const option = (value) => html("option", { value, selected: value === chosen[key] }, nameOf(value));
+    const offered = [...new Set([...values, chosen[key]])].filter(Boolean);
+    return html("select", { "aria-label": capital(key), onchange }, html("option", { value: "" }, any), offered.map(option));
+  };
+  return html(
+    "div",
+    { class: "filters" },
+    menu("severity", "Any severity", SEVERITIES),
+    menu("kind", "Any kind", KINDS),
+    menu("train", "Any train", trains, String),
+  );
 }
 
 function welcome() {
@@ -71,7 +94,7 @@ function tallies({ jobs, bearings, trains }) {
   return html(
     "div",
     { class: "tallies" },
-    ["critical", "warning", "advisory", "shelved"].map((look) =>
+    SEVERITIES.map((look) =>
       tally(jobs[look] ? look : "none", jobs[look], mark(look), LOOK_NAMES[look]),
     ),
     tally("fleet", bearings, `bearings on ${plural(trains, "train")}`),
@@ -81,12 +104,13 @@ function tallies({ jobs, bearings, trains }) {
 function trainTile(train) {
   const look = lookOf(train);
   const summary = train.jobs ? plural(train.jobs, "job") : look === "normal" ? "no alarm" : heardText(train);
+  const remark = train.has_peers ? "" : " · no peers";
   return html(
     "a",
     { class: `tile ${look}`, href: address("train", { train: train.train }) },
     mark(look, true),
     html("b", {}, train.train),
-    quiet(summary),
+    quiet(summary + remark),
   );
 }
 
@@ -98,14 +122,19 @@ function outlook(bearings) {
       {},
       mark(lookOf(bearing), true),
       html("a", { href: bearingAddress(bearing) }, placeName(bearing)),
-      html("span", {}, remainingLife(bearing.health)),
+      html(
+        "span",
+        {},
+        bearing.health.due && html("b", {}, `${adviceName(bearing.health)}, due ${dueDate(bearing.health)}`),
+        html("div", { class: "quiet" }, remainingLife(bearing)),
+      ),
     );
-  const aside = bearings.every((bearing) => bearing.health.calibrated)
-    ? "operating hours"
-    : "uncalibrated: a rough guide only";
+  const calibrated = bearings.every((bearing) => bearing.health.calibrated);
+  // With a fitted model, age alone can put a sound bearing first.
+  const shown = bearings.filter((bearing) => calibrated || !bearing.is_sound);
   return card(
     html("a", { href: address("bearings", { sort: "rul" }) }, "Shortest remaining life"),
-    quiet(aside),
-    html("ol", { class: "rows" }, bearings.map(row)),
+    quiet(calibrated ? "operating hours" : "uncalibrated: a rough guide only"),
+    shown.length ? html("ol", { class: "rows" }, shown.map(row)) : html("p", { class: "remark" }, "No sign of wear."),
   );
 }

@@ -3,10 +3,12 @@
 import { get } from "./api.js";
 import { html } from "./dom.js";
 import { trainDrawing } from "./drawing.js";
-import { jobList } from "./jobs.js";
+import { actions, jobList } from "./jobs.js";
 import {
+  adviceName,
   badge,
   card,
+  dueDate,
   heading,
   heardText,
   lookOf,
@@ -14,12 +16,11 @@ import {
   pager,
   quiet,
   remainingLife,
-  stageName,
   table,
 } from "./marks.js";
 import { ago, bearingAddress, figure, has, placeName, plural } from "./words.js";
 
-const JOBS = 25;
+const JOBS = 256;
 const BOXES = 256;
 const ROWS = 50;
 
@@ -30,12 +31,14 @@ export async function trainView(query) {
     get("bearings", { train, offset: offsetOf(query, "boxes"), limit: BOXES }),
     get("work-list", { train, offset: offsetOf(query, "jobs"), limit: JOBS }),
   ]);
+  const { jobs } = work;
+  const whole = { train, jobs, severity: fleet.trains[0].severity, alarms: jobs.flatMap((job) => job.alarms) };
   return [
-    heading([], `Train ${train}`),
+    heading([], `Train ${train}`, jobs.length > 1 && actions(whole, " all")),
     card(
       "Axle boxes",
       trainFacts(fleet.trains[0]),
-      trainDrawing(found.bearings),
+      trainDrawing(fleet.trains[0], found.bearings),
       pager("train", query, "boxes", found.total, BOXES),
     ),
     card(
@@ -66,23 +69,25 @@ export async function bearingsView(query) {
 export function trainFacts(train) {
   const speed = train.speed_kmh === 0 ? "standing" : has(train.speed_kmh) && figure(train.speed_kmh, 0, " km/h");
   const ambient = has(train.ambient_c) && `${figure(train.ambient_c, 0, " °C")} outside`;
-  return quiet([speed, ambient, heardText(train)].filter(Boolean).join(" · "));
+  const isAway = train.coverage === "depot" && lookOf({ heard: train.heard }) === "unheard";
+  return quiet([isAway ? "away from the depot" : speed, ambient, heardText(train)].filter(Boolean).join(" · "));
 }
 
 function bearingTable(bearings) {
   const row = (bearing) => [
     html("a", { href: bearingAddress(bearing) }, placeName(bearing)),
     badge(lookOf(bearing)),
+    adviceName(bearing.health),
+    dueDate(bearing.health),
+    [remainingLife(bearing), !bearing.is_sound && bearing.health?.calibrated === false && quiet(" uncalibrated")],
     figure(bearing.temperature_c, 1, " °C"),
     figure(bearing.rms_g, 2, " g"),
     figure(bearing.age_h, 0, " h"),
-    stageName(bearing.health),
-    [remainingLife(bearing.health), bearing.health?.calibrated === false && quiet(" uncalibrated")],
     bearing.serial ?? "–",
     ago(bearing.heard),
   ];
   return table(
-    ["Bearing", "State", "Temperature", "Vibration", "Age", "Stage", "Remaining life", "Serial", "Heard"],
+    ["Bearing", "State", "Advice", "Due", "Remaining life", "Temperature", "Vibration RMS", "Age", "Serial", "Heard"],
     bearings.map(row),
   );
 }

@@ -1,74 +1,124 @@
-// A bearing's charts, from its stored model steps.
+// A bearing's charts, from its stored model steps. Each knows the alarms that it explains.
 
 import { chart } from "./chart.js";
 import { html } from "./dom.js";
-import { card } from "./marks.js";
-import { address, DAY, figure, has, MINUTE, rough } from "./words.js";
+import { address, capital, DAY, figure, has, MINUTE, rough, since, words } from "./words.js";
 
 const RANGES = { day: ["24 hours", DAY], week: ["7 days", 7 * DAY], life: ["Whole life", Infinity] };
-const STYLES = ["first", "second", "third"];
-const TWO_COLUMNS_PX = 900;
+const CHANNEL_PENS = ["first", "fourth", "peers"];
 
-export function trends(bearing, steps, query) {
-  const range = Object.hasOwn(RANGES, query.range ?? "") ? query.range : "life";
-  const tabs = Object.entries(RANGES).map(([key, [name]]) =>
-    html("a", { href: address("bearing", { ...query, range: key }), "aria-current": key === range && "true" }, name),
-  );
-  const charts = steps.length ? chartsOf(bearing, steps, RANGES[range][1]).filter(Boolean) : [];
-  const content = charts.length
-    ? html("div", { class: "charts" }, charts)
-    : html("p", { class: "empty" }, "Trends appear once this bearing has run.");
-  return card("Trends", html("nav", { class: "tabs" }, tabs), content);
+// `why` has the charts behind the bearing's instruction, and `others` the rest.
+export function trends(bearing, steps, mateSteps, query) {
+  const lead = bearing.alarms.find(({ rule }) => rule === bearing.instruction.rule);
+  const fitting = Object.keys(RANGES).find((key) => lead && since(lead.since) < RANGES[key][1] / 2);
+  const range = Object.hasOwn(RANGES, query.range ?? "") ? query.range : (fitting ?? "life");
+  const link = ([key, [name]]) =>
+    html("a", { href: address("bearing", { ...query, range: key }), "aria-current": key === range && "true" }, name);
+  const tabs = () => html("nav", { class: "tabs" }, Object.entries(RANGES).map(link));
+  if (!steps.length) return { tabs, why: [], others: [] };
+
+  // A step is dated by its end, which for the latest may be still to come.
+  const heard = Date.parse(bearing.heard) || Infinity;
+  const timeOf = (step) => Math.min(Date.parse(step.time), heard);
+  const to = Math.max(timeOf(steps.at(-1)), Date.parse(bearing.heard) || 0);
+  const from = Math.min(Math.max(timeOf(steps[0]), to - RANGES[range][1]), to - 10 * MINUTE);
+  const line = (name, style, pick, source = steps) => ({
+    name,
+    style,
+    points: source.map((step) => [timeOf(step), pick(step)]),
+  });
+  const plans = [heatChart(bearing, lead, line, mateSteps), ...vibrationCharts(bearing, lead, line, steps), lifeChart(bearing, lead, line)];
+  const drawn = (explains) =>
+    plans
+      .filter((plan) => Boolean(plan.explains) === explains)
+      .map((plan) => chart({ from, to, raised: explains && Date.parse(lead.since), ...plan }))
+      .filter(Boolean);
+  return { tabs, why: drawn(true), others: drawn(false) };
 }
 
-function chartsOf(bearing, steps, rangeMs) {
-  const times = steps.map((step) => Date.parse(step.time));
-  const heard = Date.parse(bearing.heard);
-  const to = Math.max(times.at(-1), heard || 0);
-  const from = Math.min(Math.max(times[0], to - rangeMs), to - 10 * MINUTE);
-  const room = document.getElementById("view").clientWidth - 64;
-  const frame = { from, to, width: Math.round(innerWidth >= TWO_COLUMNS_PX ? room / 2 - 20 : room) };
+const sum = (a, b) => (has(a) && has(b) ? a + b : null);
+const sideOf = (step) => sum(step.temperature_c, has(step.above_side_k) ? -step.above_side_k : null);
+const levelOf = (alarm) => (alarm.severity === "critical" ? "critical" : "warning");
 
-  const points = (...picks) => steps.map((step, at) => [times[at], ...picks.map((pick) => pick(step))]);
-  const line = (name, style, pick) => ({ name, style, points: points(pick) });
-  const channels = [...new Set(steps.flatMap((step) => Object.keys(step.vibration)))];
-  const byChannel = (key) =>
-    channels.map((name, at) => line(name, STYLES[at % 3], (step) => step.vibration[name]?.[key]));
+function heatChart(bearing, lead, line, mateSteps) {
   // A step is a median of several minutes, and a hot box climbs faster than that.
   const box = line("Axle box", "first", (step) => step.temperature_c);
   const read = Date.parse(bearing.temperature_time);
-  if (read > times.at(-1) && bearing.kind !== "sensor") box.points.push([read, bearing.temperature_c]);
-  const calibrated = bearing.health?.calibrated;
-  const { limits } = bearing;
+  if (read >= box.points.at(-1)[0] && bearing.kind !== "sensor") box.points.push([read, bearing.temperature_c]);
+  const explains = words.rules[lead?.rule]?.sign === "heat" || lead?.rule === "temperature_sensor";
+  const mate = (step) => step.temperature_c;
 
-  return [
-    {
-      title: "Temperature, °C",
+  // A limit on a difference is drawn above what the box is compared with.
+  const level = lead && levelOf(lead);
+  const above = (pick, source) =>
+    line(`${capital(level)} limit`, `limit ${level}`, (step) => sum(pick(step), bearing.limits[lead.rule][level]), source);
+  const limitLines = {
+    rise: () => above((step) => step.ambient_c),
+    peers: () => above(sideOf),
+    axle_mate: () => above(mate, mateSteps),
+    temperature_trend: () => line("Warning limit", "limit warning", (step) => sum(step.expected_c, step.trend_limit_k)),
+  };
+  return {
+    title: "Temperature, °C",
+    lines: [
+      box,
+      line("Expected", "expected", (step) => step.expected_c),
+      line("Same-side boxes", "peers", sideOf),
+      line("Axle mate", "fourth", mate, mateSteps),
+      line("Ambient", "ambient", (step) => step.ambient_c),
+      limitLines[lead?.rule]?.(),
+    ].filter(Boolean),
+    limits: lead?.rule in limitLines ? {} : bearing.limits.temperature,
+    shown: (value) => figure(value, 1, " °C"),
+    explains,
+  };
+}
+
+function vibrationCharts(bearing, lead, line, steps) {
+  const channels = [...new Set(steps.flatMap((step) => Object.keys(step.vibration)))];
+  return Object.entries(words.features).flatMap(([name, { label, unit }]) => {
+    const [rule] = Object.entries(words.rules).find(([, { feature }]) => feature === name) ?? [];
+    const ratio = (key) => (step) => step.over_baseline[name]?.[key];
+    const measured = {
+      title: `Vibration ${label}${unit && `, ${unit}`}`,
+      lines: channels.map((channel, at) =>
+        line(`Channel ${channel}`, CHANNEL_PENS[at % 3], (step) => step.vibration[channel]?.[name]),
+      ),
+      limits: bearing.limits[rule],
+      shown: (value) => figure(value, 2, unit && ` ${unit}`),
+      explains: rule && rule === lead?.rule,
+    };
+    // What shakes the whole train is taken out, so the limit rides on the peers.
+    const limit = (step) => step.over_baseline[name] && ratio("limit")(step) * (ratio("peers")(step) ?? 1);
+    const compared = {
+      title: `Vibration ${label}, times its baseline`,
       lines: [
-        box,
-        line("Same side of the train", "second", (step) =>
-          has(step.above_side_k) ? step.temperature_c - step.above_side_k : null,
-        ),
-        line("Ambient", "third", (step) => step.ambient_c),
+        line("This box", "first", ratio("ratio")),
+        line("Expected", "expected", (step) => step.over_baseline[name] && 1),
+        line("The train's other boxes", "peers", ratio("peers")),
+        line("Warning limit", "limit warning", limit),
       ],
-      limits: limits.temperature,
-      shown: (value) => figure(value, 1),
+      shown: (value) => figure(value, 1, "×"),
+      explains: lead?.rule === "vibration_trend" && lead.message.includes(`vibration ${label} `),
+    };
+    return [measured, compared];
+  });
+}
+
+function lifeChart(bearing, lead, line) {
+  const calibrated = bearing.health?.calibrated;
+  const [low, high] = ["rul_p10_h", "rul_p90_h"].map((key) => line("", "", (step) => step[key]).points);
+  return {
+    title: `Remaining life, operating hours${calibrated ? "" : " (uncalibrated)"}`,
+    lines: [line("Median", calibrated ? "first" : "unsure", (step) => step.rul_p50_h)],
+    band: {
+      name: "10% to 90%",
+      style: calibrated ? "" : "unsure",
+      points: low.map((point, at) => [...point, high[at][1]]),
     },
-    {
-      title: `Remaining life, operating hours${calibrated ? "" : " (uncalibrated)"}`,
-      lines: [line("Median", calibrated ? "first" : "unsure", (step) => step.rul_p50_h)],
-      band: {
-        name: "10% to 90%",
-        style: calibrated ? "" : "unsure",
-        points: points(
-          (step) => step.rul_p10_h,
-          (step) => step.rul_p90_h,
-        ),
-      },
-      logarithmic: true,
-      shown: rough,
-    },
-    { title: "Vibration RMS, g", lines: byChannel("rms_g"), limits: limits.rms, shown: (value) => figure(value, 2) },
-    { title: "Kurtosis", lines: byChannel("kurtosis"), limits: limits.kurtosis, shown: (value) => figure(value, 1) },
-  ].map((one) => chart({ ...frame, ...one }));
+    limits: lead?.rule === "rul" ? bearing.limits.rul : {},
+    logarithmic: true,
+    shown: (value) => `${rough(value)} h`,
+    explains: ["life", "advice"].includes(words.rules[lead?.rule]?.sign),
+  };
 }

@@ -2,6 +2,10 @@
 
 export const clock = { now: Date.now() };
 
+// The daemon's own words for rules, features, parts and states, and who it takes us to be.
+export const words = { rules: null, features: {}, parts: {}, states: {} };
+export const caller = { name: null, read_only: false };
+
 export const MINUTE = 60e3;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
@@ -42,25 +46,20 @@ export const date = layout({ ...DATE, year: "numeric" });
 export const timeOfDay = layout(TIME);
 export const moment = layout({ ...DATE, ...TIME });
 
-const RULES = {
-  temperature: "Temperature",
-  rise: "Rise above ambient",
-  axle_mate: "Hotter than its axle mate",
-  peers: "Hotter than its side",
-  rise_rate: "Heating fast",
-  rms: "Vibration",
-  kurtosis: "Impacts",
-  rul: "Remaining life",
-};
-export const ruleName = (rule) => RULES[rule] ?? capital(rule.replaceAll("_", " "));
-export const ruleNames = (alarms) => alarms.map(({ rule }) => ruleName(rule).toLowerCase()).join(", ");
+// The rules that stand beside the one that gives the instruction.
+export const otherRules = ({ alarms, instruction }) =>
+  alarms
+    .filter(({ rule }) => rule !== instruction.rule)
+    .map(({ label }) => label)
+    .join(", ");
 
 // The heading already names the bearing.
-export function gist({ train, position, message }) {
+export function gist({ train, position }, message) {
   const prefix = [`${train} ${position}: `, `${train}: `, `${position}: `].find((one) => message.startsWith(one));
   return prefix ? capital(message.slice(prefix.length)) : message;
 }
 
 export const address = (view, query = {}) => `#/${view}?${new URLSearchParams(query)}`;
 export const bearingAddress = ({ train, position }) => address("bearing", { train, position });
-export const placeName = ({ train, position }) => `${train} ${position === "all" ? "whole train" : position}`;
+export const placeName = ({ train, position }) =>
+  position ? `${train} ${position === "all" ? "whole train" : position}` : `all of train ${train}`;
