@@ -132,7 +132,7 @@ RULES = {
         Rule("peers", "excess over the same-side boxes", _HEAT, "heat", Defaults(20, 35, 5), "K"),
         Rule("rise_rate", "rate of temperature rise", _HEAT, "heat", Defaults(2, 5, 1), "K/min"),
         Rule("temperature_trend", "temperature over its baseline", _GREASE, "heat", unit="K"),
-        Rule("brake", "excess over the other bogies", _BRAKE, None, Defaults(12, None, 5), "K"),
+        Rule("brake", "excess over the other bogies", _BRAKE, None, Defaults(12, 55, 5), "K"),
         Rule("rms", "vibration RMS", _VIBRATION, "vibration", Defaults(5, 10, 1, 3), "g", 2, feature="rms_g"),
         Rule(
             "kurtosis",

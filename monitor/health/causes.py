@@ -31,6 +31,7 @@ class Felt(Struct, gc=False):
     """One box's residuals, as they are and smoothed."""
 
     time: float = 0.0
+    risen: float = 0.0  # when the amplitude last left its baseline
     amplitude: float = 0.0
     kurtosis: float = 0.0
     recent: list[float] = []
@@ -86,7 +87,8 @@ def find_causes(
                 box = felt[at]
                 if value == value:
                     if value > _SOURCE and (mate := mates[at]) >= 0:
-                        is_behind = time - _AWAIT_MATE_S < felt[mate].time < box.time
+                        box.risen = box.risen if box.amplitude > _SOURCE else time
+                        is_behind = time - _AWAIT_MATE_S < felt[mate].time < box.risen
                         causes.awaits_mate[row, at] = (
                             is_behind and amplitude[row, mate] != amplitude[row, mate]
                         )
@@ -104,7 +106,8 @@ def find_causes(
                 name = axle_name(layout.locations[left])
                 wheel = wheels.get(name) or wheels.setdefault(name, Wheel())
                 shared = min(felt[left].amplitude, felt[right].amplitude)
-                if shared - wheel.before < _FLAT_JUMP and not wheel.readings:
+                is_wear = degrading[left] and degrading[right]
+                if (shared - wheel.before < _FLAT_JUMP or is_wear) and not wheel.readings:
                     wheel.before += (max(shared, 0.0) - wheel.before) / 4
                     continue
                 was_flat, is_copy = wheel.is_flat, causes.is_copy[row, left] or causes.is_copy[row, right]

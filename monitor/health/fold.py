@@ -227,9 +227,7 @@ def _temperature(
     is_degrading = forward_fill(trended.degrading, trended.before[1]) > 0
 
     at = duty.at(batch.times)
-    verdicts += watch_brakes(
-        state.brakes, batch, heat.shared_k, duty.times[at], duty.run_h[at], duty.effort()[at]
-    )
+    verdicts += watch_brakes(state.brakes, batch, heat.shared_k, duty.times[at], duty.effort()[at])
     seen = temperatures_of(batch, signal, duty, heat, forward_fill(trended.grade, trended.before[2]) > 0)
     for name, measure in HEAT_MEASURES.items():
         verdicts += check_limit(RULES[name], measure(seen), batch, [box.levels for box in boxes])

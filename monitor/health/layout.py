@@ -8,11 +8,12 @@ from collections import defaultdict
 import numpy as np
 from msgspec import Struct
 
-from monitor.core.arrays import Flags, Floats, Ints, low_median
+from monitor.core.arrays import Flags, Floats, Ints, known_or, low_median
 from monitor.core.positions import Location, locate
 from monitor.core.settings.positions import Positions
 
 QUORUM = 3  # boxes, for a median that one bad box cannot move
+UNEVEN_BRAKING = 1.25  # one box may take this much more of a brake's heat than the rest of its bogie
 
 
 class Layout(Struct, frozen=True):
@@ -41,9 +42,17 @@ class Layout(Struct, frozen=True):
         return np.hstack([table, np.full((len(table), 1), np.nan)])[:, self.bogie]
 
     def side_medians(self, table: Floats) -> Floats:
-        """A column for each value of `sides`."""
-        medians = [low_median(table[:, self.sides == side], QUORUM) for side in (0, 1)]
-        return np.column_stack([*medians, np.full(len(table), np.nan)])
+        """A column for each value of `sides`.
+
+        Sun is what most axles show between their two ends. With it taken out, both sides share one median,
+        so that a warm bogie cannot move one side's and not the other's.
+        """
+        medians = np.column_stack([low_median(table[:, self.sides == side], QUORUM) for side in (0, 1)])
+        lefts = np.flatnonzero((self.sides == 0) & (self.bogie[:, 0] >= 0))
+        across = table[:, lefts] - table[:, self.bogie[lefts, 0]]
+        sun = np.clip(0.0, low_median(across, QUORUM), -low_median(-across, QUORUM))[:, None] * [1, 0]
+        joint = low_median(table[:, self.located] - sun[:, self.sides[self.located]])[:, None] + sun
+        return np.column_stack([known_or(joint, medians), np.full(len(table), np.nan)])
 
 
 class Excess(Struct, frozen=True):
@@ -51,7 +60,8 @@ class Excess(Struct, frozen=True):
 
     side_c: Floats
     peers_k: Floats  # over the same side, less braking
-    mate_k: Floats  # less sun, and as far as the side bears it out
+    mate_k: Floats  # less sun, and as far as the others bear it out
+    bogie_k: Floats  # over the rest of the bogie, less sun
 
 
 def layout_of(positions: list[str], naming: Positions) -> Layout:
@@ -76,5 +86,6 @@ def excess_of(values: Floats, rows: Ints, columns: Ints, table: Floats, layout: 
     bogie_c = low_median(np.column_stack([mate + sun_k, beside, across + sun_k]), fewest=2)
     above_side = values - side_c
     # A mate whose thermometer has come off reads cold; that alone is no hot box.
-    mate_k = np.minimum(values - mate - sun_k, np.where(side_c == side_c, 2 * above_side, np.inf))
-    return Excess(side_c, above_side - np.fmax(bogie_c - side_c, 0.0), mate_k)
+    others_c = np.where(side_c == side_c, side_c, np.fmin(beside, across))
+    mate_k = np.minimum(values - mate - sun_k, known_or(2 * (values - others_c), np.inf))
+    return Excess(side_c, above_side - np.fmax(bogie_c - side_c, 0.0), mate_k, values - bogie_c)

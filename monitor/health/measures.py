@@ -11,17 +11,18 @@ from msgspec import Struct
 from monitor.core.arrays import Flags, Floats, Ints, hold, low_median
 from monitor.core.rules import Rule
 from monitor.health.batch import LOOKBACK_S, Batch
-from monitor.health.layout import Excess, excess_of
+from monitor.health.layout import UNEVEN_BRAKING, Excess, excess_of
 from monitor.health.limits import Measure
 from monitor.health.sensors import BURNING_C, COLDEST_C, IMPOSSIBLE, SOUND, STUCK
 from monitor.health.signals import Signal
 from monitor.health.temperature import Heat
 from monitor.steps.operation import Duty
 from monitor.steps.samples import Quantity
-from monitor.times import HOUR, MINUTE
+from monitor.times import MINUTE
 
 _STANDS_OUT_K = 12.0
 _EXPLAINED_K = 8.0
+_SHED_C, _AT_AIR_K = 30.0, 3.0
 _RATE_WINDOW_S = 3 * MINUTE
 # A cold box warms quickly when the train sets off. A fast rise counts once the box stands out.
 _RATE_ABOVE_PEERS_K, _RATE_ABOVE_AMBIENT_K, _RATE_ABOVE_C = 8.0, 30.0, 60.0
@@ -38,8 +39,7 @@ class Temperatures(Struct, frozen=True):
     stands_out: Flags  # or there is nothing to compare it with
     is_explained: Flags  # it stands out, but is no warmer than sound boxes get
     is_stuck: Flags
-    is_off: Flags  # a thermometer that has come off, or shorted, says nothing of its box
-    least: Ints  # while the box's trend alarm stands, so do its warnings
+    least: Ints  # while the box's trend alarm stands, or it is still warm, so do its warnings
     duty: Floats
 
     def measure(self, values: Floats, may_raise: Flags | bool, least: Ints | int) -> Measure:
@@ -48,7 +48,7 @@ class Temperatures(Struct, frozen=True):
 
 
 def _temperature(seen: Temperatures) -> Measure:
-    return seen.measure(seen.samples.values, True, 2 * seen.is_off)
+    return seen.measure(seen.samples.values, True, seen.least)
 
 
 def _rise(seen: Temperatures) -> Measure:
@@ -90,25 +90,29 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     # Slow sensors have no peers of their moment, so their residual stands in.
     above_k = np.where(
         np.isnan(excess.peers_k),
-        np.where(batch.layout.has_quorum[signal.columns], heat.shared_k[cells], np.nan),
-        excess.peers_k,
+        np.where(batch.layout.has_quorum[signal.columns], heat.shared_k[cells], excess.bogie_k),
+        excess.peers_k - (UNEVEN_BRAKING - 1) * (values - excess.side_c - excess.peers_k),
     )
+    # Failing that too, a box that is no warmer than a shed has not yet cooled to the frost outside.
+    is_cool = np.isnan(above_k) & batch.layout.has_quorum[signal.columns] & (values < _SHED_C)
     # While a train warms up or cools down, a box whose clock is off leads or lags the others.
-    over_duty_k = np.where(np.isnan(heat.raw_k), hold(heat.over_duty_k, batch.times, HOUR), heat.over_duty_k)
     is_changing = duty.lagged_rpm[signal.ticks, 1] <= 0.9 * duty.drive_rpm[signal.ticks]
     is_ordinary = (side_rise_k < heat.usual_rise_k / 2) & (rise_k <= heat.usual_rise_k + _EXPLAINED_K)
+    # A thermometer that has come off, or shorted, says nothing of its box.
     is_off = values - excess.side_c < -np.fmax(side_rise_k / 2, 10.0)
+    is_off |= (heat.duty[cells] == 0) & (heat.raw_k[cells] < 0) | (rise_k < _AT_AIR_K) & (signal.rpm > 0)
+    is_warm = (heat.shared_k - heat.temperature_c)[cells] + values > _EXPLAINED_K / 2
     return Temperatures(
         Quantity(samples.sensors, samples.lanes, samples.times, values),
         rise_k,
         _rates(batch, window, samples, values),
         excess,
-        ~(above_k < _STANDS_OUT_K),
+        ~(above_k < _STANDS_OUT_K) & ~is_cool,
         (is_ordinary & (is_changing | ~signal.running))
-        | (over_duty_k[cells] < _EXPLAINED_K) & (rise_k < heat.usual_rise_k + 2 * _EXPLAINED_K),
+        | np.isnan(excess.peers_k) & (above_k < _EXPLAINED_K)
+        | (heat.over_duty_k[cells] < _EXPLAINED_K) & ~(rise_k >= heat.usual_rise_k + 2 * _EXPLAINED_K),
         signal.trust == STUCK,
-        is_off,
-        np.maximum(2 * is_off, is_trending[cells]),
+        np.maximum(2 * is_off, is_trending[cells] | is_warm),
         duty.effort()[signal.ticks],
     )
 

@@ -5,6 +5,7 @@ out of the models and nothing more, so that a hot box is never explained away.
 """
 
 from collections.abc import Iterable
+from math import nan
 
 from msgspec import Struct
 
@@ -25,7 +26,7 @@ DEAD_RMS = 1e-6
 HOTTEST_C = 600.0  # open thermocouples and RTDs read 850 and more
 _WARM_C = 80.0
 _JUMP_K, _FASTEST_K_PER_S = 30.0, 1.0
-_SHORT_FALL_K, _AT_AIR_K, _OFF_AIR_K = 20.0, 3.0, 8.0
+_SHORT_FALL_K, _AT_AIR_K, OFF_AIR_K = 20.0, 3.0, 8.0
 _FLOOR_C, _AMBIENT_FALL_K = -39.5, 30.0  # many sensors fail to the bottom of their range
 _AT_REST_G = 0.02
 _STRIKES = 3
@@ -55,14 +56,17 @@ class SensorState(Struct, gc=False):
 def check_thermometer(
     sensor: SensorState,
     position: str,
-    samples: Iterable[tuple[float, float, float, bool]],
+    samples: Iterable[tuple[float, float, float, bool, bool]],
     settings: BearingClass,
     alarmed: bool,
 ) -> tuple[list[int], list[Verdict]]:
-    """A sample is a time, a value, the ambient and whether the train runs. Returns the trust in each."""
+    """Returns the trust in each sample.
+
+    A sample is a time, a value, the ambient, whether the train runs, and whether most of its boxes are cold.
+    """
     hot_c, hot_k = settings.limit("temperature").lowest, settings.limit("rise").lowest
     trusts, verdicts = [], []
-    for time, value, ambient_c, running in samples:
+    for time, value, ambient_c, running, is_cooled in samples:
         before = sensor.believed
         if (
             before is not None
@@ -74,7 +78,8 @@ def check_thermometer(
             _note_change(sensor)
         else:
             is_hot = alarmed or sensor.is_hot
-            trust, outcome = _vet_temperature(sensor, time, value, ambient_c, running, is_hot, settings)
+            air_c = nan if is_cooled and not is_hot else ambient_c  # a fall that all share is snow, no short
+            trust, outcome = _vet_temperature(sensor, time, value, air_c, running, is_hot, settings)
             verdicts += _verdicts(sensor, (position, ""), time, outcome)
         if trust:
             sensor.believed, sensor.is_hot = value, value >= hot_c or value - ambient_c >= hot_k
@@ -105,7 +110,7 @@ def _vet_temperature(
     # A shorted thermocouple reads the air at the short. No bearing cools to that so soon, or in motion.
     too_soon = elapsed_s <= (HOUR if running else 15 * MINUTE)
     falls_to_air = change_k <= -_SHORT_FALL_K and too_soon and abs(value - ambient_c) < _AT_AIR_K
-    sensor.reads_air = falls_to_air or (sensor.reads_air and not value - ambient_c > _OFF_AIR_K)
+    sensor.reads_air = falls_to_air or (sensor.reads_air and not value - ambient_c > OFF_AIR_K)
 
     if impossible or sensor.reads_air:
         _strike(sensor, time)

@@ -8,6 +8,7 @@ from monitor.core.events import WHOLE_TRAIN, Verdict
 from monitor.core.features import FEATURES, MODELLED
 from monitor.health import sensors
 from monitor.health.batch import Batch
+from monitor.health.layout import QUORUM
 from monitor.health.sensors import SOUND, SensorState
 from monitor.steps.context import Context, context_of
 from monitor.steps.operation import Duty, Operation, operate, seems_running
@@ -101,7 +102,10 @@ def _signal(batch: Batch, samples: Quantity, context: Context, duty: Duty) -> Si
 
 
 def _check_thermometers(batch: Batch, heat: Signal, states: Sensors, hot: set[str]) -> list[Verdict]:
-    columns = heat.samples.times, heat.samples.values, heat.ambient_c, heat.running
+    rises_k = batch.blank()
+    np.fmin.at(rises_k, (heat.rows, heat.columns), heat.samples.values - heat.ambient_c)
+    is_cooled = low_median(rises_k, QUORUM + 1)[heat.rows] < sensors.OFF_AIR_K
+    columns = heat.samples.times, heat.samples.values, heat.ambient_c, heat.running, is_cooled
     samples, verdicts = list(zip(*(column.tolist() for column in columns), strict=True)), []
     for (position, _), span in heat.samples.spans():
         settings = batch.classes[batch.layout.columns[position]]

@@ -22,7 +22,7 @@ from monitor.health.duty_heat import (
     expect_heat,
     learn_heat,
 )
-from monitor.health.layout import Layout
+from monitor.health.layout import QUORUM, UNEVEN_BRAKING, Layout
 from monitor.health.sensors import SOUND
 from monitor.health.signals import Signal, Signals
 from monitor.health.trend import Bounds
@@ -75,6 +75,7 @@ class Heat(Struct, frozen=True):
     reference_c: Floats
     raw_k: Floats
     line_var: Floats
+    has_peers: Flags
     train: Expectation
     train_k: Floats
     alone: dict[int, Expectation]
@@ -107,7 +108,8 @@ def compare_heat(
     peers_rise_k = known_or(reference_c - expected.air_c[:, None])
     lines = [box.by_peers for box in boxes]
     usual_k, line_var = expect(lines, _inputs(peers_rise_k))
-    raw_k = running_c - reference_c - usual_k
+    above_k = temperature_c - reference_c - usual_k
+    raw_k = above_k + 0 * running_c
     unlearned_var = np.maximum(train.duty.baseline.variance - np.array([one.variance for one in lines]), 0)
     doubt_var = line_var + np.where(has_peers, 0.0, expected.doubt_var[:, None] + unlearned_var)
 
@@ -122,9 +124,13 @@ def compare_heat(
     ]
 
     # A box that stands out only because the others were cooled is no warmer than its duty explains.
-    is_cooled = is_known & (train_k + 2 * np.sqrt(expected.model_var) < -_COOLED_K)
-    over_duty_k = np.where(is_cooled[:, None] & has_peers, raw_k + train_k[:, None], np.nan)
-    shared_k = np.where(over_duty_k < [0.75 * one.limit for one in bounds], over_duty_k, raw_k)
+    cooled_k = expected.temperature_c[:, None] - peers_c
+    # Weather that the duty's model has missed cools all boxes alike, and snow cools each by its own amount.
+    is_uneven = np.sort(np.abs(known_or(above_k * together)))[:, -2:].min(axis=1, keepdims=True) > _COOLED_K
+    is_cooled = is_known & (cooled_k > _COOLED_K + 2 * np.sqrt(expected.model_var)[:, None] * ~is_uneven)
+    margin_k = np.minimum(2 * np.sqrt(expected.doubt_var + train.duty.baseline.variance)[:, None], cooled_k)
+    over_duty_k = np.where(is_cooled, above_k - cooled_k - margin_k, np.nan)
+    shared_k = np.where(is_cooled, np.maximum(over_duty_k, np.minimum(raw_k, 0.0)), raw_k)
     bogie_k = np.fmax(low_median(layout.neighbours(hold(shared_k, batch.times, LOOKBACK_S)), fewest=2), 0.0)
     has_baseline = np.array([one.samples >= _FEWEST_SAMPLES for one in baselines])
 
@@ -133,21 +139,25 @@ def compare_heat(
     usual_rise_k = max(train.usual_rise_k, _USUAL_RISE_K * is_young)
     is_ordinary = running_c - usual_k - expected.air_c[:, None] <= usual_rise_k + _ORDINARY_K
     is_off = raw_k < -np.maximum(peers_rise_k / 2, 8.0) * np.where(together, 1, np.inf)
+    braking_k = np.minimum(UNEVEN_BRAKING * bogie_k, np.maximum(shared_k, bogie_k))
+    # After a night's stop, a bearing takes hours to show how warm it runs.
+    warmed_rpm = np.minimum(signals.duty.effort(), 1.3 * signals.duty.lagged_rpm[:, -1])[ticks]
     return Heat(
         temperature_c,
         running_c - raw_k,
         np.where(layout.has_quorum, running_c - peers_c, np.nan),
-        np.where(has_baseline, shared_k - bogie_k, np.nan),
+        np.where(has_baseline, shared_k - braking_k, np.nan),
         shared_k,
         np.sqrt(doubt_var),
         np.where(is_ordinary & together, _ORDINARY_H, 0.0),
-        np.where(is_off, 0.0, signals.duty.effort()[ticks, None]),
+        np.where(is_off | is_cooled, 0.0, warmed_rpm[:, None]),
         bounds,
         over_duty_k,
         usual_rise_k,
         reference_c,
         raw_k,
         line_var,
+        has_peers,
         expected,
         train_k,
         alone,
@@ -176,6 +186,12 @@ def learn_temperature(
     # Nor is a warm bogie or a cooled box what is usual.
     is_odd = np.abs(heat.raw_k) > 3 * heat.doubt_k + [one.threshold for one in heat.bounds]
     worth *= np.where(is_odd, 0.02, 1.0) * (~suspect & (heat.reference_c == heat.reference_c))
+    # Without peers, a reading is no surer than the duty's model.
+    duty_var = train.duty.baseline.variance
+    worth *= np.where(heat.has_peers, 1.0, 1 / (1 + heat.train.doubt_var[:, None] / max(duty_var, 4.0)))
+    for at in np.flatnonzero(~heat.has_peers.any(axis=0)).tolist():
+        if (line := boxes[at].by_peers).samples < _FEWEST_SAMPLES:
+            line.variance = max(line.variance, duty_var / 2)
     inputs = _inputs(known_or(heat.reference_c - heat.train.air_c[:, None]))
     learn([box.by_peers for box in boxes], inputs, heat.raw_k, heat.line_var, worth, NOISE_K)
     for box, hours in zip(boxes, clocks_h[-1].tolist(), strict=True):
@@ -187,15 +203,18 @@ def _refuse_warm_baselines(boxes: list[BoxHeat], batch: Batch, rise_k: float) ->
     """A bearing may be damaged when first seen. One far warmer than its peers is measured against theirs."""
     layout, lines = batch.layout, [box.by_peers for box in boxes]
     usual_k, doubt_var = expect(lines, _inputs(np.full((1, len(lines)), rise_k)))
-    usual_k = np.where(layout.has_quorum & (doubt_var < 4), usual_k, np.nan)
-    scatter_k = 1.5 * low_median(np.abs(usual_k - low_median(usual_k)), fewest=6)
-    own_k = usual_k - np.fmax(low_median(layout.neighbours(usual_k), fewest=2), 0.0)
-    is_unlike = (own_k > np.maximum(_UNLIKE_PEERS_K, _UNLIKE_SCATTERS * scatter_k)) | (
-        usual_k > _UNLIKE_BOGIES_K
-    )
-    for at in np.flatnonzero(is_unlike[0]).tolist():
+    has_peers = layout.located & (np.count_nonzero(layout.located) > QUORUM)
+    usual_k = np.where(has_peers & (doubt_var < 4), usual_k, np.nan)
+    neighbours_k = layout.neighbours(usual_k)
+    scatter_k = low_median(np.abs(usual_k - neighbours_k[..., 0]), fewest=6)  # mates differ by about one
+    bogie_k = known_or(low_median(neighbours_k, fewest=2))
+    # A bogie may run cool as a whole, so a box also stands out by being warmer than all the rest of it.
+    own_k = np.fmax(usual_k - np.maximum(bogie_k, 0.0), usual_k - neighbours_k.max(axis=-1))
+    is_unlike = own_k > np.fmax(_UNLIKE_PEERS_K, _UNLIKE_SCATTERS * scatter_k)
+    for at in np.flatnonzero(is_unlike | (usual_k > _UNLIKE_BOGIES_K)).tolist():
         if not boxes[at].is_accepted:
-            boxes[at].by_peers = new_baseline((0.0, 0.0), (0.3, 0.01), NOISE_K)
+            level_k = float(bogie_k[0, at]) if bogie_k[0, at] < _UNLIKE_PEERS_K else 0.0
+            boxes[at].by_peers = new_baseline((level_k, 0.0), (0.3, 0.01), NOISE_K)
             boxes[at].by_peers.samples = _YOUNG_SAMPLES
 
 

@@ -71,12 +71,12 @@ class Followed(NamedTuple):
 def follow_trend(
     trend: Trend, observations: Iterable[tuple[float, ...]], bounds: Bounds, spikes: Spikes
 ) -> list[Followed]:
-    """Each observation has the fields of `Observation`."""
+    """Each observation has the fields of `Observation`, and whether rough track may have lifted it unseen."""
     followed, threshold, cusum = [], bounds.threshold, trend.cusum
-    for residual, doubt, clock_h, patience_h, duty in observations:
+    for residual, doubt, clock_h, patience_h, duty, may_be_track in observations:
         hours, trend.clock_h = clock_h - trend.clock_h, clock_h
-        is_sparse = hours >= _SPARSE_H and not bounds.is_spiky
-        level = despike(trend.recent, residual)
+        is_sparse = hours >= _SPARSE_H and not (bounds.is_spiky or may_be_track)
+        before, level = trend.level, despike(trend.recent, residual)
         level = trend.level = residual if is_sparse else level
         if residual <= threshold and not cusum.evidence and not trend.degrading:  # the usual case
             cusum.readings += 1
@@ -93,6 +93,9 @@ def follow_trend(
                 bounds,
                 spikes,
             )
+        # A worn bearing is no better for a cold morning or a slow stretch.
+        is_light = trend.degrading and duty <= _LIKE_DUTY * trend.duty and not bounds.is_spiky
+        level = trend.level = max(level, before) if is_light else level
         followed.append(Followed(level, trend.degrading, trend.grade, trend.degrading or cusum.evidence > 0))
     return followed
 

@@ -173,24 +173,31 @@ def learn_vibration(seen: Vibration, batch: Batch, suspect: Flags) -> None:
 
 def refuse_rough_baselines(boxes: list[Lanes], batch: Batch, feature: Feature) -> None:
     """A bearing may be damaged when first seen. One far above its peers is measured against theirs."""
-    groups: dict[tuple[int, str], list[tuple[Lane, Baseline]]] = defaultdict(list)
+    groups: dict[tuple[int, str], list[Lane]] = defaultdict(list)
     for at in batch.layout.locations:
         for channel, lane in boxes[at].get(feature.name, {}).items():
-            if lane.baseline and lane.baseline.samples >= 2:
-                groups[id(batch.classes[at]), channel].append((lane, lane.baseline))
+            if lane.baseline or lane.first:
+                groups[id(batch.classes[at]), channel].append(lane)
     for group in (group for group in groups.values() if len(group) >= _TRACK_QUORUM):
-        speed = median(lane.usual_speed or 0.0 for lane, _ in group)
-        levels = [one.weights[0] + one.weights[1] * speed + min(lane.settling, 0.0) for lane, one in group]
+        speed = median(lane.usual_speed or 0.0 for lane in group)
+        levels = [_level(lane, speed) for lane in group]
         middle = median(levels)
         reach = max(
             math.log(_UNLIKE_RATIO), _UNLIKE_SCATTERS * 1.5 * median(abs(level - middle) for level in levels)
         )
-        for (lane, baseline), level in zip(group, levels, strict=True):
-            if level - middle > min(reach, math.log(3.2)) and not lane.is_accepted:
-                slope = median(one.weights[1] for _, one in group)
+        for lane, level in zip(group, levels, strict=True):
+            if level - middle > min(reach, math.log(3.2)) and not lane.is_accepted and len(lane.first) != 1:
+                known = [one.baseline for one in group if one.baseline and one is not lane]
+                slope = median([one.weights[1] for one in known] or [1.0])
                 lane.baseline = new_baseline((middle - slope * speed, slope), (0.02, 0.1), 1.0)
-                lane.baseline.variance = min(baseline.variance, median(one.variance for _, one in group))
-                lane.baseline.samples, lane.settling = max(baseline.samples, _YOUNG_STEPS * 5), 0.0
+                lane.baseline.variance = median([one.variance for one in known] or [_NOISE["amplitude"] ** 2])
+                lane.baseline.samples, lane.settling, lane.first = _YOUNG_STEPS * 5, 0.0, []
+
+
+def _level(lane: Lane, speed: float) -> float:
+    if lane.baseline is None:
+        return min(lane.first) + speed
+    return lane.baseline.weights[0] + lane.baseline.weights[1] * speed + min(lane.settling, 0.0)
 
 
 def _start(lane: Lane, logs: Floats, speeds: Floats, exponent: float, noise: float) -> None:

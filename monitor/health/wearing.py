@@ -54,7 +54,7 @@ def trend_heat(
             level,
         )
 
-    tables = heat.residual_k, heat.doubt_k, clock_h, heat.patience_h, heat.duty
+    tables = heat.residual_k, heat.doubt_k, clock_h, heat.patience_h, heat.duty, batch.blank(0.0)
     trended = _trend(HEAT, boxes, batch, tables, heat.bounds)
     return trended, list(_verdicts("temperature_trend", "", trended, batch, heard, describe))
 
@@ -87,6 +87,8 @@ def trend_vibration(
     patience_h = np.where(causes.awaits_mate, np.inf, patience * step_h)
     duty = seen.speed * ~(amplitude > _STILL_ROUGH) * (explained < np.inf)
 
+    may_be_track = np.where(np.isnan(seen.track) & batch.layout.has_quorum, 1.0, 0.0)
+
     def describe(row: int, at: int, level: float) -> tuple[str, float]:
         ratio, limit = _ratio(seen.residual[row, at]), _ratio(seen.bounds[at].limit)
         reached = f"{seen.level[row, at]:.3g} {feature.unit}".rstrip()
@@ -97,7 +99,11 @@ def trend_vibration(
         )
 
     trended = _trend(
-        feature.name, boxes, batch, (residual, seen.doubt, clock_h, patience_h, duty), seen.bounds
+        feature.name,
+        boxes,
+        batch,
+        (residual, seen.doubt, clock_h, patience_h, duty, may_be_track),
+        seen.bounds,
     )
     trended.suspect[explained > 0] = 1.0
     return trended, list(_verdicts("vibration_trend", feature.name, trended, batch, heard, describe))
