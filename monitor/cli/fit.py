@@ -54,7 +54,8 @@ def fit(
         )
     report = fit_report(model, str(out), notes)
     if as_json:
-        print(msgspec.json.encode(msgspec.to_builtins(model) | {"notes": report.warnings}).decode())
+        said = [*report.warnings, *(f"{one.label}: {one.value}" for one in report.conclusions)]
+        print(msgspec.json.encode(msgspec.to_builtins(model) | {"notes": said}).decode())
     else:
         print_report(report)
 

@@ -15,8 +15,21 @@ _TRAIL_SHARE = 0.2  # of the time since the onset
 _KNEE = 5.0  # a climb this much steeper than the one so far is a new onset
 _INSTANT_H = 1e-6
 
-# What a forecast is told after each step. The pace is the growth per hour since the onset, or 0.
-COURSE_FIELDS = ("level", "peak", "drift", "drift_var", "diffusion", "pace", "threshold")
+_CALM_SHARE = 0.25  # of the threshold: the onset is dated back to when the level was last under this
+_CALM_RATE = 0.2
+
+# The late pace is the slope between two running means, whose lags are these shares of the time since the
+# onset. So noise averages out, and is not taken for a change of pace.
+_QUICK_SHARE, _SLOW_SHARE = 0.15, 0.4
+_MOST_BEND = 2.0  # a climb that has steepened is expected to steepen on, by the square of up to this much
+_PAUSE_PACE = 0.2  # of the pace so far: a climb that has paused goes on in the end
+_BEND_ERROR, _PAUSE_ERROR = 0.3, 2.0  # of each of those corrections, as a multiple of its size
+_HEIGHT_ERROR = 0.2  # of ln(pace), after a climb of one and a half thresholds
+_READING_VAR = 2.0  # and its variance after one reading
+
+# What a forecast is told after each step. The pace is the growth per hour to expect, or 0 if it is not
+# degrading, and its error is that of its logarithm.
+COURSE_FIELDS = ("level", "peak", "drift", "drift_var", "diffusion", "pace", "pace_error", "threshold")
 
 
 class Course(Struct, gc=False):
@@ -26,18 +39,25 @@ class Course(Struct, gc=False):
     tuned_steps: int = 0
     threshold: float = 0.0
     degrading: bool = False
-    decline_h: float = 0.0  # the first onset of this decline; a knee moves only `onset_h`
     onset_level: float = 0.0
     trail: float = 0.0  # follows the level slowly
     calm_h: float = 0.0  # when the level was last near the trail
     calm_level: float = 0.0
     peak: float = 0.0  # the highest level that lasted
 
+    usual: float = 0.0  # the mean of the last few levels, while it is not degrading
+    quick: float = 0.0  # the two running means, and the times at which they are centred
+    quick_h: float = 0.0
+    slow: float = 0.0
+    slow_h: float = 0.0
+    step_h: float = 0.0
+
     def summary(self) -> tuple[float, ...]:
         """The values of `COURSE_FIELDS`."""
-        tracked, pace = self.filter, _pace(self) if self.degrading else 0.0
-        diffusion = math.sqrt(tracked.diffusion_var)
-        return tracked.level, self.peak, tracked.drift, tracked.drift_var, diffusion, pace, self.threshold
+        tracked = self.filter
+        level, pace, error = _climb(self) if self.degrading else (tracked.level, 0.0, 0.0)
+        peak, diffusion = max(self.peak, level * self.degrading), math.sqrt(tracked.diffusion_var)
+        return level, peak, tracked.drift, tracked.drift_var, diffusion, pace, error, self.threshold
 
 
 def start_course(clock_h: float, decline: Decline, life_h: float) -> Course:
@@ -57,18 +77,48 @@ def follow_course(
         if hours > _INSTANT_H:
             _tune(course, innovation, correlation, hours, bounds.limit**2)
         if degrading and not course.degrading:
-            course.decline_h = course.onset_h
             _restart(course)
         elif course.degrading and not degrading:
             tracked.drift = 0.0
         course.degrading = bool(degrading)
         if degrading:
-            course.peak = max(course.peak, tracked.level)
+            _follow_means(course, level, hours)
             _find_knee(course, hours)
-        elif level < bounds.threshold / 2:
-            course.onset_h, course.onset_level = clock_h, tracked.level
-        summaries.append(course.summary())
+        else:
+            course.usual += (level - course.usual) * _CALM_RATE
+            if level < _CALM_SHARE * bounds.threshold:
+                course.onset_h, course.onset_level = clock_h, course.usual
+        summaries.append(summary := course.summary())
+        course.peak = summary[1]
     return summaries
+
+
+def _follow_means(course: Course, level: float, hours: float) -> None:
+    since_h, course.step_h = course.clock_h - course.onset_h + _INSTANT_H, hours
+    quick, slow = hours / (hours + _QUICK_SHARE * since_h), hours / (hours + _SLOW_SHARE * since_h)
+    course.quick += (level - course.quick) * quick
+    course.quick_h += (course.clock_h - course.quick_h) * quick
+    course.slow += (level - course.slow) * slow
+    course.slow_h += (course.clock_h - course.slow_h) * slow
+
+
+def _climb(course: Course) -> tuple[float, float, float]:
+    """The level, the pace to expect, and its error."""
+    since_h, near = max(course.clock_h - course.onset_h, _INSTANT_H), course.threshold / 2
+    late = max(course.quick - course.slow, 0.0) / max(course.quick_h - course.slow_h, _INSTANT_H)
+    # The means give a steadier level than the filter does, but the filter follows a jump.
+    level, tracked = course.quick + late * (course.clock_h - course.quick_h), course.filter.level
+    level = min(max(level, tracked - near), tracked + near)
+    grown = max(level - course.onset_level, near)
+    if (bend := late * since_h / grown) > 1:
+        change = min(bend, _MOST_BEND) ** 2
+        error = _BEND_ERROR * math.log(change)
+    else:
+        change = _PAUSE_PACE + (1 - _PAUSE_PACE) * bend
+        error = _PAUSE_ERROR * math.log(change)
+    too_low = _HEIGHT_ERROR / max((grown - near) / course.threshold, 0.01)
+    too_few = _READING_VAR * min(course.step_h / since_h, 1.0)
+    return level, change * grown / since_h, math.sqrt(error * error + too_low * too_low + too_few)
 
 
 def _pace(course: Course) -> float:
@@ -109,5 +159,10 @@ def _restart(course: Course) -> None:
     tracked = course.filter
     tracked.drift = _pace(course)
     tracked.drift_var, tracked.cross_var = tracked.drift**2, 0.0
-    course.trail = course.calm_level = tracked.level
-    course.calm_h, course.tuned_steps = course.clock_h, 0
+    course.trail = course.calm_level = course.quick = tracked.level
+    course.calm_h = course.quick_h = course.clock_h
+    course.slow, course.slow_h = (
+        (tracked.level + course.onset_level) / 2,
+        (course.clock_h + course.onset_h) / 2,
+    )
+    course.tuned_steps = 0

@@ -1,27 +1,27 @@
 """One life distribution for each step of a bearing, from its age and its signals.
 
-It is a mixture of two stories. Either the bearing is sound, and fails as the fleet does at its age, sooner
+It is a mixture of two cases. Either the bearing is sound, and fails as the fleet does at its age, sooner
 if its kurtosis is up. Or it is declining, and fails when vibration or temperature reaches a failure level.
-Nothing is counted twice: RMS enters by first passage and never by the hazard as well, and since both
-signals show the same damage, the worse of them counts, not their product.
+Nothing is counted twice: RMS enters by its climb and never by the hazard as well, and since both signals
+show the same damage, the worse of them counts, not their product.
 """
 
 import math
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from monitor.core.arrays import Floats
-from monitor.health.passage import crossing, median_passage, passage
-from monitor.health.prior import FAILURES_TO_CALIBRATE, Prior
-from monitor.models import log_logistic
+from monitor.health.prior import FAILURES_TO_CALIBRATE, Decline, Prior
+from monitor.models import log_logistic, remaining_life
 from monitor.models.hazards import median_life_left
-from monitor.models.log_logistic import LOGISTIC
+from monitor.models.remaining_life import KNOTS, MIDDLE, SoundLife
 
-SIGNALS = ("temperature", "vibration")
-
-_SEARCH = np.linspace(0.0, 1.0, 24)
+_STEEPNESS = 3.0  # of the odds of a decline, in the square of the level over its threshold
+_MOST_SHRINKAGE = 2.0  # standard errors: a fault far faster than the fleet's is believed
+_LIFE_SHARE, _AGE_SHARE = 0.01, 0.05  # how long a decline lasts, until a fit knows better
+_MOST_OF_SOUND = 0.5  # of a sound bearing's median: even a slow decline is bad news
 _LONGEST_H = 1e12
 
 Fields = dict[str, Floats]
@@ -39,52 +39,30 @@ class Evidence(Struct, frozen=True):
 
 def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Fields, dict[str, Fields]]:
     """The fields of `bearing_health`, and those of `bearing_model` by model. No row depends on another."""
-    age_h = np.maximum(evidence.age_h, 1e-9)
-    ratio = np.exp(np.minimum(prior.hazard.coefficients[1] * evidence.covariates[:, 1], 3.0))
-    sound = np.column_stack(
-        [age_h, ratio, log_logistic.cumulative_hazard(age_h, prior.life_h, prior.life_spread)]
-    )
-    log_rul = _sound_quantiles(sound, prior)
-    risk = _sound_risk(sound, np.full((len(sound), 1), prior.mission_h), prior)[:, 0]
+    age_h, shares = np.maximum(evidence.age_h, 1e-9), np.array([0.1, 0.5, 0.9, prior.risk])
+    signals = [(getattr(prior, signal), courses) for signal, courses in evidence.courses.items()]
+    sound = _sound_life(age_h, evidence.covariates[:, 1], signals, prior)
+    by_age, risk = sound.log_quantiles(shares), sound.risk(prior.mission_h)[:, 0]
+
+    log_rul, is_declining = by_age.copy(), np.zeros(len(age_h), dtype=bool)
+    for (decline, courses), weight in zip(signals, _weights(signals, evidence.grade), strict=True):
+        if len(rows := np.flatnonzero(weight)):
+            life = _declining_life(courses[rows], decline, age_h[rows], prior.life_h)
+            life -= np.maximum(life[:, MIDDLE] - by_age[rows, 1] - math.log(_MOST_OF_SOUND), 0.0)[:, None]
+            mixture, before = (sound.of(rows), life, weight[rows]), is_declining[rows]
+            log_rul[rows] = np.minimum(
+                remaining_life.mixed_log_quantiles(*mixture, shares),
+                np.where(before[:, None], log_rul[rows], np.inf),
+            )
+            risk[rows] = np.maximum(remaining_life.mixed_risk(*mixture, prior.mission_h), before * risk[rows])
+            is_declining[rows] = True
+
     # The fewer failures the hazard rests on, the less sure its rate: this averages over a gamma law for it.
     reliability = (1 + evidence.cumulative_hazard / (prior.failures + 1)) ** -(prior.failures + 1.0)
-
-    models: dict[str, Fields] = {}
-    declines = np.zeros((3, len(SIGNALS), len(age_h)))  # weight, and the mean and spread of ln(time)
-    for index, (signal, courses) in enumerate(evidence.courses.items()):
-        decline, rows = getattr(prior, signal), courses[:, 0] == courses[:, 0]
-        seen = passage(courses[rows], decline, age_h[rows])
-        declines[:, index, rows] = seen.weight, seen.log_time, seen.log_spread
-        reliability[rows] = np.minimum(reliability[rows], seen.reliability)
-        if with_models:
-            own = np.full((2, len(age_h)), np.nan)
-            own[:, rows] = (
-                seen.reliability,
-                median_passage(courses[rows], seen.gap, decline.failure_level / prior.life_h),
-            )
-            level, _, drift, _, diffusion = courses.T[:5]
-            models[signal] = {
-                "reliability": own[0],
-                "rul_p50_h": own[1],
-                "level": level,
-                "drift": drift,
-                "diffusion": diffusion,
-            }
-    if with_models:
-        models["hazard"] = {
-            "reliability": np.exp(-evidence.cumulative_hazard),
-            "rul_p50_h": median_life_left(prior.hazard, age_h, evidence.covariates),
-            "hazard_per_h": prior.hazard.hazard(age_h, evidence.covariates),
-            "cumulative_hazard": evidence.cumulative_hazard,
-        }
-
-    if (declining := declines[0].any(axis=0)).any():
-        log_rul[declining], risk[declining] = _fuse(
-            sound[declining], declines[:, :, declining], log_rul[declining], prior
-        )
+    survived = [_survived(courses, decline) for decline, courses in signals]
     p10_h, p50_h, p90_h, safe_h = np.exp(np.minimum(log_rul, math.log(_LONGEST_H))).T
     health = {
-        "reliability": reliability,
+        "reliability": np.fmin.reduce([reliability, *survived]),
         "mission_reliability": np.clip(1 - risk, 0.0, 1.0),
         "rul_p10_h": p10_h,
         "rul_p50_h": p50_h,
@@ -92,46 +70,88 @@ def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Field
         "safe_h": safe_h,
         "calibrated": np.full(len(age_h), float(prior.failures >= FAILURES_TO_CALIBRATE)),
     }
+    if not with_models:
+        return health, {}
+    models = {
+        name: {"reliability": own} | _wiener_model(courses, decline, prior.life_h)
+        for name, own, (decline, courses) in zip(evidence.courses, survived, signals, strict=True)
+    }
+    models["hazard"] = {
+        "reliability": np.exp(-evidence.cumulative_hazard),
+        "rul_p50_h": median_life_left(prior.hazard, age_h, evidence.covariates),
+        "hazard_per_h": prior.hazard.hazard(age_h, evidence.covariates),
+        "cumulative_hazard": evidence.cumulative_hazard,
+    }
     return health, models
 
 
-def _shares(prior: Prior) -> Floats:
-    return np.array([0.1, 0.5, 0.9, prior.risk])
+def _sound_life(
+    age_h: Floats, kurtosis: Floats, signals: list[tuple[Decline, Floats]], prior: Prior
+) -> SoundLife:
+    ratio = np.exp(np.minimum(prior.hazard.coefficients[1] * kurtosis, 3.0))
+    notice_h, unseen = np.zeros(len(age_h)), np.ones(len(age_h))
+    for decline, courses in signals:
+        if decline.notice_h:
+            is_best = (courses[:, -1] > 0) & (decline.unseen < unseen)  # a signal needs a baseline to warn
+            notice_h[is_best], unseen[is_best] = decline.notice_h, decline.unseen
+    columns = age_h, ratio, notice_h, unseen
+    return SoundLife(prior.life_h, prior.life_spread, *(column[:, None] for column in columns))
 
 
-def _sound_risk(sound: Floats, hours: Floats, prior: Prior) -> Floats:
-    """The chance of failing within each row of `hours`."""
-    age_h, ratio, spent = sound.T[:, :, None]
-    risk: Floats = -np.expm1(
-        ratio * (spent - log_logistic.cumulative_hazard(age_h + hours, prior.life_h, prior.life_spread))
+def _weights(signals: list[tuple[Decline, Floats]], grade: Floats) -> Floats:
+    """By signal, the chance that it shows a decline and no passing disturbance."""
+    weights = np.zeros((len(signals), len(grade)))
+    for weight, (decline, courses) in zip(weights, signals, strict=True):
+        if len(rows := np.flatnonzero(courses[:, 5] > 0)):
+            height = np.clip(courses[rows, 0] / courses[rows, -1], 0.0, 10.0)
+            weight[rows] = expit(math.log(decline.onset_odds) + _STEEPNESS * (height**2 - 1))
+    # Under a warning it is not sound, whichever rule saw it. The likelier signal carries the decline.
+    if signals and len(rows := np.flatnonzero(grade)):
+        levels, unseen = (
+            np.array([courses[rows, 0] for _, courses in signals]),
+            [d.unseen for d, _ in signals],
+        )
+        ranks = np.where(levels == levels, weights[:, rows] - 1e-6 * np.array(unseen)[:, None], -np.inf)
+        weights[ranks.argmax(axis=0), rows] = ranks.max(axis=0) > -np.inf
+    return weights
+
+
+def _declining_life(courses: Floats, decline: Decline, age_h: Floats, life_h: float) -> Floats:
+    """The pace to come is the bearing's own, drawn toward the fleet's as far as its own is in doubt."""
+    level, _, _, _, _, pace, pace_error, _ = courses.T
+    usual = np.log(decline.drift_per_h or decline.failure_level / (_LIFE_SHARE * life_h + _AGE_SHARE * age_h))
+    own = np.log(np.where(pace > 0, pace * decline.pace_ratio, np.exp(usual)))
+    own_error = np.where(pace > 0, np.hypot(pace_error, decline.pace_spread), 1e3)
+    trust = decline.drift_spread**2 / (decline.drift_spread**2 + own_error**2)
+    most = _MOST_SHRINKAGE * own_error
+    return remaining_life.declining_life(
+        remaining_life.gaps(level, decline.failure_level, decline.failure_spread, KNOTS),
+        own + np.clip((1 - trust) * (usual - own), -most, most),
+        np.sqrt(trust) * own_error,
     )
-    return risk
 
 
-def _sound_quantiles(sound: Floats, prior: Prior) -> Floats:
-    age_h, ratio, spent = sound.T[:, :, None]
-    end_h = log_logistic.value_at(spent - np.log1p(-_shares(prior)) / ratio, prior.life_h, prior.life_spread)
-    log_rul: Floats = np.log(np.maximum(end_h - age_h, 1e-9))
-    return log_rul
+def _survived(courses: Floats, decline: Decline) -> Floats:
+    """The chance that the failure level lies above the highest level so far."""
+    highest = np.fmax(courses[:, 1], 1e-9 * decline.failure_level)
+    hazard = log_logistic.cumulative_hazard(highest, decline.failure_level, decline.failure_spread)
+    return np.exp(-hazard) + 0 * courses[:, 1]
 
 
-def _fuse(sound: Floats, declines: Floats, sound_quantiles: Floats, prior: Prior) -> tuple[Floats, Floats]:
-    """The quantiles of ln(remaining life), and the chance of failing within the mission."""
-    weight, centre, spread = declines[..., None]
-    centre = np.where(weight > 0, centre, 0.0)
-    scale = np.where(weight > 0, spread, 1.0) / LOGISTIC
-
-    def risk(log_hours: Floats) -> Floats:
-        by_age = _sound_risk(sound, np.exp(log_hours), prior)
-        by_signal = by_age + weight * (expit((log_hours - centre) / scale) - by_age)
-        worst: Floats = np.maximum(by_signal.max(axis=0), by_age)  # a slow decline is no good news
-        return worst
-
-    # A mixture's quantile lies between those of its parts.
-    parts = np.where(weight > 0, centre + scale * logit(_shares(prior)), sound_quantiles)
-    low = np.minimum(parts.min(axis=0), sound_quantiles)[..., None]
-    high = np.maximum(parts.max(axis=0), sound_quantiles)[..., None]
-    log_hours = low + (high - low) * _SEARCH
-    chances = risk(log_hours.reshape(len(sound), -1)).reshape(log_hours.shape)
-    mission = np.full((len(sound), 1), math.log(prior.mission_h))
-    return crossing(log_hours, chances, _shares(prior)[:, None]), risk(mission)[:, 0]
+def _wiener_model(courses: Floats, decline: Decline, life_h: float) -> Fields:
+    """The papers' first passage with the filter's drift. Wear does not reverse, so the drift has a floor."""
+    level, _, drift, drift_var, diffusion, pace, pace_error, _ = courses.T
+    rows, median_h = level == level, np.full(len(level), np.nan)
+    gap = remaining_life.gaps(level[rows], decline.failure_level, decline.failure_spread, KNOTS[MIDDLE])
+    least = decline.failure_level / life_h
+    median_h[rows] = remaining_life.median_passage(
+        gap[:, 0], np.maximum(drift[rows], least), diffusion[rows], drift_var[rows]
+    )
+    return {
+        "rul_p50_h": median_h,
+        "level": level,
+        "drift": drift,
+        "diffusion": diffusion,
+        "pace": np.where(pace > 0, pace, np.nan),
+        "pace_error": np.where(pace > 0, pace_error, np.nan),
+    }

@@ -11,7 +11,7 @@ from monitor.core.charsets import to_utf8
 from monitor.errors import InputError
 
 FORMAT = "bearing-monitor model"
-VERSION = 1
+VERSION = 2
 
 # The bounds keep NaN and absurd values out of the daemon, whoever wrote the file.
 Size = Annotated[float, Meta(ge=1e-30, le=1e30)]
@@ -55,6 +55,7 @@ class Signal(_Part, frozen=True):
     diffusion: Size | None = None  # per root hour
     true_onsets: Count = 0  # went on to a failure, or to a removal under alarm
     false_onsets: Count = 0  # went back to normal
+    pace_ratio: Spread | None = None  # of the pace that came to the one that the climb so far promised
 
 
 class Bound(_Part, frozen=True):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.core.arrays import Floats
-from monitor.core.events import Verdict
+from monitor.core.arrays import Flags, Floats, Ints
+from monitor.core.events import WORDS, Verdict
 from monitor.core.rules import RULES
 from monitor.health.batch import Batch
 from monitor.health.forecast import Evidence, Fields, forecast
@@ -14,6 +14,7 @@ from monitor.health.state import Wear
 from monitor.steps.samples import Quantity
 
 _LIFE_FIELDS = {"mission_reliability": "mission_reliability", "rul": "rul_p50_h"}
+_EASING = 5.0  # times the hazard
 
 
 def cumulative_hazards(
@@ -67,11 +68,21 @@ def check_lives(
     order, verdicts = np.argsort(points.boxes, kind="stable"), []
     sensors = [(position, "") for position in points.positions]
     is_hint = priors[0].failures < FAILURES_TO_CALIBRATE
+    is_degrading = points.health["stage"][order] == WORDS["stage"].index("degrading")
     for rule, name in _LIFE_FIELDS.items():
         samples = Quantity(sensors, points.boxes[order], heard[order], points.health[name][order])
-        measure = Measure(samples, steps=points.times[order], is_hint=is_hint)
+        least = _held_grades(rule, samples, is_degrading, batch) if is_degrading.any() else 0
+        measure = Measure(samples, least=least, steps=points.times[order], is_hint=is_hint)
         verdicts += check_limit(RULES[rule], measure, batch, [box.levels for box in boxes])
     return verdicts
+
+
+def _held_grades(rule: str, samples: Quantity, is_degrading: Flags, batch: Batch) -> Ints:
+    """A decline has lulls. Its alarms ease only once its forecast is far better than the limit."""
+    limits = [settings.limit(rule) for settings in batch.classes]
+    warning, critical = np.array([(one.warning, one.critical) for one in limits], float)[samples.lanes].T
+    worse = samples.values / _EASING if rule == "rul" else samples.values**_EASING
+    return np.where(worse <= critical, 2, worse <= warning) * is_degrading
 
 
 def _by_prior(priors: list[Prior]) -> list[tuple[Prior, list[int]]]:

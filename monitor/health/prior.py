@@ -9,20 +9,21 @@ from msgspec.structs import replace
 from monitor.core.settings.schema import Settings
 from monitor.core.settings.wear import WearSettings
 from monitor.core.visits import VisitCalendar, Visits
-from monitor.health.model_file import FleetModel, Group, Hazard, Signal, Spread
+from monitor.health.model_file import FleetModel, Hazard, Signal, Spread
 from monitor.models.hazards import WeibullHazards
 from monitor.models.log_logistic import LOGISTIC
 from monitor.times import HOUR
 
 FAILURES_TO_CALIBRATE = 3
 
-VIBRATION_FAILURE = Spread(2.0, 0.3)  # ln RMS: about seven times the normal
+VIBRATION_FAILURE = Spread(2.1, 0.23)  # ln RMS: about eight times the normal, as on the public rigs
 TEMPERATURE_FAILURE = Spread(25.0, 0.6)  # kelvin above the normal
 DRIFT_SPREAD = 1.3
+PACE_RATIO = Spread(1.0, 0.3)
 _RMS_EFFECT = 2.0  # the hazard goes with the square of the amplitude, which is its energy
 _KURTOSIS_EFFECT = 0.4
-_LEAN_SHARE = 0.75  # of the variance; the rest comes from the far tails of the log-logistic
-_MOST_LEAN = 1.5
+_SEEN_SHARE = 0.7  # of a decline is still to come when it is first seen
+_NOTICE_ODDS = 19  # that it lasts longer than the notice
 
 
 class Decline(NamedTuple):
@@ -34,6 +35,10 @@ class Decline(NamedTuple):
     drift_spread: float
     diffusion: float
     onset_odds: float  # that an onset leads on to failure
+    pace_ratio: float  # of the pace that came to the one that a bearing's own climb promised
+    pace_spread: float
+    notice_h: float  # nearly every decline is seen this long before its end; 0 until fitted
+    unseen: float  # the share of failures that this signal gives no notice of
 
 
 class Prior(Struct, frozen=True):
@@ -65,18 +70,17 @@ class Priors(dict[str | None, Prior]):
 def prior_for(model: FleetModel, class_name: str | None, settings: WearSettings) -> Prior:
     group = model.classes.get(class_name or "", model.fleet)
     life = group.life_h or design_life(settings)
-    spread = _predictive(life)
-    life_h = life.median * math.exp(-_lean(spread, model.fleet))
+    ended = model.fleet.life_h.observed if model.fleet.life_h else 0
     hazard = group.hazard or default_hazard(life)
     # Whatever a small fit says, more vibration is never taken for good news.
     effects = max(hazard.rms_effect, 0.0), max(hazard.kurtosis_effect, 0.0)
     return Prior(
-        life_h=life_h,
-        life_spread=spread,
+        life_h=life.median,
+        life_spread=_predictive(life),
         hazard=WeibullHazards(hazard.shape, hazard.scale_h, effects),
         failures=model.fleet.failures,
-        vibration=_decline(group.vibration, VIBRATION_FAILURE, life_h, false_onsets=2),
-        temperature=_decline(group.temperature, TEMPERATURE_FAILURE, life_h, false_onsets=10),
+        vibration=_decline(group.vibration, VIBRATION_FAILURE, life.median, ended, false_onsets=2),
+        temperature=_decline(group.temperature, TEMPERATURE_FAILURE, life.median, ended, false_onsets=10),
         mission_h=settings.mission / HOUR,
     )
 
@@ -92,26 +96,27 @@ def default_hazard(life: Spread) -> Hazard:
 
 
 def _predictive(quantity: Spread) -> float:
-    return math.hypot(quantity.spread, quantity.median_error)
+    """The spread for one more bearing. An estimated spread counts by its root mean square."""
+    spread = quantity.spread * math.exp(min(quantity.spread_error, 1.0) ** 2)
+    return math.hypot(spread, quantity.median_error)
 
 
-def _lean(spread: float, fleet: Group) -> float:
-    """How far ln(life) leans toward the short side, so that each failure counts once.
-
-    Counted by the hour, a bearing that lasts ten times as long outvotes ten that fail early. Weighting
-    lives by 1/life undoes that, and moves ln(life) down by its variance. Lives that never fail need none.
-    """
-    return min(_LEAN_SHARE * spread**2, _MOST_LEAN) * fleet.failures / max(fleet.lives, fleet.failures, 1)
-
-
-def _decline(signal: Signal, default_failure: Spread, life_h: float, false_onsets: int) -> Decline:
+def _decline(
+    signal: Signal, default_failure: Spread, life_h: float, ended: int, false_onsets: int
+) -> Decline:
+    """`ended` counts the fleet's lives that ended in a failure, or in a removal under alarm."""
     failure, drift = signal.failure_level or default_failure, signal.drift_per_h
+    drift_spread, pace = _predictive(drift) if drift else DRIFT_SPREAD, signal.pace_ratio or PACE_RATIO
+    short = _SEEN_SHARE * math.exp(-math.log(_NOTICE_ODDS) * drift_spread / LOGISTIC)
     return Decline(
         failure_level=failure.median,
         failure_spread=_predictive(failure),
-        # A slow decline lasts longer, so it is the likelier one to be caught in.
-        drift_per_h=drift.median * math.exp(-min(drift.spread**2 / 2, _MOST_LEAN)) if drift else 0.0,
-        drift_spread=_predictive(drift) if drift else DRIFT_SPREAD,
+        drift_per_h=drift.median if drift else 0.0,
+        drift_spread=drift_spread,
         diffusion=signal.diffusion or failure.median / 10 / math.sqrt(life_h),
         onset_odds=(signal.true_onsets + 1) / (signal.false_onsets + false_onsets),
+        pace_ratio=pace.median,
+        pace_spread=_predictive(pace),
+        notice_h=short * failure.median / drift.median if drift else 0.0,
+        unseen=1 - signal.true_onsets / (max(ended, signal.true_onsets) + 1),
     )

@@ -14,7 +14,7 @@ from monitor.health.fold import Folded, fold
 from monitor.health.points import Points
 from monitor.health.prior import Priors
 from monitor.health.state import Carried, Fitting, Records, TrainState, Wear, unpack_wear
-from monitor.steps.samples import Collector, Samples
+from monitor.steps.samples import Collector
 from monitor.steps.slots import INSTANT_S, thin
 from monitor.times import HOUR
 
@@ -43,29 +43,26 @@ def run_readings(
         yield run_train(train, own, priors, [life for life in lives if life.train == train])
 
 
-def run_train(train: str, readings: Sequence[Reading], priors: Priors, lives: Sequence[Life]) -> Recorded:
+def run_train(
+    train: str, readings: Sequence[Reading], priors: Priors, lives: Sequence[Life], with_models: bool = False
+) -> Recorded:
     collector, records = Collector(), _records(train, readings, lives, priors.settings)
     for reading in readings:
         collector.add_reading(reading, reading.time or 0.0)
     every, state = collector.samples(), TrainState()
     kept = thin(every, records.step_s(priors.settings))
-    folded = _fold(state, kept, records, priors)
+    folded = list(fold(state, kept.pieces(), records, priors, with_models=with_models))
     changes = _changes(folded)
     if len(kept) < len(every):  # a daemon's limits see each reading as it comes, before its step is thinned
         changes = [one for one in changes if one.rule not in ON_EVERY_READING]
-        changes += [
-            c for c in _changes(_fold(TrainState(), every, records, priors)) if c.rule in ON_EVERY_READING
-        ]
+        unthinned = list(fold(TrainState(), every.pieces(), records, priors))
+        changes += [one for one in _changes(unthinned) if one.rule in ON_EVERY_READING]
 
     left: dict[int, Carried] = {f.life: carried for one in folded for _, f, carried in one.departures}
     wear = {life: unpack_wear(carried) for life, carried in left.items()}
     wear |= {records.fitting_at(position, inf).life: box for position, box in state.boxes.items()}
     findings = [finding_of(train, change) for change in sorted(changes, key=lambda change: change.time)]
     return Recorded(train, [one.points for one in folded if one.points], findings, wear)
-
-
-def _fold(state: TrainState, samples: Samples, records: Records, priors: Priors) -> list[Folded]:
-    return list(fold(state, samples.pieces(), records, priors))
 
 
 def _changes(folded: list[Folded]) -> list[Verdict]:

@@ -22,7 +22,7 @@ FaultKind = Literal[
     "rough-track", "snow", "parked", "away",
     "open-circuit", "short-circuit", "stuck", "clipping", "remounted", "silent", "wrong-clock",
 ]  # fmt: skip
-Shape = Literal["straight", "bending", "late-knee", "plateau", "stepwise", "sudden"]
+Shape = Literal["straight", "bending", "late-knee", "plateau", "stepwise", "sudden", "steady"]
 WearShape = Literal["paris", "kurtosis-first", Shape]
 UploadOrder = Literal["in-order", "box-by-box", "newest-first", "context-last", "live-first", "shuffled"]
 

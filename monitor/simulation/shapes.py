@@ -12,6 +12,8 @@ def climbed(shape: Shape, progress: Array, random: np.random.Generator) -> Array
             return progress
         case "bending":  # and its debris damages the rest
             return progress ** random.uniform(1.5, 2.5)
+        case "steady":  # one of those two, as it may happen
+            return climbed("bending" if random.random() < 0.5 else "straight", progress, random)
         case "late-knee":  # until it is longer than the gap between two rollers
             corners = [random.uniform(0.75, 0.9)], [random.uniform(0.1, 0.25)]
         case "plateau":  # the rollers blunt its edges, and for a long time it seems to have healed

@@ -9,7 +9,6 @@ from scipy import integrate, stats
 
 from monitor.health.forecast import Evidence, forecast
 from monitor.health.model_file import FleetModel, Group, Spread
-from monitor.health.passage import median_passage, passage
 from monitor.models import WeibullHazards
 from tests.health.courses import PRIOR, STEP_H, Life, heating, ramp, shaking
 
@@ -22,12 +21,12 @@ def log_logistic(median, spread):
     return stats.fisk(math.pi / math.sqrt(3) / spread, scale=median)
 
 
-def course(level=0.0, drift=0.0, drift_var=1e-6, diffusion=0.01, pace=0.0):
-    return np.array([[level, level, drift, drift_var, diffusion, pace, 0.3]])
+def course(level=0.0, drift=0.0, drift_var=1e-6, diffusion=0.01, pace=0.0, error=0.1):
+    return np.array([[level, level, drift, drift_var, diffusion, pace, error, 0.3]])
 
 
-def forecast_of(age_h, prior=PRIOR, covariates=(0.0, 0.0), **courses):
-    evidence = Evidence(np.array([age_h]), np.zeros(1), np.array([covariates]), np.zeros(1), courses)
+def forecast_of(age_h, prior=PRIOR, covariates=(0.0, 0.0), grade=0.0, **courses):
+    evidence = Evidence(np.array([age_h]), np.zeros(1), np.array([covariates]), np.array([grade]), courses)
     health, models = forecast(evidence, prior, with_models=True)
     lives = [health[name][0] for name in ("rul_p10_h", "rul_p50_h", "rul_p90_h")]
     return lives, health["mission_reliability"][0], models
@@ -49,38 +48,35 @@ def test_a_sound_bearing_follows_the_life_distribution_given_its_age(age_h):
     assert health.mission_reliability == pytest.approx(law.sf(age_h + 200) / law.sf(age_h))
 
 
-def test_a_declining_bearing_follows_the_mixture_of_both_stories():
-    age_h, climbing = 50_000.0, course(level=0.55, pace=0.06)
-    seen = passage(climbing, PRIOR.vibration, np.array([age_h]))
-    (weight,), law = seen.weight, log_logistic(PRIOR.life_h, PRIOR.life_spread)
-    assert 0.2 < weight < 0.9
-    decline = log_logistic(math.exp(seen.log_time[0]), seen.log_spread[0])
-    lives, mission, _ = forecast_of(age_h, vibration=climbing)
-    hours = np.array([*lives, 200.0])
-    by_age = 1 - law.sf(age_h + hours) / law.sf(age_h)
-    expected = [0.1, 0.5, 0.9, 1 - mission]
-    assert weight * decline.cdf(hours) + (1 - weight) * by_age == pytest.approx(expected, abs=0.005)
-
-
-def test_a_slow_decline_never_lengthens_the_forecast():
+def test_a_slow_decline_under_a_warning_is_still_bad_news():
     prior = replace(PRIOR, life_h=50.0)
-    declining, sound = (
-        forecast_of(550.0, prior, vibration=course(0.8, pace=0.0016)),
-        forecast_of(550.0, prior),
-    )
-    assert np.all(np.array(declining[0]) <= np.array(sound[0]) * 1.001)
+    (_, declining, _), _, _ = forecast_of(550.0, prior, grade=1.0, vibration=course(0.8, pace=0.0016))
+    assert declining == pytest.approx(forecast_of(550.0, prior)[0][1] / 2)
+
+
+@pytest.mark.parametrize("signal", ["vibration", "temperature"])
+@pytest.mark.parametrize("age_h", [1.0, 20_000.0])
+def test_a_warning_with_no_climb_at_all_cuts_the_life(signal, age_h):
+    sound, warned = (forecast_of(age_h, grade=grade, **{signal: course()})[0] for grade in (0.0, 1.0))
+    assert warned[2] < sound[0]
+
+
+def test_the_weight_of_a_sound_life_goes_to_nothing_as_the_level_climbs():
+    bands = [forecast_of(5000.0, vibration=course(level, pace=0.004))[0] for level in (0.3, 0.7)]
+    assert bands[0][2] > 30_000
+    assert bands[1][2] < 1000
 
 
 def test_the_wiener_component_agrees_with_simulated_paths():
     climbing = course(level=0.5, drift=0.1, drift_var=0.03**2, diffusion=0.2, pace=0.1)
-    seen = passage(climbing, PRIOR.vibration, np.array([100.0]))
+    alone = forecast_of(100.0, vibration=climbing)[2]["vibration"]
     levels = log_logistic(PRIOR.vibration.failure_level, PRIOR.vibration.failure_spread)
     random, hours = np.random.default_rng(0), 0.02
     rises = random.normal(random.normal(0.1, 0.03, (2000, 1)) * hours, 0.2 * hours**0.5, (2000, 1200))
     failed = np.maximum.accumulate(0.5 + rises.cumsum(axis=1), axis=1) >= levels.isf(levels.sf(0.5) / 2)
     simulated_h = hours * np.argmax(failed.mean(axis=0) >= 0.5)
-    assert median_passage(climbing, seen.gap, 0.0)[0] == pytest.approx(simulated_h, rel=0.06)
-    assert seen.reliability[0] == pytest.approx(levels.sf(0.5))
+    assert alone["rul_p50_h"][0] == pytest.approx(simulated_h, rel=0.06)
+    assert alone["reliability"][0] == pytest.approx(levels.sf(0.5))
 
 
 def test_a_signal_that_falls_is_given_the_slow_drift_of_a_sound_bearing():

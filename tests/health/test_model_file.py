@@ -36,8 +36,8 @@ def test_an_unknown_class_gets_the_fleets_values():
 
 
 def test_a_newer_version_is_refused_whatever_it_holds(path):
-    path.write_text(json.dumps({"format": MODEL.format, "version": 2, "fleet": "changed"}))
-    with pytest.raises(InputError, match=r"model\.json: .*newer version 2.*upgrade"):
+    path.write_text(json.dumps({"format": MODEL.format, "version": 3, "fleet": "changed"}))
+    with pytest.raises(InputError, match=r"model\.json: .*newer version 3.*upgrade"):
         load_model(path)
 
 

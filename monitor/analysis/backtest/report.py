@@ -18,39 +18,49 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SCORES = ("loss", "late loss", "coverage", "warned", "quiet", "alarms")
+_FAIR_SCORES = ("fair loss", "fair coverage", "error factor", "band")
 _METHOD = (
     "Each failed bearing is left out in turn. The model is fitted on the others, and the bearing's readings "
-    "go through the daemon's engine in time order. Every bearing has the same weight.",
-    "Loss is the pinball loss of ln(remaining life) at p10, p50 and p90, at 5%, 6% ... 99% of life; "
-    "lower is better. Late loss covers the last tenth. Coverage is how often the truth lay between p10 and "
-    "p90, and should be 0.8. Warned is the share of bearings under a warning or critical alarm at 99.5% of "
+    "go through the daemon's engine in time order.",
+    "The fair scores judge at an age of 0.1 operating hours, and then at each age 2% greater. Fair loss is "
+    "the pinball loss of ln(remaining life) at p10, p50 and p90; lower is better. Fair coverage is how often "
+    "the truth lay between p10 and p90, and should be 0.8. The error factor is how far p50 typically missed, "
+    "and the band is p90 over p10.",
+    "Loss and coverage judge at 5%, 6% ... 99% of life, and late loss over the last tenth. Only hindsight "
+    "knows those moments, so they reward a forecast that is too short. "
+    "Warned is the share of bearings under a warning or critical alarm at 99.5% of "
     "life. Quiet is the share of the first quarter of life without one. Alarms counts the rises in a "
-    "bearing's highest severity. Lead is the operating time from the start of the last alarm to the failure.",
+    "bearing's highest severity. Lead is the operating time from the start of the last alarm to the failure. "
+    "An alarm that stood from the start of life has none.",
 )
 
 
 def backtest_report(trials: Sequence[Trial], notes: Sequence[str]) -> Report:
     scores = summarise(trials)
     ours = scores[MONITOR]
-    tables = [_methods("Methods", trials, operating_hours=False)]
+    fair = [[name, *_cells(msgspec.structs.astuple(one)[len(_SCORES) :])] for name, one in scores.items()]
+    stops = any(trial.operation_left_h[0] < 0.95 * trial.clock_left_h[0] for trial in trials)
+    tables = [Table("Methods", ("method", *_FAIR_SCORES), fair), _by_shares(trials, operating_hours=stops)]
     warnings = list(notes)
-    if any(trial.operation_left_h[0] < 0.95 * trial.clock_left_h[0] for trial in trials):
-        tables.append(_methods("Methods, against operating hours", trials, operating_hours=True))
-        warnings.append(
-            "These bearings stop at times. Predictions are in operating hours. The first table judges them "
-            "by the clock, so the second is the fair one."
-        )
+    if stops:
+        warnings.append("These bearings stop at times. Predictions and scores are in operating hours.")
     if missing := [name for name in BASELINES if name not in scores]:
         warnings.append(f"Too few readings or failures to score every bearing by: {', '.join(missing)}.")
-    by_age = f"age alone: {scores[AGE_ALONE].loss:.3f}" if AGE_ALONE in scores else ""
+    by_age = scores[AGE_ALONE].fair_loss if AGE_ALONE in scores else None
+    from_start = sum(trial.alarmed_from_start for trial in trials)
+    stood = f"{from_start} alarm(s) stood from the start of life, and give no lead" if from_start else ""
     return Report(
         "Backtest",
         f"{len(trials)} failed bearing(s), each predicted by a model fitted on the others",
         facts=[
-            Fact("Loss", f"{ours.loss:.3f}", by_age),
-            Fact("Coverage", f"{ours.coverage:.0%}", "80% is right"),
-            Fact("Warned", f"{sum(trial.alarms.warned for trial in trials)} of {len(trials)}"),
-            Fact("Median lead", f"{number(_median_lead_h(trials))} h", "of operation"),
+            Fact("Fair loss", _shown(ours.fair_loss), f"age alone: {_shown(by_age)}"),
+            Fact("Fair coverage", _shown(ours.fair_coverage, ".0%"), "80% is right"),
+            Fact("Warned", f"{sum(trial.alarms.warned for trial in trials)} of {len(trials)}", stood),
+            Fact(
+                "Median lead",
+                f"{number(_median_lead_h(trials))} h",
+                f"of operation; the shortest is {number(min(trial.lead_h or 0.0 for trial in trials))} h",
+            ),
         ],
         warnings=warnings,
         tables=[*tables, _bearings(trials)],
@@ -63,14 +73,17 @@ def backtest_report(trials: Sequence[Trial], notes: Sequence[str]) -> Report:
 
 def backtest_json(trials: Sequence[Trial], notes: Sequence[str]) -> dict[str, Any]:
     scores = msgspec.to_builtins(summarise(trials))
+    ours = scores.pop(MONITOR)
     return {
-        **scores.pop(MONITOR),
+        **{name: ours.get(name) for name in ("fair_loss", "fair_coverage")},
+        **ours,
         "median_lead_h": _median_lead_h(trials),
+        "alarmed_from_start": sum(trial.alarmed_from_start for trial in trials),
         "baselines": scores,
         "against_operating_hours": summarise(trials, operating_hours=True),
         "bearings": [
             {"train": trial.life.train, "position": trial.life.position, "start": iso(trial.life.start)}
-            | {"life_h": trial.life_h, "lead_h": trial.lead_h}
+            | {"life_h": trial.life_h, "lead_h": trial.lead_h, "alarmed_from_start": trial.alarmed_from_start}
             | msgspec.to_builtins(summarise([trial])[MONITOR])
             for trial in trials
         ],
@@ -90,22 +103,28 @@ def _cells(values: Sequence[float | None]) -> list[str | None]:
     return [None if value is None else f"{value:.3f}" for value in values]
 
 
-def _methods(title: str, trials: Sequence[Trial], operating_hours: bool) -> Table:
+def _shown(value: float | None, form: str = ".3f") -> str:
+    return "–" if value is None else format(value, form)
+
+
+def _by_shares(trials: Sequence[Trial], operating_hours: bool) -> Table:
     scores = summarise(trials, operating_hours)
-    rows = [[name, *_cells(msgspec.structs.astuple(one))] for name, one in scores.items()]
-    return Table(title, ("method", *_SCORES), rows)
+    rows = [[name, *_cells(msgspec.structs.astuple(one)[: len(_SCORES)])] for name, one in scores.items()]
+    return Table("Methods, at shares of each life", ("method", *_SCORES), rows)
 
 
 def _bearings(trials: Sequence[Trial]) -> Table:
     rows = []
     for trial in trials:
-        own, alarms = summarise([trial])[MONITOR], trial.alarms
-        cells = _cells((own.loss, own.late_loss, own.coverage))
-        warned = "yes" if alarms.warned else "no"
+        own, alarms = summarise([trial], operating_hours=True)[MONITOR], trial.alarms
+        cells = _cells((own.fair_loss, own.fair_coverage, own.late_loss))
+        warned = "from start" if trial.alarmed_from_start else "yes" if alarms.warned else "no"
         rows.append(
             (_name(trial), trial.life_h, *cells, warned, f"{alarms.quiet:.2f}", alarms.alarms, trial.lead_h)
         )
-    return Table("Bearings", ("bearing", "life, h", *_SCORES, "lead, h"), rows)
+    return Table(
+        "Bearings", ("bearing", "life, h", *_FAIR_SCORES[:2], "late loss", *_SCORES[3:], "lead, h"), rows
+    )
 
 
 def _draw(trial: Trial, axes: "Axes") -> None:

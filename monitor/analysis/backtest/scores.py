@@ -15,12 +15,13 @@ from monitor.times import HOUR
 QUANTILES = np.array([0.1, 0.5, 0.9])
 PERCENTS = np.arange(5, 100)  # of life: the moments at which predictions are judged
 SHORTEST_H, LONGEST_H = 10 / 3600, 1e6
+_FAIR_AGES_H = 0.1 * 1.02 ** np.arange(900)
 
 _RANKS = {Severity.WARNING: 1, Severity.CRITICAL: 2}
 
 
 class Scores(Struct, frozen=True, omit_defaults=True):
-    """Means over failed bearings. A baseline raises no alarms, so it has only the first three."""
+    """The first six are means over bearings, and the rest are pooled. A baseline raises no alarms."""
 
     loss: float
     late_loss: float
@@ -28,6 +29,10 @@ class Scores(Struct, frozen=True, omit_defaults=True):
     warned: float | None = None
     quiet: float | None = None
     alarms: float | None = None
+    fair_loss: float | None = None
+    fair_coverage: float | None = None
+    error_factor: float | None = None  # by which p50 missed; the median, as is the next
+    band: float | None = None  # p90 over p10
 
 
 class AlarmScores(NamedTuple):
@@ -44,13 +49,37 @@ def latest(times: ArrayLike, start: float, end: float, parts: ArrayLike, whole: 
     return np.asarray(np.searchsorted(np.asarray(times) / HOUR, moments_h, side="right") - 1)
 
 
+def fair_ages(entry_h: float, end_h: float) -> Floats:
+    """Moments that are chosen with no knowledge of the end, so that only an honest forecast does best."""
+    return _FAIR_AGES_H[(entry_h <= _FAIR_AGES_H) & (end_h - SHORTEST_H > _FAIR_AGES_H)]
+
+
 def score_life(predicted_h: Floats, truth_h: Floats) -> tuple[float, float, float]:
     """Pinball loss of ln(remaining life), the same over the last tenth of life, and coverage."""
+    losses, covered, _, _ = score_moments(predicted_h, truth_h)
+    return float(losses.mean()), float(losses[-10:].mean()), float(covered.mean())
+
+
+def score_pooled(predicted_h: Floats, truth_h: Floats) -> dict[str, float]:
+    """The fields of `Scores` that rest on the fair moments, if there are any."""
+    if not len(truth_h):
+        return {}
+    losses, covered, factors, bands = score_moments(predicted_h, truth_h)
+    return {
+        "fair_loss": float(losses.mean()),
+        "fair_coverage": float(covered.mean()),
+        "error_factor": float(np.median(factors)),
+        "band": float(np.median(bands)),
+    }
+
+
+def score_moments(predicted_h: Floats, truth_h: Floats) -> Floats:
+    """Rows of the loss, whether the band held the truth, the median's error factor, and p90 over p10."""
     said = np.clip(predicted_h, SHORTEST_H, LONGEST_H)
     errors = np.log(truth_h[:, None] / said)
     losses = np.maximum(QUANTILES * errors, (QUANTILES - 1) * errors).mean(axis=1)
     covered = (said[:, 0] <= truth_h) & (truth_h <= said[:, 2])
-    return float(losses.mean()), float(losses[-10:].mean()), float(covered.mean())
+    return np.array([losses, covered, np.exp(np.abs(errors[:, 1])), said[:, 2] / said[:, 0]])
 
 
 def score_alarms(findings: Iterable[Finding], start: float, end: float) -> AlarmScores:

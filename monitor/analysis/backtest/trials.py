@@ -12,15 +12,18 @@ from monitor.analysis.backtest.scores import (
     SHORTEST_H,
     AlarmScores,
     Scores,
+    fair_ages,
     latest,
     score_alarms,
     score_life,
+    score_pooled,
 )
 from monitor.analysis.fitting import fit_fleet
 from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
 from monitor.core.arrays import Floats
 from monitor.core.readings import Life, Reading
 from monitor.core.settings.schema import Settings
+from monitor.core.visits import Visits
 from monitor.errors import InputError
 from monitor.health.model_file import FleetModel
 from monitor.pipeline.recorded import by_train
@@ -28,9 +31,12 @@ from monitor.times import DAY, HOUR
 
 MONITOR = "bearing-monitor"
 
+# An alarm that rose this early stood from the start: there was no quiet for it to break.
+_START_SHARE, _START_STEPS = 0.05, 5
+
 
 class Trial(Struct, frozen=True):
-    """One failed bearing. The arrays have a row for each of `PERCENTS`."""
+    """One failed bearing. The arrays have a row for each of `PERCENTS`, or for each fair age."""
 
     life: Life
     life_h: float  # operating hours, as is the lead
@@ -39,10 +45,14 @@ class Trial(Struct, frozen=True):
     predicted_h: dict[str, Floats]  # p10, p50 and p90, by method
     alarms: AlarmScores
     lead_h: float | None
+    alarmed_from_start: bool
+    fair_left_h: Floats
+    fair_predicted_h: dict[str, Floats]
+    steps: LifeSteps
 
 
 def leave_one_out(
-    readings: Sequence[Reading], records: Sequence[Record], settings: Settings
+    readings: Sequence[Reading], records: Sequence[Record], settings: Settings, visits: Visits | None = None
 ) -> Iterator[Trial]:
     if len(records) < 2 or not any(one.history.failed for one in records):
         raise InputError("a backtest needs a failed life to test, and at least one other life to fit on")
@@ -53,17 +63,22 @@ def leave_one_out(
             others = [one for one in records if one is not tested]
             model = fit_fleet([one.history for one in others], settings)
             life = tested.history.life
-            yield judge(tested, replay_life(life, trains[life.train], lives, settings, model), others)
+            yield judge(tested, replay_life(life, trains[life.train], lives, settings, model, visits), others)
 
 
 def replay_life(
-    life: Life, readings: Sequence[Reading], lives: Sequence[Life], settings: Settings, model: FleetModel
+    life: Life,
+    readings: Sequence[Reading],
+    lives: Sequence[Life],
+    settings: Settings,
+    model: FleetModel,
+    visits: Visits | None = None,
 ) -> LifeSteps:
     """The `readings` of the whole train go in, since peers count."""
     assert life.end is not None
     during = [one for one in readings if life.start - DAY <= (one.time or 0.0) <= life.end]
     own = [one for one in lives if one.train == life.train]
-    return steps_of(during, settings, own, model)[own.index(life)]
+    return steps_of(during, settings, own, model, visits)[own.index(life)]
 
 
 def judge(tested: Record, replayed: LifeSteps, others: Sequence[Record] = ()) -> Trial:
@@ -73,29 +88,41 @@ def judge(tested: Record, replayed: LifeSteps, others: Sequence[Record] = ()) ->
     moments = life.start + (life.end - life.start) * PERCENTS / 100
     span = life.start, life.end, PERCENTS, 100
 
-    table = np.vstack([[LONGEST_H] * 3, replayed.predicted_h])
-    predicted_h = {MONITOR: table[latest(replayed.times, *span) + 1]}
-    if others:
-        at = latest(tested.times, *span)
-        for name, rows in predict_baselines(others, tested, np.maximum(at, 0)).items():
-            predicted_h[name] = np.where(at[:, None] < 0, LONGEST_H, rows)
+    ages_h = fair_ages(history.entry_h, history.end_h)
+    at = np.append(latest(tested.times, *span), np.searchsorted(tested.ages_h, ages_h, side="right") - 1)
+    known = np.maximum(at, 0)
+    rows = np.maximum(np.searchsorted(replayed.times, tested.times[known], side="right") - 1, 0)
+    said = {MONITOR: replayed.predicted_h[rows]} | (
+        predict_baselines(others, tested, known) if others else {}
+    )
+    said = {name: np.where(at[:, None] < 0, LONGEST_H, table) for name, table in said.items()}
 
     times, left_h = np.append(tested.times, life.end), history.end_h - np.append(tested.ages_h, history.end_h)
     alarms = score_alarms(replayed.findings, life.start, life.end)
+    lead_h = None if alarms.warned_since is None else float(np.interp(alarms.warned_since, times, left_h))
+    earliest_h = min((1 - _START_SHARE) * left_h[0], left_h[min(_START_STEPS, len(left_h) // 4)])
+    from_start = lead_h is not None and lead_h >= earliest_h
     return Trial(
         life,
         history.end_h,
         (life.end - moments) / HOUR,
         np.maximum(np.interp(moments, times, left_h), SHORTEST_H),
-        predicted_h,
+        {name: table[: len(PERCENTS)] for name, table in said.items()},
         alarms,
-        None if alarms.warned_since is None else float(np.interp(alarms.warned_since, times, left_h)),
+        None if from_start else lead_h,
+        bool(from_start),
+        history.end_h - ages_h,
+        {name: table[len(PERCENTS) :] for name, table in said.items()},
+        replayed,
     )
 
 
 def summarise(trials: Sequence[Trial], operating_hours: bool = False) -> dict[str, Scores]:
-    """The scores of each method that could predict every bearing. The truth is by the clock unless told."""
-    scores = {}
+    """The scores of each method that could predict every bearing.
+
+    The fair ones are in operating hours. For the others, the truth is by the clock unless told.
+    """
+    scores, fair_left_h = {}, np.concatenate([trial.fair_left_h for trial in trials])
     for method in trials[0].predicted_h:
         if all(method in trial.predicted_h for trial in trials):
             rows = [
@@ -106,5 +133,6 @@ def summarise(trials: Sequence[Trial], operating_hours: bool = False) -> dict[st
                 + (trial.alarms[:3] if method == MONITOR else ())
                 for trial in trials
             ]
-            scores[method] = Scores(*np.mean(rows, axis=0).tolist())
+            fair = score_pooled(np.concatenate([t.fair_predicted_h[method] for t in trials]), fair_left_h)
+            scores[method] = Scores(*np.mean(rows, axis=0).tolist(), **fair)
     return scores

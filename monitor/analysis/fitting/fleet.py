@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from statistics import median
+from statistics import fmean, median
 
 from msgspec.structs import replace
 
 from monitor.analysis.fitting.history import Ending, History, stack
+from monitor.analysis.fitting.paces import fit_pace_ratio
 from monitor.analysis.fitting.spread import fit_spread
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
 from monitor.health.model_file import Bound, FleetModel, Group, Hazard, Signal, Spread
 from monitor.health.prior import (
     DRIFT_SPREAD,
+    PACE_RATIO,
     TEMPERATURE_FAILURE,
     VIBRATION_FAILURE,
     default_hazard,
@@ -23,13 +25,16 @@ from monitor.models import DivergenceError, HazardPrior, WeibullHazards, fit_haz
 
 # How firmly beliefs are held, as standard deviations of logarithms.
 _LIFE_DOUBT = 1.0
-_USUAL_SPREAD = 1.0  # like bearings under one load have about 0.85, and loads differ too
+_USUAL_SPREAD = 1.2  # like bearings under one load have about 0.85, and loads differ too
 _SPREAD_DOUBT = 0.35
 _LEVEL_DOUBT = 0.4
 _DRIFT_DOUBT = 3.0
+_PACE_DOUBTS = (0.2, 0.7)
+_NARROWEST_LEVEL = 0.03
+_LEAST_GAP = 0.1  # of the failure level: a bearing that was removed had some way to go
 _HAZARD_DOUBTS = (0.4, 2.0, 1.5, 0.3)  # ln shape, ln scale, and the two effects
 _STEEPEST = 20.0
-_CLASS_SHARE = 0.4  # classes differ by this share of what single bearings do, or of the doubts above
+_CLASS_SHARE = 0.3  # classes differ by this share of what single bearings do, or of the doubts above
 
 _BOUND_SHAPE = 1.5  # the customary Weibull slope for rolling bearings
 _BOUND_CONFIDENCE = 0.9
@@ -66,9 +71,19 @@ def _about(fleet: Spread) -> Spread:
 def _fit_group(histories: Sequence[History], belief: Spread, fleet: Group | None) -> Group:
     ends_h, entries_h = [one.end_h for one in histories], [one.entry_h for one in histories]
     failed = [one.failed for one in histories]
-    life = fit_spread("the life", ends_h, failed, belief, entries_h)
-    vibration = [(one.vibration, one.failed) for one in histories if one.vibration]
-    temperature = [(one.temperature, one.failed) for one in histories if one.temperature]
+    vibration = _fit_signal(
+        [(one.vibration, one.failed) for one in histories if one.vibration],
+        VIBRATION_FAILURE,
+        fleet.vibration if fleet else None,
+    )
+    temperature = _fit_signal(
+        [(one.temperature, one.failed) for one in histories if one.temperature],
+        TEMPERATURE_FAILURE,
+        fleet.temperature if fleet else None,
+    )
+    left_h = [_left_h(one, vibration, temperature) for one in histories]
+    lives_h = [end_h + (left or 0.0) for end_h, left in zip(ends_h, left_h, strict=True)]
+    life = fit_spread("the life", lives_h, [left is not None for left in left_h], belief, entries_h)
     return Group(
         lives=len(histories),
         failures=sum(failed),
@@ -76,10 +91,30 @@ def _fit_group(histories: Sequence[History], belief: Spread, fleet: Group | None
         hours=sum(ends_h) - sum(entries_h),
         life_h=life,
         hazard=_fit_hazard(histories, life, fleet.hazard if fleet else None),
-        vibration=_fit_signal(vibration, VIBRATION_FAILURE, fleet.vibration if fleet else None),
-        temperature=_fit_signal(temperature, TEMPERATURE_FAILURE, fleet.temperature if fleet else None),
+        vibration=vibration,
+        temperature=temperature,
         zero_failure=None if any(failed) else _bound(ends_h, entries_h),
     )
+
+
+def _left_h(history: History, vibration: Signal, temperature: Signal) -> float | None:
+    """From the end of a life to its failure, if that can be told.
+
+    A bearing that was removed under alarm was about to fail. Taken as merely censored, it would make a depot
+    that catches every decline seem to have bearings that last for ever.
+    """
+    if history.failed:
+        return 0.0
+    signals = (
+        (history.vibration, (vibration.failure_level or VIBRATION_FAILURE).median),
+        (history.temperature, (temperature.failure_level or TEMPERATURE_FAILURE).median),
+    )
+    hours = [
+        max(failure - ending.level, _LEAST_GAP * failure) / ending.drift_per_h
+        for ending, failure in signals
+        if ending and ending.alarmed and ending.drift_per_h
+    ]
+    return min(hours, default=None)
 
 
 def _fit_hazard(histories: Sequence[History], life: Spread, fleet: Hazard | None) -> Hazard | None:
@@ -105,26 +140,39 @@ def _fit_hazard(histories: Sequence[History], life: Spread, fleet: Hazard | None
 
 def _fit_signal(endings: Sequence[tuple[Ending, bool]], default: Spread, fleet: Signal | None) -> Signal:
     """A removal under alarm shows a drift as well as a failure does, and a level that was survived."""
-    declines = [
-        (ending.level, ending.drift_per_h, failed)
-        for ending, failed in endings
-        if ending.drift_per_h and ending.level > 0 and (failed or ending.alarmed)
-    ]
-    levels, drifts, failed = zip(*declines, strict=True) if declines else ((), (), ())
+    declines = [(one, failed) for one, failed in endings if one.drift_per_h and (failed or one.alarmed)]
     signal = fleet or Signal(
         true_onsets=len(declines), false_onsets=sum(ending.false_onsets for ending, _ in endings)
     )
     if endings:
         signal = replace(signal, diffusion=median(ending.diffusion for ending, _ in endings))
-    if declines:
-        belief = Spread(median(drifts), DRIFT_SPREAD, _DRIFT_DOUBT, _SPREAD_DOUBT)
-        belief = _about(signal.drift_per_h) if signal.drift_per_h else belief
-        signal = replace(signal, drift_per_h=fit_spread("the drift", drifts, [True] * len(drifts), belief))
-    if any(failed):
-        belief = replace(default, median_error=_LEVEL_DOUBT, spread_error=_SPREAD_DOUBT)
-        belief = _about(signal.failure_level) if signal.failure_level else belief
-        signal = replace(signal, failure_level=fit_spread("the failure level", levels, failed, belief))
+    if not declines:
+        return signal
+    levels, failed = [one.level for one, _ in declines], [failed for _, failed in declines]
+    drifts = [one.drift_per_h or 0.0 for one, _ in declines]
+
+    belief = Spread(median(drifts), DRIFT_SPREAD, _DRIFT_DOUBT, _spread_doubt(len(drifts)))
+    belief = _about(signal.drift_per_h) if signal.drift_per_h else belief
+    drift = fit_spread("the drift", drifts, [True] * len(drifts), belief)
+    if not fleet and (paces := [one.paces for one, _ in declines if len(one.paces)]):
+        # The pace varies within a decline as well as between them. A class inherits both.
+        drift = replace(drift, spread=math.sqrt(drift.spread**2 + fmean(one[:, 0].var() for one in paces)))
+        belief = Spread(PACE_RATIO.median, PACE_RATIO.spread, *_PACE_DOUBTS)
+        signal = replace(signal, pace_ratio=fit_pace_ratio(paces, belief))
+    signal = replace(signal, drift_per_h=drift)
+
+    belief = replace(default, median_error=_LEVEL_DOUBT, spread_error=_spread_doubt(sum(failed)))
+    belief = _about(signal.failure_level) if signal.failure_level else belief
+    # Levels that were survived say something only where they pass the one believed.
+    if any(failed) or max(levels) > belief.median:
+        level = fit_spread("the failure level", levels, failed, belief, narrowest=_NARROWEST_LEVEL)
+        signal = replace(signal, failure_level=level)
     return signal
+
+
+def _spread_doubt(count: int) -> float:
+    """A few values may be alike by chance. Many that are alike overrule the belief."""
+    return _SPREAD_DOUBT * math.sqrt(1 + min(count, 16) / 2)
 
 
 def _bound(ends_h: Sequence[float], entries_h: Sequence[float]) -> Bound | None:

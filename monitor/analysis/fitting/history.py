@@ -8,11 +8,11 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from monitor.analysis.fitting.life_steps import LifeSteps
+from monitor.analysis.fitting.paces import paces_of
 from monitor.core.arrays import Floats
 from monitor.core.readings import Life
 from monitor.core.settings.schema import Settings
-from monitor.health.course import Course
-from monitor.health.trend import Trend
+from monitor.health.state import Wear
 from monitor.health.wearing import HEAT
 from monitor.times import HOUR
 
@@ -23,7 +23,8 @@ class Ending(Struct, frozen=True):
     """How one signal stood when the life ended."""
 
     level: float  # the highest, since a rig's last readings may come after it has stopped
-    drift_per_h: float | None  # since the first onset, if it was degrading
+    drift_per_h: float | None  # the usual pace to the end, if it was degrading
+    paces: Floats  # as `paces_of` gives them
     alarmed: bool
     diffusion: float
     false_onsets: int
@@ -58,8 +59,8 @@ def history_of(one: LifeSteps, settings: Settings) -> History:
         entry_h,
         float(ages_h[-1]),
         spells(entry_h, ages_h, one.covariates),
-        _ending(wear.courses.get("vibration"), [t for name, t in wear.trends.items() if name != HEAT]),
-        _ending(wear.courses.get("temperature"), [t for name, t in wear.trends.items() if name == HEAT]),
+        _ending(wear, "vibration", ages_h, one.vibration),
+        _ending(wear, "temperature", ages_h, one.temperature),
     )
 
 
@@ -89,12 +90,20 @@ def stack(
     return table[:, 0], table[:, 1], ended, table[:, 2:]
 
 
-def _ending(course: Course | None, trends: list[Trend]) -> Ending | None:
+def _ending(wear: Wear, signal: str, ages_h: Floats, climb: Floats) -> Ending | None:
+    course = wear.courses.get(signal)
     if course is None or not course.threshold:  # it never had a baseline
         return None
+    trends = [trend for name, trend in wear.trends.items() if (name == HEAT) == (signal == "temperature")]
+    drift_per_h, paces = None, np.empty((0, 3))
+    # Where kurtosis alone has risen, the level shows no pace.
+    if course.degrading and course.peak > course.threshold:
+        drift_per_h = course.peak / max(course.clock_h - course.onset_h, 1e-6)
+        paces = paces_of(ages_h, climb, course.peak)
     return Ending(
         course.peak,
-        course.peak / max(course.clock_h - course.decline_h, 1e-6) if course.degrading else None,
+        math.exp(paces[:, 0].mean()) if len(paces) else drift_per_h,
+        paces,
         any(trend.grade for trend in trends),
         math.sqrt(course.filter.diffusion_var),
         max((trend.false_onsets for trend in trends), default=0),

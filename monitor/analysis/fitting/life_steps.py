@@ -9,6 +9,7 @@ from monitor.core.arrays import Floats
 from monitor.core.events import Finding
 from monitor.core.readings import Life, Reading
 from monitor.core.settings.schema import Settings
+from monitor.core.visits import Visits
 from monitor.health.model_file import FleetModel
 from monitor.health.points import Points
 from monitor.health.prior import Priors
@@ -30,44 +31,66 @@ class LifeSteps(Struct, frozen=True):
     rms_g: Floats  # of the loudest channel, as is the kurtosis
     kurtosis: Floats
     covariates: Floats
+    vibration: Floats  # level, pace and the pace's error, as is the next
+    temperature: Floats
     predicted_h: Floats  # p10, p50 and p90
+    safe_h: Floats
+    advice: Floats  # its place in `ADVICE`
+    due: Floats
+    kmh: Floats  # the usual speed
 
 
 def steps_of(
-    readings: Sequence[Reading], settings: Settings, lives: Sequence[Life], model: FleetModel | None = None
+    readings: Sequence[Reading],
+    settings: Settings,
+    lives: Sequence[Life],
+    model: FleetModel | None = None,
+    visits: Visits | None = None,
 ) -> list[LifeSteps]:
     """The readings and lives are those of one train."""
-    run = run_train(lives[0].train, readings, Priors(settings, model or FleetModel()), lives)
-    table = np.concatenate([np.empty((0, 12)), *map(_table, run.points)])
+    priors = Priors(settings, model or FleetModel(), visits)
+    run = run_train(lives[0].train, readings, priors, lives, with_models=True)
+    batches = [_columns(points) for points in run.points or [_NO_POINTS]]
+    columns = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    numbers = columns.pop("life")
     classes = {fitting.life: fitting.bearing_class for points in run.points for fitting in points.fittings}
     found = []
     for number, life in enumerate(lives, 1):
         end = np.inf if life.end is None else life.end
-        rows = table[(table[:, 0] == number) & (table[:, 1] <= end), 1:]
+        rows = (numbers == number) & (columns["times"] <= end)
         findings = [
             one for one in run.findings if one.position == life.position and life.start <= one.time <= end
         ]
-        wear = run.wear.get(number) or Wear()
-        times, ages_h, temperature_c, ambient_c, rms_g, kurtosis = rows.T[:6]
-        measured = temperature_c, ambient_c, rms_g, kurtosis
-        found.append(
-            LifeSteps(
-                life, classes.get(number), wear, findings, times, ages_h, *measured, rows[:, 6:8], rows[:, 8:]
-            )
-        )
+        own = {name: values[rows] for name, values in columns.items()}
+        found.append(LifeSteps(life, classes.get(number), run.wear.get(number) or Wear(), findings, **own))
     return found
 
 
-def _table(points: Points) -> Floats:
-    measured, unknown = points.measured, points.times * np.nan
-    loudest = [
-        np.fmax.reduce([unknown, *(values for name, values in measured.items() if name.startswith(feature))])
-        for feature in ("rms_g/", "kurtosis/")
-    ]
-    lives = np.array([fitting.life for fitting in points.fittings])[points.boxes]
-    heat = measured.get("temperature_c", unknown), measured["ambient_c"]
-    covariates = measured["amplitude_excess"], measured["kurtosis_excess"]
-    predicted = (points.health[f"rul_{name}_h"] for name in ("p10", "p50", "p90"))
-    return np.column_stack(
-        [lives, points.times, points.health["age_h"], *heat, *loudest, *covariates, *predicted]
-    )
+_NO_POINTS = Points([], [], np.empty(0, np.intp), np.empty(0), {}, {}, {})
+
+
+def _columns(points: Points) -> dict[str, Floats]:
+    known, unknown = points.measured | points.health, points.times * np.nan
+
+    def column(name: str) -> Floats:
+        return known.get(name, unknown)
+
+    def loudest(feature: str) -> Floats:
+        values: Floats = np.fmax.reduce([unknown, *(known[n] for n in known if n.startswith(f"{feature}/"))])
+        return values
+
+    def climb(signal: str) -> Floats:
+        model = points.models.get(signal, {})
+        return np.column_stack([model.get(name, unknown) for name in ("level", "pace", "pace_error")])
+
+    return {
+        "life": np.array([fitting.life for fitting in points.fittings], float)[points.boxes],
+        "times": points.times,
+        "ages_h": column("age_h"),
+        "covariates": np.column_stack([column("amplitude_excess"), column("kurtosis_excess")]),
+        "predicted_h": np.column_stack([column(f"rul_{name}_h") for name in ("p10", "p50", "p90")]),
+        "kmh": column("rul_p50_km") / column("rul_p50_h"),
+        **{name: column(name) for name in ("temperature_c", "ambient_c", "safe_h", "advice", "due")},
+        **{feature: loudest(feature) for feature in ("rms_g", "kurtosis")},
+        **{signal: climb(signal) for signal in ("vibration", "temperature")},
+    }

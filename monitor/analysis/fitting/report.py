@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from monitor.analysis.fitting.conclusions import conclusions
 from monitor.analysis.reports import Fact, Report, Table, number, percent
 from monitor.analysis.reports.content import Cell
 from monitor.health.model_file import FleetModel, Group, Signal, Spread
@@ -36,6 +37,7 @@ def fit_report(model: FleetModel, written_to: str, notes: Sequence[str]) -> Repo
         ],
         tables=[_table(name, group) for name, group in groups if name == "the fleet" or group != fleet],
         warnings=[*notes, *_gaps(fleet), *_bounds(groups)],
+        conclusions=conclusions(fleet, written_to),
     )
 
 
@@ -64,6 +66,7 @@ def _table(name: str, group: Group) -> Table:
 def _signal_rows(name: str, unit: str, signal: Signal) -> Iterator[list[Cell]]:
     yield from _spread_rows(f"{name} at failure", unit, signal.failure_level)
     yield from _spread_rows(f"{name} drift", f"{unit}/h", signal.drift_per_h)
+    yield from _spread_rows(f"{name} pace", "over that promised", signal.pace_ratio)
     if signal.diffusion:
         yield [f"{name} diffusion, {unit}/√h", signal.diffusion, None, None, None]
 
@@ -87,7 +90,8 @@ def _gaps(fleet: Group) -> Iterator[str]:
     if not fleet.failures:
         yield (
             "No bearing failed, so the hazard and the failure levels could not be estimated, and keep their "
-            "defaults. The life is the design life, raised by the hours survived."
+            "defaults, unless a bearing survived a higher level. The life is the design life, moved by the "
+            "hours survived and by any removals under alarm."
         )
         return
     if fleet.hazard is None:

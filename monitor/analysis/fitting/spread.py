@@ -12,7 +12,7 @@ from monitor.models import DivergenceError
 from monitor.models.log_logistic import LOGISTIC
 
 _FREEDOM = 3  # of the Student prior on the median: a belief that is far out gives way to a few values
-_LOG_SPREADS = math.log(0.1), math.log(10.0)
+_WIDEST = 10.0
 _NUDGE = 1e-4
 
 
@@ -22,6 +22,7 @@ def fit_spread(
     observed: Sequence[bool],
     belief: Spread,
     entries: Sequence[float] | None = None,
+    narrowest: float = 0.1,
 ) -> Spread:
     """The posterior mode of a log-logistic law. The errors of `belief` say how firmly it is held.
 
@@ -29,6 +30,7 @@ def fit_spread(
     """
     logs, seen = np.log(values), np.array(observed, dtype=float)
     log_entries = np.log([entry for entry in entries or () if entry > 0])
+    bounds = math.log(narrowest), math.log(_WIDEST)
     believed = np.log([belief.median, belief.spread])
 
     def cost(point: Floats) -> tuple[float, Floats]:
@@ -51,12 +53,12 @@ def fit_spread(
     # The belief and the data may each have a peak of their own.
     starts = believed, np.array([np.median(logs), believed[1]])
     tries = [
-        minimize(cost, start, jac=True, method="TNC", bounds=[(-60, 60), _LOG_SPREADS], tol=1e-12)
+        minimize(cost, start, jac=True, method="TNC", bounds=[(-60, 60), bounds], tol=1e-12)
         for start in starts
     ]
     point = min(tries, key=lambda result: float(result.fun)).x
     curvature = np.array([cost(point + d)[1] - cost(point - d)[1] for d in _NUDGE * np.eye(2)]) / (2 * _NUDGE)
-    if not _LOG_SPREADS[0] < point[1] < _LOG_SPREADS[1]:  # held at its bound, where the surface is no bowl
+    if not bounds[0] < point[1] < bounds[1]:  # held at its bound, where the surface is no bowl
         curvature = np.diag([curvature[0, 0], belief.spread_error**-2])
     if not (np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0 and abs(point[0]) < 60):
         raise DivergenceError(f"the fit diverged: the data do not pin down {what}")

@@ -49,6 +49,7 @@ class Report(Struct, frozen=True):
     plots: Sequence[Plot] = ()
     tables: Sequence[Table] = ()
     method: Sequence[str] = ()  # paragraphs at the foot of the page
+    conclusions: Sequence[Fact] = ()  # the last words on a terminal
 
 
 def number(value: float | None) -> str:

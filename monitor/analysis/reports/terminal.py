@@ -26,6 +26,8 @@ def print_report(report: Report) -> None:
             console.print(_text(table.caption, "dim"))
     for warning in report.warnings:
         console.print(Text("\n") + _text(f"Note: {warning}", "yellow"))
+    for fact in report.conclusions:
+        console.print(Text("\n") + _text(f"{fact.label}: ", "bold") + _text(fact.value))
 
 
 def _grid(table: Table, room: int) -> Grid:

@@ -23,7 +23,7 @@ from tests.support import ROOT, cli, shared
 
 
 def test_it_agrees_with_the_independent_scorer(tmp_path):
-    score = runpy.run_path(str(shared("bin/score.py")))["score"]
+    scorer = runpy.run_path(str(shared("bin/score.py")))
     folder, names = shared("data/xjtu"), ("xjtu1_1", "xjtu1_5", "xjtu2_2", "xjtu3_5")
     readings, lives = ([one for one in rows if one.train in names] for rows in runs(folder))
     files = as_files(tmp_path, readings, lives)
@@ -35,8 +35,12 @@ def test_it_agrees_with_the_independent_scorer(tmp_path):
         model = fitted(one for one in known if one.history.life.train != name)
         outputs += run_readings([one for one in readings if one.train == name], Priors(RIG, model))
     write_replay(tmp_path / "out", outputs)
-    expected = score(tmp_path / "out", files[2])
-    assert {name: json.loads(done.stdout)[name] for name in expected} == pytest.approx(expected, abs=6e-4)
+    printed = json.loads(done.stdout)
+    assert list(printed)[:2] == ["fair_loss", "fair_coverage"]
+    # An age counts from the first reading, which comes a minute after the start that the scorer counts from.
+    for score, tolerance in ("score", 6e-4), ("fair_score", 0.02):
+        expected = scorer[score](tmp_path / "out", files[2])
+        assert {name: printed[name] for name in expected} == pytest.approx(expected, abs=tolerance)
     with (tmp_path / "out/alarms.csv").open() as file:
         assert {row["train"] for row in csv.DictReader(file)} == set(names)
 

@@ -26,6 +26,9 @@ def test_it_prints_the_estimates_and_records_its_source(files, tmp_path):
     said = " ".join(done.stdout.split())
     for words in "3 failed, 1 censored", "Calibrated yes", "Class B: 2 lives, 1 failed", "5% 95%":
         assert words in said
+    trusted, next_steps = said.split("Trust: ")[1].split("Next: ")
+    assert "roughly the level of vibration at which a bearing fails (3 failure(s)" in trusted
+    assert "backtest --policy" in next_steps
     source = load_model(tmp_path / "new/model.json").fitted_on
     assert source.readings.sha256 == hashlib.sha256(files[0].read_bytes()).hexdigest()
     assert (source.first_reading, source.step_s) == ("2026-09-21T14:23:20Z", 600)

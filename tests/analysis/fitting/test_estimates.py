@@ -143,7 +143,7 @@ def test_hours_before_the_first_sight_prove_nothing():
     readings = [Reading("T", "a", T0 + n * 600, 30.0 + n % 3) for n in range(61)]
     life = replace(run("T", 10, "running")[1], start_age_h=9000.0)
     fleet = fitted(readings, [life])[0].fleet
-    assert (fleet.hours, fleet.zero_failure.age_h) == pytest.approx((10, 9010))
+    assert (fleet.hours, fleet.zero_failure.age_h) == pytest.approx((10, 9010), abs=1 / 6)  # a step
     assert fleet.zero_failure.reliability < 1e-6
 
 
