@@ -31,6 +31,8 @@ COMMANDS = {
     "plan": "plan:plan",
     "import-fleet": "crew:import_fleet",
     "export": "crew:export",
+    "hand-over": "hand_over:hand_over",
+    "take-over": "hand_over:take_over",
     "refused": "refused:app",
     "backup": "backup:backup",
     "restore": "backup:restore",

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Annotated
-from urllib.parse import urlencode
 
 import typer
 
@@ -29,8 +28,7 @@ def plan(
         form = "ics" if form == "ical" else form
         if form not in ("csv", "ics", "json") or out.is_dir():
             raise InputError(f"--out {out} must name a file that ends in .csv, .ics or .json")
-        query = urlencode({"format": form, "train": train or ""}, errors="replace")
         with replacing_files(out.parent) as drafts:
-            (drafts / out.name).write_bytes(b"".join(daemon.download(f"/api/plan?{query}")))
+            (drafts / out.name).write_bytes(b"".join(daemon.download("/api/plan", format=form, train=train)))
     found = daemon.get("/api/plan", train=train)
     show(found, as_json, plan_wording.written(found, out) if out else plan_wording.plan(found))

@@ -10,12 +10,16 @@ If the transaction fails, nothing is lost, and the next `save` writes it all aga
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from copy import deepcopy
 from functools import partial
 from sqlite3 import Connection
 
-from monitor.alarms.alarm import Place
+from msgspec.structs import replace
+
+from monitor.alarms.alarm import Alarm, Place
+from monitor.alarms.lifecycle import Phase
 from monitor.alarms.notices import notice_of
-from monitor.alarms.paging import Pager
+from monitor.alarms.paging import Heard, Pager
 from monitor.alarms.registry import AlarmRegistry, displaced
 from monitor.alarms.routes import by_name
 from monitor.core.events import AlarmEvent, Finding
@@ -44,6 +48,23 @@ class AlarmService:
         """At the next tick, a new route is told of what stands unacknowledged."""
         self._pager.routes = by_name(settings.notify)
         self._unreviewed = [*dict.fromkeys(a.bearing for a in self.registry.work_list()), *self._pager.heard]
+
+    def reload(self, events: Iterable[AlarmEvent]) -> None:
+        """Everything was saved, and the file has since been changed by other means, with these events."""
+        alarms, heard = store.load(self._database.connection)
+        self.registry, self._pager = AlarmRegistry(alarms), Pager(self._pager.routes, heard)
+        self._unreviewed = list(dict.fromkeys(alarm.bearing for alarm in self.registry.work_list()))
+        self.pending_events += events
+
+    def heard_as_if_told(self, alarms: Collection[Alarm], now: float) -> dict[str, dict[str, Heard]]:
+        """By position, what the routes would know of one train's alarms, had they been told of each."""
+        pager = Pager(self._pager.routes, {})
+        for bearing in {alarm.bearing for alarm in alarms}:
+            pager.heard[bearing] = deepcopy(self._pager.heard.get(bearing, {}))
+            own = [replace(a, phase=Phase.RAISED) if a.stands else a for a in alarms if a.bearing == bearing]
+            for _ in own:  # a review tells of two at most
+                pager.review(bearing, own, now, (), unshelved=False)
+        return {position: heard for (_, position), heard in pager.heard.items()}
 
     def report(self, findings: Iterable[Finding], now: float) -> list[AlarmEvent]:
         events = []

@@ -100,6 +100,10 @@ def kind_of(life: int) -> str:
     return f"steps of {life}"
 
 
+def is_steps(kind: str) -> bool:
+    return kind.startswith(kind_of(0)[:-1])
+
+
 def stored_steps(blocks: Blocks, life: int, until: float = inf) -> Steps:
     blobs = (blocks.get(kind_of(life), time) for time in blocks.times(kind_of(life)) if time <= until)
     return join_steps([unpack_steps(blob) for blob in blobs if blob])

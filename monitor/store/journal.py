@@ -114,6 +114,16 @@ def _pack(value: object) -> bytes:
     return zlib.compress(msgpack.encode(value), 1)
 
 
+def saved_train(connection: Connection, name: str) -> Train | None:
+    row = connection.execute("SELECT state FROM trains WHERE name = ?", (name,)).fetchone()
+    return msgpack.decode(zlib.decompress(row[0]), type=Train) if row else None
+
+
+def add_train(connection: Connection, train: Train) -> None:
+    """As of before any entry, so the journal must be empty."""
+    connection.execute("INSERT INTO trains VALUES (?, 0, ?)", (train.name, _pack(train)))
+
+
 def note(connection: Connection, name: str) -> bytes | None:
     row = connection.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
     return bytes(row[0]) if row else None

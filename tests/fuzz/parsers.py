@@ -6,6 +6,7 @@ tell one kind of result from another. InputError is a clear refusal. Any other e
 
 import gzip
 import io
+import json as stdlib_json
 import logging
 import math
 import socket
@@ -13,23 +14,30 @@ import traceback
 import warnings
 import zipfile
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import cbor2
+import msgspec
 from msgspec import json
 from paho.mqtt.client import CallbackAPIVersion, MQTTv5, MQTTv311
 
 from monitor.analysis.studies.files import read_histories, read_lifetimes, read_paths, read_stops
 from monitor.core.settings import load_settings
 from monitor.daemon.crew.fleet_file import read_fleet_list
+from monitor.daemon.crew.handing_over import take_over
+from monitor.daemon.web import views
 from monitor.errors import InputError
 from monitor.ingest.files import read_lives, read_readings
 from monitor.ingest.mqtt.batching import BatchingClient
 from monitor.ingest.payloads import Decoder
 from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
+from monitor.store.hand_over_file import HandOver, pack_hand_over, unpack_hand_over
 from monitor.times import iso
+from tests.daemon.crew.yard import Yard
 from tests.ingest.files.test_tables import SAVED_AS, workbook
 from tests.ingest.payloads.messages import EXAMPLES, SPARKPLUG, TIME, assert_sound, command_in
 from tests.ingest.payloads.test_properties import GOOD
@@ -307,6 +315,34 @@ def mqtt_packets(data, folder):
     found = [(one.topic, one.mid, one.payload) for one in messages]
     assert found == (expected if answer == "read" and is_open else expected[: len(found)]), "misread"
     return f"{answer} {is_open} {'message ' * min(len(found), 3)}"
+
+
+def hand_over_seeds():
+    """The fixture as JSON, which the fuzzer damages better than it does msgpack; and the file itself."""
+    content = (ROOT / "tests/formats/hand-over-1").read_bytes()
+    return [
+        stdlib_json.dumps(msgspec.to_builtins(unpack_hand_over(content), str_keys=True)).encode(),
+        content,
+    ]
+
+
+@parser(hand_over_seeds)
+def hand_overs(data, folder):
+    """JSON gets a good checksum, so that the damage reaches the checks. What is taken over must work."""
+    if data.startswith(b"{"):
+        try:
+            data = pack_hand_over(msgspec.convert(stdlib_json.loads(data), HandOver, str_keys=True))
+        except (ValueError, RecursionError, OverflowError):
+            return "not JSON of a hand-over"
+    arriving = unpack_hand_over(data)
+    with TemporaryDirectory(dir=folder) as scratch, closing(Yard(Path(scratch), now=arriving.time)) as yard:
+        take_over(yard.depot, arriving, yard.now)
+        yard.commit()
+        yard.crash()
+        for bearing in yard.depot.fleet.bearings():
+            json.encode([views.detail_view(yard.depot, bearing), views.steps_view(yard.depot, bearing)])
+        yard.run(0.5, trains=[arriving.whole.train.name])
+    return "taken over"
 
 
 def last_file(error):

@@ -76,6 +76,10 @@ class Unreplacing(Signed, frozen=True, kw_only=True):
     life: int | None = None  # as in a replacement
 
 
+class Leaving(Order, frozen=True, kw_only=True):
+    train: Name
+
+
 class Listing(Order, frozen=True, kw_only=True):
     """A row of the fleet list."""
 

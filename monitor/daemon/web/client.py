@@ -16,6 +16,7 @@ from monitor.errors import InputError, OperationError
 
 TOKEN_VARIABLE = "BEARING_MONITOR_TOKEN"
 
+_JSON = "application/json"
 _TIMEOUT_S = 120
 _ON_THIS_BOX = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
@@ -43,8 +44,7 @@ class Client:
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), _NoRedirects, *secure)
 
     def get(self, path: str, **query: object) -> Any:
-        given = {name: value for name, value in query.items() if value is not None}
-        return self._ask(f"{path}?{urlencode(given, errors='replace')}", None)
+        return self._ask(_with_query(path, query), None)
 
     def post(self, path: str, order: object) -> Any:
         try:
@@ -53,22 +53,27 @@ class Client:
             raise InputError("a name or note is not valid UTF-8") from None
         return self._ask(path, body)
 
-    def download(self, path: str) -> Iterator[bytes]:
-        with self._open(path, None) as response:
+    def upload(self, path: str, content: bytes) -> Any:
+        return self._ask(path, content, "application/octet-stream")
+
+    def download(self, path: str, **query: object) -> Iterator[bytes]:
+        with self._open(_with_query(path, query), None) as response:
             while piece := response.read(1 << 16):
                 yield piece
+            if response.length:
+                raise OperationError(f"the answer from {self.url} was cut short")
 
-    def _ask(self, path: str, body: bytes | None) -> Any:
-        with self._open(path, body) as response:
+    def _ask(self, path: str, body: bytes | None, content_type: str = _JSON) -> Any:
+        with self._open(path, body, content_type) as response:
             try:
                 return json.decode(response.read())
             except DecodeError:
                 raise self._stranger() from None
 
     @contextmanager
-    def _open(self, path: str, body: bytes | None) -> Iterator[HTTPResponse]:
+    def _open(self, path: str, body: bytes | None, content_type: str = _JSON) -> Iterator[HTTPResponse]:
         request = urllib.request.Request(self.url + path, body, self._headers)
-        request.add_header("Content-Type", "application/json")
+        request.add_header("Content-Type", content_type)
         try:
             with self._opener.open(request, timeout=_TIMEOUT_S) as response:
                 # A proxy in front may rename the server, but passes this on.
@@ -100,6 +105,11 @@ class Client:
 
     def _stranger(self) -> OperationError:
         return OperationError(f"what answers at {self.url} is not a bearing-monitor")
+
+
+def _with_query(path: str, query: dict[str, object]) -> str:
+    given = {name: value for name, value in query.items() if value is not None}
+    return f"{path}?{urlencode(given, errors='replace')}"
 
 
 def _checked(url: str) -> str:

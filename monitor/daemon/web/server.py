@@ -10,7 +10,7 @@ from aiohttp.http import HttpProcessingError
 
 from monitor.core.settings import listen_address
 from monitor.daemon.daemon import Daemon
-from monitor.daemon.web import actions, planning, queries
+from monitor.daemon.web import actions, hand_overs, planning, queries
 from monitor.daemon.web.answers import DAEMON, RECENT, explain
 from monitor.daemon.web.guard import add_headers, guard
 from monitor.daemon.web.recent import Recent
@@ -56,7 +56,7 @@ def _application(daemon: Daemon) -> web.Application:
     app[_FILES] = {file.name: file.read_bytes() for file in _PAGE.iterdir() if file.suffix in _TYPES}
     app.add_routes([web.get("/", page, name="page"), web.get("/page/{name}", page, name="page_file")])
     app.add_routes([web.get("/healthz", healthz), web.get("/readyz", readyz), web.get("/metrics", metrics)])
-    app.add_routes([*queries.routes, *actions.routes, *planning.routes])
+    app.add_routes([*queries.routes, *actions.routes, *planning.routes, *hand_overs.routes])
     return app
 
 
