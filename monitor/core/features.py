@@ -26,7 +26,7 @@ class Window(Struct, gc=False):
     rate_hz: float
     variance: float  # above zero
     peak: float
-    power: NDArray[np.float64] | None = None  # its spectrum, once a feature has needed it
+    spectrum: NDArray[np.complex128] | None = None  # once a feature has needed it
 
 
 class Feature(Struct, frozen=True):
@@ -64,28 +64,33 @@ def _taper(size: int) -> NDArray[np.float64]:
     return hann * math.sqrt(2 / size / float(hann.dot(hann)))
 
 
-def _band(window: Window, low_hz: float, high_hz: float) -> tuple[int, NDArray[np.float64]]:
-    """The first bin of a band, and the variance in each of its bins."""
-    size = window.values.size
-    if window.power is None:
-        window.power = np.abs(np.fft.rfft(window.values * _taper(size))) ** 2
-    first, last = (min(hz * size / window.rate_hz, size) for hz in (low_hz, high_hz))
-    return math.ceil(first), window.power[math.ceil(first) : math.floor(last) + 1]
+@lru_cache(maxsize=16)
+def _band(size: int, rate_hz: float, band_hz: tuple[float, float]) -> tuple[slice, NDArray[np.float64]]:
+    """Its bins, and the factor that integrates each over time."""
+    low, high = (min(hz * size / rate_hz, size // 2) for hz in band_hz)
+    bins = np.arange(max(math.ceil(low), 1), math.floor(high) + 1)
+    return slice(math.floor(high) + 1 - len(bins), math.floor(high) + 1), size / (2 * np.pi * rate_hz * bins)
+
+
+def _band_rms(window: Window, band_hz: tuple[float, float], integrated: bool) -> float | None:
+    bins, integrating = _band(window.values.size, window.rate_hz, band_hz)
+    if len(integrating) < 2:
+        return None
+    if window.spectrum is None:
+        window.spectrum = np.fft.rfft(window.values * _taper(window.values.size))
+    lines = window.spectrum[bins] * integrating if integrated else window.spectrum[bins]
+    return math.sqrt(np.vdot(lines, lines).real) * window.unit_g
 
 
 def _envelope(window: Window) -> float | None:
     # An envelope's mean square is twice its signal's, so it need not be formed.
-    _, power = _band(window, *_ENVELOPE_HZ)
-    return math.sqrt(2 * float(power.sum())) * window.unit_g if power.size > 1 else None
+    rms_g = _band_rms(window, _ENVELOPE_HZ, integrated=False)
+    return rms_g and rms_g * math.sqrt(2)
 
 
 def _velocity(window: Window) -> float | None:
-    first, power = _band(window, *_VELOCITY_HZ)
-    if power.size < 2:
-        return None
-    bin_rad_s = 2 * math.pi * window.rate_hz / window.values.size
-    variance = float(power.dot(np.arange(first, first + power.size, dtype=float) ** -2))
-    return math.sqrt(variance) / bin_rad_s * window.unit_g * _G_MM_S2
+    rms_g_s = _band_rms(window, _VELOCITY_HZ, integrated=True)
+    return rms_g_s and rms_g_s * _G_MM_S2
 
 
 FEATURES = {

@@ -20,7 +20,8 @@ from monitor.health.model_file import FleetModel
 from monitor.health.sensors import HOTTEST_C
 from monitor.ingest.payloads import Decoder
 from monitor.ingest.windows import Windower
-from monitor.pipeline.fleet import Fleet, Output
+from monitor.pipeline.fleet import Fleet
+from monitor.pipeline.output import Output
 from monitor.publish.lines import Lines
 from monitor.store import journal, lives
 from monitor.store.blocks import SavedBlocks, save_blocks

@@ -22,7 +22,8 @@ def measure(waveform: Waveform) -> Reading:
     if not samples.size:
         return source
     # argmin and argmax are several times quicker than min and max, and stop at a NaN too.
-    low, high = samples.item(samples.argmin()), samples.item(samples.argmax())
+    lowest, highest = samples.argmin(), samples.argmax()
+    low, high = samples.item(lowest), samples.item(highest)
     if not math.isfinite(high - low):
         return source
     if low == high:
@@ -37,11 +38,14 @@ def measure(waveform: Waveform) -> Reading:
     values -= mean  # before any power is taken, so that an offset costs no precision
     variance = float(values.dot(values)) / values.size
     window = Window(values, unit, waveform.rate_hz, variance, max(high / unit - mean, mean - low / unit))
-    return replace(
-        source,
-        **{name: compute(window) for name, compute in _COMPUTED},
-        clipped=_piles_up(samples, high, high - low) or _piles_up(samples, low, high - low),
-    )
+    # Most windows reach each extreme once, which is quick to see.
+    after_low, after_high = samples[lowest + 1 :], samples[highest + 1 :]
+    clipped = False
+    if after_low.size and after_low.item(after_low.argmin()) == low:
+        clipped = _piles_up(samples, low, high - low)
+    if after_high.size and after_high.item(after_high.argmax()) == high:
+        clipped |= _piles_up(samples, high, high - low)
+    return replace(source, **{name: compute(window) for name, compute in _COMPUTED}, clipped=clipped)
 
 
 def _piles_up(samples: NDArray[np.floating], extreme: float, span: float) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct, msgpack
 
 from monitor.core.arrays import Flags, Floats, Ints, from_planes, run_starts, significant, to_planes
-from monitor.core.features import MODELLED
+from monitor.core.features import FEATURES, MODELLED
 from monitor.core.readings import Reading
 
 Series = tuple[str, str, str]  # quantity, position and channel; the last two may be empty
@@ -16,6 +16,7 @@ SensorName = tuple[str, str]  # position and channel; a thermometer has no chann
 
 CONTEXT = ("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
 _LARGEST = 1e30
+_MODELLED = [(name, FEATURES[name].gives_way_to) for name in MODELLED]
 
 
 class Quantity(Struct, frozen=True):
@@ -113,8 +114,8 @@ class Collector:
                 self.add((name, "", ""), time, value)
 
     def add_vibration(self, reading: Reading, time: float) -> None:
-        for name in MODELLED:
-            if (value := getattr(reading, name)) is not None:
+        for name, better in _MODELLED:
+            if (value := getattr(reading, name)) is not None and not (better and getattr(reading, better)):
                 self.add((name, reading.position, reading.channel), time, value)
         if reading.clipped:
             self.add(("clipped", reading.position, reading.channel), time, 1.0)

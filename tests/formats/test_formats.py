@@ -11,6 +11,7 @@ import msgspec
 import pytest
 from msgspec import msgpack
 
+from monitor.errors import InputError, OperationError
 from monitor.health.model_file import VERSION, load_model
 from monitor.pipeline.train import Train
 from monitor.store.migrations import newest_format
@@ -57,6 +58,32 @@ def test_a_released_state_file_opens_whole_and_carries_on(tmp_path, number):
         yard.run(2, hot=["T1 1-1L", "T2 1-2R"])
         assert yard.age_h("T1 1-1L") == pytest.approx(age_h + 2, abs=0.02)
         assert {a.id for a in alarms if a.by} <= {a.id for a in yard.depot.alarms.registry.work_list()}
+
+
+@every_state
+def test_opening_a_released_state_file_pages_nobody_again_and_clears_nothing(tmp_path, number):
+    _, expected = restore(number, tmp_path)
+    with closing(Yard(tmp_path, SETTINGS, expected["now"])) as yard:
+        yard.commit()
+        yard.crash()
+        yard.commit()
+        now, then = facts(yard), expected["facts"]
+        assert len(now["notices"]) == len(then["notices"])
+        assert [(a["key"], a["severity"]) for a in now["work list"]] == [
+            (a["key"], a["severity"]) for a in then["work list"]
+        ]
+
+
+def test_a_migration_that_fails_half_way_leaves_the_file_as_it_was(tmp_path):
+    path, expected = restore(1, tmp_path)
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("CREATE TRIGGER cut BEFORE UPDATE ON trains BEGIN SELECT RAISE(FAIL, 'cut'); END")
+    with pytest.raises((InputError, OperationError), match="cut"):
+        Yard(tmp_path, SETTINGS, expected["now"])
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("DROP TRIGGER cut")
+    with closing(Yard(tmp_path, SETTINGS, expected["now"])) as yard:
+        assert_holds(facts(yard), expected["facts"])
 
 
 @pytest.mark.parametrize("number", range(2, newest_format() + 1))  # format 1 is rewritten, not decoded
