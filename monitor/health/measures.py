@@ -35,6 +35,7 @@ class Temperatures(Struct, frozen=True):
     samples: Quantity  # NaN where impossible
     rise_k: Floats
     rate: Floats
+    bogie_rate: Floats  # the rest of the bogie's, at its highest in the step
     excess: Excess
     stands_out: Flags  # or there is nothing to compare it with
     is_explained: Flags  # it stands out, but is no warmer than sound boxes get
@@ -67,6 +68,7 @@ def _rise_rate(seen: Temperatures) -> Measure:
         np.isnan(seen.rise_k), seen.samples.values >= _RATE_ABOVE_C, seen.rise_k >= _RATE_ABOVE_AMBIENT_K
     )
     counts = np.where(np.isnan(above_k), is_warm, above_k >= _RATE_ABOVE_PEERS_K) & ~seen.is_explained
+    counts &= ~((seen.bogie_rate >= _SHARED * seen.rate) & (above_k < 2 * _RATE_ABOVE_PEERS_K))  # braking
     return Measure(seen.measure(seen.rate, counts, 0).samples, 2 * counts)
 
 
@@ -102,10 +104,13 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     is_off = values - excess.side_c < -np.fmax(side_rise_k / 2, 10.0)
     is_off |= (heat.duty[cells] == 0) & (heat.raw_k[cells] < 0) | (rise_k < _AT_AIR_K) & (signal.rpm > 0)
     is_warm = (heat.shared_k - heat.temperature_c)[cells] + values > _EXPLAINED_K / 2
+    rates, fastest = _rates(batch, window, samples, values), batch.blank()
+    np.fmax.at(fastest, cells, rates)
     return Temperatures(
         Quantity(samples.sensors, samples.lanes, samples.times, values),
         rise_k,
-        _rates(batch, window, samples, values),
+        rates,
+        low_median(batch.layout.neighbours(fastest), fewest=2)[cells],
         excess,
         ~(above_k < _STANDS_OUT_K) & ~is_cool,
         (is_ordinary & (is_changing | ~signal.running))

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from monitor.core.arrays import Flags, Floats, hold, known_or, low_median
+from monitor.core.settings.schema import BearingClass
 from monitor.health.baseline import Baseline, expect, learn, new_baseline
 from monitor.health.batch import LOOKBACK_S, Batch
 from monitor.health.duty_heat import (
@@ -119,9 +120,7 @@ def compare_heat(
         own = alone[at] = expect_heat(model, ambient_c, signals.duty, ticks)
         raw_k[:, at], doubt_var[:, at] = running_c[:, at] - own.temperature_c, own.doubt_var
         baselines[at] = model.baseline
-    bounds = [
-        _bounds(one, kind.wear.trend_rise_k) for one, kind in zip(baselines, batch.classes, strict=True)
-    ]
+    bounds = [_bounds(*box) for box in zip(baselines, batch.classes, together.tolist(), strict=True)]
 
     # A box that stands out only because the others were cooled is no warmer than its duty explains.
     cooled_k = expected.temperature_c[:, None] - peers_c
@@ -240,11 +239,12 @@ def _inputs(rise_k: Floats) -> Floats:
     return np.stack([np.ones_like(rise_k), rise_k], axis=-1)
 
 
-def _bounds(baseline: Baseline, least_rise_k: float) -> Bounds:
+def _bounds(baseline: Baseline, settings: BearingClass, has_peers: bool) -> Bounds:
     """Much scatter means a cause that is not measured, such as load, and its range takes days to show."""
     scatter_k, samples = math.sqrt(baseline.variance), max(baseline.samples, _FEWEST_SAMPLES)
     unseen = min(max(scatter_k - _QUIET_K, 0.0), 1.0) * USUAL_SAMPLES / (samples + USUAL_SAMPLES)
-    limit_k = max(_SCATTERS * scatter_k * (1 + unseen), least_rise_k) * math.sqrt(
+    limit_k = max(_SCATTERS * scatter_k * (1 + unseen), settings.wear.trend_rise_k) * math.sqrt(
         max(_YOUNG_SAMPLES / samples, 1)
     )
-    return Bounds(limit_k / 2, limit_k, _CALM_H)
+    # The operator has said how far over its peers a box must be to stop a train.
+    return Bounds(limit_k / 2, limit_k, _CALM_H, False, has_peers * (settings.limit("peers").critical or 0.0))

@@ -17,7 +17,7 @@ _CRITICAL_LIMITS = 2.5
 _DOUBTS = 2.0
 _TAIL_SHARE = 1 / 3  # of the limit: how far a spike usually passes the threshold
 _SPARSE_H = 2.0  # readings this far apart cannot wait for a median
-_FEWEST_READINGS = 2.5  # otherwise, no fewer than this make the evidence
+_FEWEST_READINGS, _FEWEST_SPIKY = 2.5, 3.5  # otherwise, no fewer than this make the evidence
 _CALM_READINGS, _CALM_H = 30, 48.0  # either will do
 _FALL_SHARE = 0.5  # of the limit that raised it
 _LIKE_DUTY = 0.7
@@ -29,6 +29,7 @@ class Bounds(NamedTuple):
     limit: float  # and one above this deserves a warning
     longest_calm_h: float
     is_spiky: bool = False  # one reading proves nothing, however high, and it is never critical
+    least_critical: float = 0.0
 
 
 class Observation(NamedTuple):
@@ -104,7 +105,7 @@ def _weigh(
     trend: Trend, seen: Observation, hours: float, is_sparse: bool, bounds: Bounds, spikes: Spikes
 ) -> None:
     needed = -math.log(_FALSE_ONSETS_PER_H * min(max(hours, 1e-4), 100.0))
-    most = needed if is_sparse else needed / _FEWEST_READINGS
+    most = needed if is_sparse else needed / (_FEWEST_SPIKY if bounds.is_spiky else _FEWEST_READINGS)
     excess = seen.residual - seen.doubt - bounds.threshold
     evidence = trend.cusum.update(excess, spikes, _TAIL_SHARE * bounds.limit, most, ceiling=2 * needed)
 
@@ -129,7 +130,8 @@ def _weigh(
 
 
 def _grade(trend: Trend, seen: Observation, hours: float, bounds: Bounds) -> None:
-    limits = bounds.limit, math.inf if bounds.is_spiky else bounds.limit * _CRITICAL_LIMITS, math.inf
+    critical = max(bounds.limit * _CRITICAL_LIMITS, bounds.least_critical)
+    limits = bounds.limit, math.inf if bounds.is_spiky else critical, math.inf
     is_over = trend.level - _DOUBTS * seen.doubt > limits[trend.grade]
     # A step has been over for as long as it has been above.
     waited_h = trend.above_h if not trend.grade and trend.first > bounds.limit else trend.over_h + hours

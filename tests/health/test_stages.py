@@ -71,6 +71,19 @@ def test_a_slow_sensor_warns_the_sooner_the_stronger_the_evidence(height, readin
     assert life.severities()[0] == (19 + readings, "warning")
 
 
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("scatter", [0.03, 0.07])
+def test_one_reading_a_day_warns_a_week_ahead_on_kurtosis_alone(seed, scatter):
+    """Over the last three weeks kurtosis goes from 3.3 to 5, and RMS gains a tenth."""
+    kurtoses = (3.3 + ramp(29, 21, 1.7)) * np.random.default_rng(seed).lognormal(0, scatter, 50)
+    readings = shaking(ramp(29, 21, 0.1), seed, step_h=24.0, normal_g=2.0, noise=0.1)[::2]
+    days = zip(readings, kurtoses.tolist(), strict=True)
+    life = Life([replace(one, kurtosis=kurtosis, speed_rpm=None) for one, kurtosis in days])
+    ((day, severity),) = life.severities()
+    assert (29 < day <= 49 - (7 if scatter < 0.05 else 2), severity) == (True, "warning"), day
+    assert life.stages[-1] == "degrading"
+
+
 def test_the_message_gives_the_level_and_the_normal():
     departures = np.where(np.arange(420) < 400, 0.0, 1.0)
     said = Life(shaking(np.log(3) * departures, noise=0.0)).trends[-1].message

@@ -2,12 +2,14 @@
 
 import pytest
 
-from benchmarks.accuracy import RIG, backtest, findings_in, fitted, records, runs, warnings
+from benchmarks.accuracy import RIG, backtest, fitted, records, runs
+from benchmarks.detection import findings_in
 from monitor.analysis.backtest import MONITOR, summarise
 from monitor.analysis.backtest.baselines import AGE_ALONE
 from monitor.core.events import Kind
 from monitor.health.model_file import load_model, save_model
 from monitor.ingest.files import read_readings
+from tests.health.cases import pages_of
 from tests.support import shared
 
 
@@ -35,7 +37,7 @@ def test_temperature_alone_warns_late_in_life_and_never_early():
     assert all(one.severity for one in findings)  # none clears again
     shares = {}
     for life in lives:
-        times = [one.time for one in warnings(findings) if one.train == life.train]
+        times = [one.time for one in pages_of(findings) if one.train == life.train]
         shares[life.train] = (min(times, default=life.end) - life.start) / (life.end - life.start)
     assert min(shares.values()) > 0.5
     assert all(shares[name] < 0.98 for name in ("B06", "B07", "B13", "B15"))
@@ -44,12 +46,12 @@ def test_temperature_alone_warns_late_in_life_and_never_early():
 def test_healthy_turbine_bearings_get_no_warning():
     readings = read_readings(shared("data/turbines/readings.csv"))
     assert len(readings) > 50_000
-    assert warnings(findings_in(readings, RIG)) == []
+    assert pages_of(findings_in(readings, RIG)) == []
 
 
 def test_a_broken_thermometer_is_told_from_real_heat():
     readings = [one for one in runs(shared("data/femto"))[0] if one.train in ("femto1_4", "femto2_6")]
-    found = {(one.train, one.rule) for one in warnings(findings_in(readings, RIG))}
+    found = {(one.train, one.rule) for one in findings_in(readings, RIG) if one.severity}
     assert {one for one in found if one[1].startswith("temperature")} == {
         ("femto2_6", "temperature_sensor"),
         ("femto1_4", "temperature_trend"),
