@@ -51,7 +51,7 @@ http:
   listen: 127.0.0.1:8080  # the crew's page, the API and the probes
   # token: ${HTTP_TOKEN}  # required on any address that other machines can reach
   # users:  # tokens of their own, so that the history's names can be trusted; a reload applies them
-  #   night shift: {token: "${NIGHT_SHIFT_TOKEN}", read_only: false}
+  #   night_shift: {token: "${NIGHT_SHIFT_TOKEN}", read_only: false}
   # tls:  # serve HTTPS
   #   cert_file: /etc/bearing-monitor/page.crt
   #   key_file: /etc/bearing-monitor/page.key

@@ -14,7 +14,7 @@ from monitor.core.events import PLAN_FIELDS, AlarmEvent, Health, TemperaturePoin
 from monitor.core.features import FEATURES
 from monitor.core.readings import Reading
 from monitor.core.settings import Settings, load_settings
-from monitor.core.settings.schema import BearingClass, InfluxDb, Limit, Limits
+from monitor.core.settings.schema import BearingClass, InfluxDb, Limit, Limits, User
 from monitor.core.settings.sensors import SensorMapping
 from monitor.daemon import running
 from tests.daemon.process import Daemon, publish
@@ -49,7 +49,7 @@ def schema(kind=Settings, prefix=""):
     """Every dotted key with its field. A class repeats the top level, and sensors have their own page."""
     for field in structs.fields(kind):
         yield prefix + field.encode_name, field
-        if (inner := section_in(field.type)) not in (None, BearingClass, SensorMapping):
+        if (inner := section_in(field.type)) not in (None, BearingClass, SensorMapping, User):
             yield from schema(inner, f"{prefix}{field.encode_name}.")
 
 

@@ -10,7 +10,7 @@ from msgspec import Struct
 from monitor.alarms.alarm import Alarm, urgency
 from monitor.alarms.lifecycle import Phase
 from monitor.core.events import Severity, rank
-from monitor.core.rules import RULES, Deadline
+from monitor.core.rules import PART_NAMES, POINTS_TO, RULES, Deadline
 
 _HOT_AND_ROUGH = "A failing bearing: it is both hot and rough."
 
@@ -29,18 +29,20 @@ def instruction_of(alarms: Collection[Alarm]) -> Instruction:
     """The alarms are one bearing's part of the work list. The earliest deadline covers the later ones."""
     lead = min(alarms, key=_precedence)
     rule, action = RULES.get(lead.rule), _action(lead)
-    signs = {RULES[one.rule].sign for one in alarms if one.rule in RULES and one.stands}
-    is_failing = rule and rule.sign and signs >= {"heat", "vibration"}
     worst = severity_of(alarms)
     evidence = evidence_of(lead.message, lead.rule)
     for place in f"{lead.train} {lead.position}: ", f"{lead.train}: ", f"{lead.position}: ":
         evidence = evidence.removeprefix(place)
+    if not lead.stands:
+        evidence = f"it was critical. Now {evidence}"
+    elif rule and rule.sign == "advice":
+        evidence = f"when this was raised: {evidence}"  # its dates have moved on since
     return Instruction(
         lead.rule,
         action,
         rule.deadline(lead.counts_as) if rule and action else None,
-        _HOT_AND_ROUGH if is_failing else rule.actions.cause if rule and action else None,
-        evidence[:1].upper() + evidence[1:] if lead.stands else f"It was critical. Now {evidence}",
+        _cause(lead, alarms) if action else None,
+        evidence[:1].upper() + evidence[1:],
         figures_of(lead.rule, lead.present, lead.worst, lead.value if lead.stands else None),
         min(one.graded or one.since for one in alarms if one.counts_as is worst),
     )
@@ -70,6 +72,16 @@ def _action(alarm: Alarm) -> str | None:
     action = RULES[alarm.rule].action(alarm.counts_as)
     # A hint, or the silence of a whole train, has its own advice in its message.
     return action if alarm.owed_since is not None or action in alarm.message else None
+
+
+def _cause(lead: Alarm, alarms: Collection[Alarm]) -> str:
+    rule, standing = RULES[lead.rule], [one for one in alarms if one.stands and one.rule in RULES]
+    if rule.sign is None:
+        return rule.actions.cause
+    if part := next((part for part, said in POINTS_TO.items() for a in standing if said in a.message), None):
+        return f"Damage to {PART_NAMES[part]}."
+    signs = {RULES[one.rule].sign for one in standing}
+    return _HOT_AND_ROUGH if signs >= {"heat", "vibration"} else rule.actions.cause
 
 
 def _precedence(alarm: Alarm) -> tuple[object, ...]:

@@ -26,10 +26,12 @@ from monitor.alarms.lifecycle import Phase
 from monitor.alarms.notices import Notice, notice_of
 from monitor.alarms.routes import covers
 from monitor.core.events import Kind, Severity, rank
+from monitor.core.rules import HEAT_RULES
 from monitor.core.settings.notify import Route
 from monitor.times import DAY
 
 _ADVICE_FORGOTTEN_S = 14 * DAY
+_ONE_INCIDENT_S = DAY / 2
 
 
 class Heard(Struct, omit_defaults=True):
@@ -165,8 +167,7 @@ class _View(Struct):
             return False
         if alarm.heat > self.heard.heat and not (alarm.past and self._live_heat()):
             return True
-        # Beside a hot box, for which the train must stop, a depot visit is of no interest.
-        if alarm.advice > self.heard.advice and not self.heard.heat:
+        if alarm.advice > self.heard.advice and not self._is_heating(alarm.since):
             return True
         ranks = self.heard.ranks
         known = ranks.get(alarm.kind, 0) if alarm.kind is Kind.CONDITION else max(ranks.values(), default=0)
@@ -194,6 +195,11 @@ class _View(Struct):
         notice = self._page(alarm, now)
         self.heard.reminders = count
         return replace(notice, reminder=count, escalated=self.route.escalate_after is not None)
+
+    def _is_heating(self, time: float) -> bool:
+        """Beside a box that must be inspected by the next stop, a depot visit is of no interest."""
+        onsets = (alarm.since for alarm in self.alarms if alarm.stands and alarm.rule in HEAT_RULES)
+        return bool(self.heard.heat) or any(time - since < _ONE_INCIDENT_S for since in onsets)
 
     def _live_heat(self) -> list[Alarm]:
         return [alarm for alarm in self.alarms if alarm.heat and not alarm.past]

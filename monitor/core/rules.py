@@ -170,6 +170,7 @@ _ORDER = {name: at for at, name in enumerate(RULES)}
 
 
 PART_NAMES = {"outer": "the outer race", "inner": "the inner race", "roller": "a roller", "cage": "the cage"}
+POINTS_TO = {part: f"Envelope analysis points to {name}." for part, name in PART_NAMES.items()}
 
 
 def label_of(rule: str) -> str:

@@ -48,17 +48,17 @@ def watch_brakes(
         brake = brakes.setdefault(car, Brake(float(times[0])))
         for row in np.flatnonzero(~np.isnan(warmth_k).all(axis=1) & (duty > 0)).tolist():
             value = float(np.nanmax(warmth_k[row]))
-            if (grade := _follow(brake, limit, float(times[row]), value, float(duty[row]))) == brake.grade:
+            time, step = float(times[row]), float(batch.times[row])
+            if brake.grade:  # for its present value
+                verdicts.append(Verdict(time, brake.name, rule.name, GRADES[brake.grade], "", value, step))
+            if (grade := _follow(brake, limit, time, value, float(duty[row]))) == brake.grade:
                 continue
             if not brake.grade:
                 is_car = np.count_nonzero(warmth_k[row] >= _BOTH_BOGIES * value) > 1
                 brake.name = f"{car}-car" if is_car else f"{car}-bogie{bogies[np.nanargmax(warmth_k[row])]}"
             brake.grade, brake.changing_h, brake.duty = grade, 0.0, float(duty[row])
             message = message_of(rule, limit, value, grade)
-            step = float(batch.times[row])
-            verdicts.append(
-                Verdict(float(times[row]), brake.name, rule.name, GRADES[grade], message, value, step)
-            )
+            verdicts.append(Verdict(time, brake.name, rule.name, GRADES[grade], message, value, step))
         if not brake.grade and not brake.warm_h:
             del brakes[car]
     return verdicts

@@ -117,7 +117,7 @@ def find_causes(
                 if wheel.readings:
                     causes.amplitude[row, [left, right]] = max(shared, 0.0)
                     causes.kurtosis[row, [left, right]] = np.inf  # a flat's impacts swamp any bearing's
-                if wheel.is_flat != was_flat:
+                if wheel.is_flat or was_flat:  # while it stands, for its present value
                     time = max(felt[left].time, felt[right].time)
                     causes.verdicts.append(
                         _verdict(name, wheel.is_flat, shared, time, float(batch.times[row]))

@@ -45,13 +45,13 @@ class Trended(Struct, frozen=True):
 def trend_heat(
     boxes: list[Wear], batch: Batch, heat: Heat, clock_h: Floats, heard: Floats
 ) -> tuple[Trended, list[Verdict]]:
-    def describe(row: int, at: int, level: float) -> tuple[str, float]:
+    def describe(row: int, at: int) -> tuple[str, float]:
         reached, limit = heat.temperature_c[row, at], heat.bounds[at].limit
         above = heat.residual_k[row, at]
         return (
             f"temperature reached {reached:.1f} °C, {above:.1f} K over its baseline "
             f"of {reached - above:.1f} °C for the duty (limit {limit:.1f} K).",
-            level,
+            float(above),
         )
 
     tables = heat.residual_k, heat.doubt_k, clock_h, heat.patience_h, heat.duty, batch.blank(0.0)
@@ -89,13 +89,13 @@ def trend_vibration(
 
     may_be_track = np.where(np.isnan(seen.track) & batch.layout.has_quorum, 1.0, 0.0)
 
-    def describe(row: int, at: int, level: float) -> tuple[str, float]:
+    def describe(row: int, at: int) -> tuple[str, float]:
         ratio, limit = _ratio(seen.residual[row, at]), _ratio(seen.bounds[at].limit)
         reached = f"{seen.level[row, at]:.3g} {feature.unit}".rstrip()
         return (
             f"vibration {feature.label} reached {reached}, {ratio:.1f} times its baseline "
             f"(limit {limit:.1f} times).",
-            _ratio(level),
+            ratio,
         )
 
     trended = _trend(
@@ -133,7 +133,7 @@ def _verdicts(
     trended: Trended,
     batch: Batch,
     heard: Floats,
-    describe: Callable[[int, int, float], tuple[str, float]],
+    describe: Callable[[int, int], tuple[str, float]],
 ) -> Iterator[Verdict]:
     """At each change of grade, and once more at the end for the present value."""
     for at in np.flatnonzero((trended.grade > 0).any(axis=0) | (trended.before[2] > 0)).tolist():
@@ -142,7 +142,7 @@ def _verdicts(
         is_told = (np.diff(grades, prepend=trended.before[2, at]) != 0) | (rows == rows[-1:]) & (grades > 0)
         for row in rows[is_told].tolist():
             severity = GRADES[int(trended.grade[row, at])]
-            message, value = describe(row, at, float(trended.level[row, at]))
+            message, value = describe(row, at)
             message = f"{message} {RULES[rule].action(severity)}" if severity else _calm(rule)
             yield Verdict(
                 float(heard[row, at]),

@@ -72,6 +72,10 @@ def judge_lines(fleet: Fleet, bearing: Bearing) -> None:
             clear_lines(fleet, bearing, trend[-1].time, "the defect frequencies are back to their baseline.")
         return
     others = (analyses_of(fleet, other).trend for other in _neighbours(fleet, bearing))
+    if is_told:
+        ratio = trend[-1].ratios[defect_lines.PARTS.index(rise.part)]
+        present = Verdict(trend[-1].time, bearing.position, RULE, None, "", present=ratio)
+        fleet.out.standing.append((bearing.train, present))
     if is_told or defect_lines.is_copy(rise.part, trend, others):
         return
     fleet.name_damage(bearing, rise.part)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from monitor.alarms.told import News, forget_before, reconcile
 from monitor.core.events import WHOLE_TRAIN, Finding, Verdict, rank
-from monitor.core.rules import PART_NAMES, RULES, finding_of
+from monitor.core.rules import POINTS_TO, RULES, finding_of
 from monitor.health.state import TrainState
 from monitor.health.verdicts import AlarmName
 from monitor.pipeline.train import Train
@@ -19,7 +19,7 @@ def finding(train: Train, news: News) -> Finding:
     if verdict.severity and bearing and bearing.damaged_part and RULES[verdict.rule].sign == "vibration":
         verdict = replace(
             verdict,
-            message=f"{verdict.message} Envelope analysis points to {PART_NAMES[bearing.damaged_part]}.",
+            message=f"{verdict.message} {POINTS_TO[bearing.damaged_part]}",
         )
     return replace(finding_of(train.name, verdict, news.past), caught_up=news.caught_up)
 

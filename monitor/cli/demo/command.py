@@ -17,11 +17,10 @@ def demo(
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")] = False,
     upload: Annotated[
-        str | None,
-        typer.Option(help="The train is out of range for a day, then uploads in this order, as in simulate."),
-    ] = None,
+        str, typer.Option(help="The order in which the train that comes home uploads, as in simulate.")
+    ] = "in-order",
 ) -> None:
-    """Run the daemon, a broker and a simulated fleet in which one bearing wears out."""
+    """Run the daemon, a broker and a simulated fleet with a worn bearing and a wheel flat."""
     import asyncio
 
     from monitor.cli.demo.show import show

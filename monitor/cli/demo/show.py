@@ -12,15 +12,20 @@ from tempfile import TemporaryDirectory
 
 from msgspec import json
 
+from monitor.alarms.instruction import evidence_of
 from monitor.alarms.notices import Notice
 from monitor.cli.demo import servers
-from monitor.cli.demo.story import LENGTH_S, WEAR, Story
+from monitor.cli.demo.story import FLAT, LENGTH_S, WEAR, Story
 from monitor.core.settings import listen_address
 from monitor.core.settings.schema import Http, Settings
+from monitor.daemon.crew import plan_wording, wording
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.running import running
+from monitor.daemon.web import views
 from monitor.ingest.mqtt.batching import Message
 from monitor.ingest.mqtt.connection import Connection, connect
+from monitor.pipeline.plan import make_plan
+from monitor.publish.plan_files import plan_view
 from monitor.times import HOUR
 
 _PLAYING_S = 20.0
@@ -85,7 +90,8 @@ def _introduce(settings: Settings, broker: str, story: Story) -> None:
         f"Broker       {broker} at {settings.mqtt.host}:{settings.mqtt.port}\n"
         f"Store        {store}\n\n"
         f"Playing the last {LENGTH_S / HOUR:.0f} hours of {bearings} simulated axle bearings.\n"
-        f"{WEAR.train} {WEAR.position} is wearing out; the monitor has not been told.\n",
+        f"{WEAR.train} {WEAR.position} is wearing out, and {FLAT.train} gets a wheel flat. "
+        "The monitor has not been told.\n",
         flush=True,
     )
 
@@ -93,18 +99,18 @@ def _introduce(settings: Settings, broker: str, story: Story) -> None:
 def _print_alarms(_: Connection, messages: list[Message]) -> None:
     for notice in [json.decode(message.payload, type=Notice) for message in messages if message.payload]:
         news = notice.severity.upper() if notice.state == "raised" else notice.state
-        print(f"{notice.time[:16]}Z  {news:<8}  {notice.rule}: {notice.message}", flush=True)
+        print(f"{notice.time[:16]}Z  {news:<8}  {evidence_of(notice.message, notice.rule)}", flush=True)
 
 
 def _sum_up(daemon: Daemon) -> None:
-    in_alarm = sorted(
-        {f"{alarm.train} {alarm.position}" for alarm in daemon.depot.alarms.registry.work_list()}
-    )
-    print(
-        f"\nOn the work list after {daemon.intake.readings:,} readings: {', '.join(in_alarm) or 'nothing'}\n"
-        "The fleet now runs in real time. Ctrl-C ends the demo, and nothing is kept.",
-        flush=True,
-    )
+    depot, now = daemon.depot, daemon.clock.now()
+    fleet, jobs = depot.fleet, views.jobs(depot.alarms.registry.work_list())
+    work = {"total": len(jobs), "jobs": [views.job_view(depot, *job) for job in jobs.items()]}
+    plan = plan_view(make_plan(fleet.trains.values(), fleet.priors, now), fleet.priors, fleet.trains, now)
+    names = ", ".join(map(" ".join, sorted(jobs))) or "nothing"
+    lines = [f"On the work list after {daemon.intake.readings:,} readings: {names}", *wording.work_list(work)]
+    ending = "The fleet now runs in real time. Ctrl-C ends the demo, and nothing is kept."
+    print("", *lines, "", *plan_wording.plan(plan), "", ending, sep="\n", flush=True)
 
 
 def _open_in_browser(url: str) -> None:

@@ -13,21 +13,27 @@ from monitor.ingest.mqtt.connection import Connection
 from monitor.simulation import Fault, Scenario, Tick, simulate
 from monitor.simulation.playback import messages
 from monitor.simulation.scenario import UploadOrder
-from monitor.times import HOUR, MINUTE
+from monitor.times import HOUR, MINUTE, iso
 
 WEAR = Fault("wear", "T02", "1-3L", onset_s=24 * HOUR, duration_s=36 * HOUR)
-AWAY = Fault("away", WEAR.train, "", onset_s=30 * HOUR, duration_s=24 * HOUR)
+_AWAY_S = 24 * HOUR
+AWAY = Fault("away", WEAR.train, "", onset_s=30 * HOUR, duration_s=_AWAY_S)
+FLAT = Fault("wheel-flat", "T01", "1-2L", onset_s=32 * HOUR)
 LENGTH_S = 60 * HOUR
 _SENT_EVERY_S = 10 * MINUTE  # while played fast, which keeps it within reach of a slow broker
 # Little shows before the last hours, so they get half of the playing time.
 _ENDING_S = 12 * HOUR
 _PATIENCE_S = 30.0
+_NEWS = {
+    AWAY.onset_s: f"{AWAY.train} leaves radio range, and stores its readings.",
+    AWAY.onset_s + _AWAY_S: f"{AWAY.train} comes home, and uploads them.",
+}
 
 
 class Story:
     """Begins in the past and ends at the present. The daemon tells the time by `now`."""
 
-    def __init__(self, upload: str | None = None) -> None:
+    def __init__(self, upload: str = "in-order") -> None:
         self.scenario = Scenario(
             start=math.floor(time.time() / MINUTE) * MINUTE - LENGTH_S,
             duration_s=None,
@@ -35,8 +41,8 @@ class Story:
             trains=2,
             cars=1,
             replace_failed=False,
-            faults=(WEAR, AWAY) if upload else (WEAR,),
-            upload=cast(UploadOrder, upload or "in-order"),
+            faults=(WEAR, AWAY, FLAT),
+            upload=cast(UploadOrder, upload),
         )
         self._played_to: float | None = self.scenario.start
         self._sent = 0
@@ -59,10 +65,12 @@ class Story:
                 await asyncio.sleep(began + within_s * _share_of_playing_time(elapsed_s) - monotonic())
                 self._played_to = tick.time
                 tick.readings[:] = [one for one in tick.readings if self._is_played(one.time or 0.0)]
+            if news := _NEWS.get(elapsed_s):
+                print(f"{iso(tick.time)[:16]}Z  {news}", flush=True)
             await self._send(tick, sensors, daemon)
             if elapsed_s == LENGTH_S:
                 self._played_to = None
-                await asyncio.sleep(1)  # for the last alarms to come through
+                await _until_folded(daemon)
                 caught_up()
 
     def _is_played(self, time: float) -> bool:
@@ -79,6 +87,14 @@ class Story:
                     await asyncio.sleep(0.002)
         except OSError as error:
             raise OperationError(f"the demo's broker has failed: {str(error) or 'no answer'}") from None
+
+
+async def _until_folded(daemon: Daemon) -> None:
+    trains = list(daemon.depot.fleet.trains)
+    daemon.depot.fleet.catch_up(trains)
+    await daemon.folded(trains)
+    daemon.commit()
+    await asyncio.sleep(1)  # for the last alarms to come through
 
 
 def _share_of_playing_time(elapsed_s: float) -> float:

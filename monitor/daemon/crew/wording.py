@@ -56,7 +56,7 @@ def train(found: View) -> list[str]:
             _figure(one["temperature_c"], ".1f"),
             _figure(one["rms_g"], ".2f"),
             _figure(one["age_h"], ",.0f"),
-            _advice(one["health"]),
+            _advice(one),
             _remaining(one),
         )
         for one in found["bearings"]
@@ -77,7 +77,7 @@ def bearing(one: View, limit: int) -> list[str]:
         ("Age", _figure(one["age_h"], ",.1f", " operating hours")),
         ("Stage", one["health"]["stage"] if one["health"] else "-"),
         ("Remaining life", _remaining(one)),
-        ("Advice", _advice(one["health"])),
+        ("Advice", _advice(one)),
     ]
     lead = [f"{one['severity'].upper()}  {_standing(one)}", *_instruction(one), ""] if one["alarms"] else []
     alarms = [
@@ -180,13 +180,21 @@ def _instruction(job: View) -> list[str]:
         told["action"],
         told["evidence"],
         told["figures"],
+        (bearing := job.get("bearing")) and _is_due(bearing) and f"Advice: {_advice(bearing)}",
         told["cause"] and f"Likely cause: {told['cause']}",
         others and f"Also: {', '.join(others)}",
     ]
     return [line for line in lines if line]
 
 
-def _advice(health: View | None) -> str:
+def _is_due(one: View) -> bool:
+    return bool(one["health"] and one["health"]["due"] and not one["is_hot"])
+
+
+def _advice(one: View) -> str:
+    health = one["health"]
+    if one["is_hot"]:
+        return "see the alarm"
     if not health or not health["advice"]:
         return "-"
     return f"{health['advice']}, due {health['due'][:10]}" if health["due"] else str(health["advice"])
@@ -204,6 +212,8 @@ def _remaining(one: View) -> str:
     health = one["health"]
     if one["is_sound"]:
         return "no sign of wear"
+    if health and health["stage"] != "degrading" and (one["is_hot"] or not health["calibrated"]):
+        return "not known"
     if not health or health["rul_p50_h"] is None:
         return "-"
     low, middle, high = (_rounded(health[f"rul_p{share}_h"]) for share in (10, 50, 90))

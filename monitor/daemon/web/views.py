@@ -15,7 +15,7 @@ from monitor.alarms.lifecycle import SHOWN_AS, Phase
 from monitor.core.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity
 from monitor.core.features import FEATURES
 from monitor.core.positions import locate
-from monitor.core.rules import PART_NAMES, RULES, label_of
+from monitor.core.rules import HEAT_RULES, ON_EVERY_READING, PART_NAMES, RULES, label_of
 from monitor.core.settings.schema import Settings
 from monitor.daemon.crew.steps import StepFinder
 from monitor.daemon.daemon import Daemon
@@ -35,6 +35,7 @@ View = dict[str, Any]
 
 _EARLIER_BEARINGS_SHOWN = 50
 _TRAINS_NAMED = 100
+_HEAT_LIMITS = HEAT_RULES & ON_EVERY_READING  # a warm trend can stand for weeks, and needs its due date
 _HEAT_COLUMNS = "temperature_c", "ambient_c", "above_side_k", "expected_c", "trend_limit_k"
 
 
@@ -210,6 +211,7 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
         "age_h": bearing.age_h,
         "health": _health_view(bearing),
         "is_sound": _is_sound(bearing, alarms),
+        "is_hot": any(alarm.heat or alarm.rule in _HEAT_LIMITS for alarm in alarms),
     }
 
 

@@ -58,7 +58,7 @@ def get(url):
         return response.read().decode()
 
 
-def test_one_bearing_wears_out_with_real_servers_and_without(tmp_path):
+def test_a_train_comes_home_and_a_flat_is_told_from_a_bearing_with_real_servers_and_without(tmp_path):
     """Side by side, since each spends most of its time waiting."""
     real, embedded = tmp_path / "real", tmp_path / "embedded"
     with demo(real, "--no-browser") as first, demo(embedded, "--no-browser", PATH=str(tmp_path)) as second:
@@ -76,10 +76,12 @@ def test_one_bearing_wears_out_with_real_servers_and_without(tmp_path):
 
     for text, parts in (said(real), ["Mosquitto"]), (said(embedded), ["amqtt", "SQLite"]):
         assert all(part in text for part in parts)
-        alarms = [line for line in text.splitlines() if re.match(r"\d{4}-", line)]
-        assert any("WARNING" in line and "trend" in line for line in alarms)
-        assert all("T02 1-3L" in line and "past" not in line for line in alarms), text
-        assert "readings: T02 1-3L\n" in text
+        story, _, plan = text.partition("Plan of demo")
+        alarms = [line for line in story.splitlines() if re.match(r"\d{4}-\S+  (WARNING|CRITICAL)", line)]
+        assert {re.search(r"T0\d \S+(?=:)", line)[0] for line in alarms} == {"T01 1-2", "T02 1-3L"}, text
+        assert story.index("T02 comes home") < story.index("T02 1-3L:")
+        assert "readings: T01 1-2, T02 1-3L\n" in story and "A wheel flat. No bearing is blamed" in story
+        assert "1-3L" in plan and "T01" not in plan
 
 
 def test_it_opens_the_page_and_ends_after_its_duration(tmp_path):

@@ -18,12 +18,13 @@ import {
   lookOf,
   mark,
   quiet,
+  remainingLife,
   stageName,
   table,
 } from "./marks.js";
 import { spectrumCharts } from "./spectrum.js";
 import { trends } from "./trends.js";
-import { address, ago, capital, date, figure, gist, has, moment, placeName, plural, rough, words } from "./words.js";
+import { address, ago, caller, capital, date, figure, gist, has, moment, placeName, plural, rough, words } from "./words.js";
 
 const UNCALIBRATED =
   "Too few failures of this fleet are known, so the remaining life and the due date rest on general assumptions.";
@@ -60,7 +61,8 @@ export async function bearingView(query) {
       folded("History of this position", null, false, html("ol", { class: "entries" }, history.map(historyEntry))),
     html(
       "div",
-      { class: "actions", "data-key": "corrections" },
+      { class: "actions corrections", "data-key": "corrections" },
+      !caller.read_only && quiet("Correct the record:"),
       button("Rebase", rebase, bearing),
       bearing.can_unreplace && button("Undo replacement", unreplace, bearing),
     ),
@@ -81,7 +83,7 @@ const item = (name, value, ...more) =>
 
 function instructionCard(bearing) {
   const { deadline, cause } = bearing.instruction;
-  const isDated = words.rules[bearing.instruction.rule]?.sign === "advice" && bearing.health?.due;
+  const isDated = words.rules[bearing.instruction.rule]?.sign === "advice" && dueDate(bearing);
   return html(
     "section",
     { class: `card instruction ${lookOf(bearing)}`, "data-key": "instruction" },
@@ -89,7 +91,7 @@ function instructionCard(bearing) {
     html(
       "dl",
       {},
-      deadline && item("Deadline", capital(deadline) + (isDated ? `, ${dueDate(bearing.health)}` : "")),
+      deadline && item("Deadline", capital(deadline) + (isDated ? `, ${dueDate(bearing)}` : "")),
       cause && item("Likely cause", cause),
       item("How long", standingFor(bearing)),
     ),
@@ -98,15 +100,14 @@ function instructionCard(bearing) {
 }
 
 function figures(bearing, train) {
-  const { health, is_sound } = bearing;
-  const more = health?.calibrated && [
+  const { health, is_sound, is_hot } = bearing;
+  const more = health?.calibrated && !is_hot && [
     is_sound && `by its age, ${forecast(health)}`,
     has(health.rul_p50_km) && `${rough(health.rul_p50_km)} km`,
     has(health.rul_p50_days) && `${rough(health.rul_p50_days)} days`,
     `${figure(Math.min(100 * health.mission_reliability, 99.9), 1, "%")} to last ${figure(bearing.mission_h)} h more`,
   ];
-  const isUnsure = !is_sound && health?.calibrated === false;
-  const isHot = words.rules[bearing.instruction?.rule]?.sign === "heat";
+  const isUnsure = health?.stage === "degrading" && !health.calibrated;
   return html(
     "section",
     { class: "card" },
@@ -124,9 +125,8 @@ function figures(bearing, train) {
         bearing.damaged_part && `points to ${words.parts[bearing.damaged_part]}`,
       ),
       item("Stage", stageName(health)),
-      // Beside "stop the train", a date would be a second instruction.
-      health?.due && !isHot && item("Advice", adviceName(health), `due ${dueDate(health)}`),
-      item("Remaining life", is_sound ? "No sign of wear" : forecast(health), ...(more || [isUnsure && "uncalibrated"])),
+      dueDate(bearing) && item("Advice", adviceName(bearing), `due ${dueDate(bearing)}`),
+      item("Remaining life", capital(remainingLife(bearing)), ...(more || [isUnsure && "uncalibrated"])),
       item(
         "Operating age",
         figure(bearing.age_h, 0, " h"),
@@ -140,7 +140,7 @@ function figures(bearing, train) {
       .map(({ position, rule }) =>
         caveat(html("a", { href: address("train", { train: train.train }) }, `${position} has a ${rule} alarm`), ", which this box feels."),
       ),
-    health && isHot ? caveat(OVERRULED) : isUnsure && caveat(UNCALIBRATED),
+    health?.stage === "degrading" && is_hot ? caveat(OVERRULED) : isUnsure && caveat(UNCALIBRATED),
   );
 }
 

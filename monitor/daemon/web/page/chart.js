@@ -19,15 +19,15 @@ export const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumS
 
 const TWO_COLUMNS_PX = 900;
 
-export function frameOf() {
+export function frameOf(isAlone) {
   const room = document.getElementById("view").clientWidth - 64;
-  return Math.round(innerWidth >= TWO_COLUMNS_PX ? room / 2 - 20 : room);
+  return Math.round(innerWidth >= TWO_COLUMNS_PX && !isAlone ? room / 2 - 20 : room);
 }
 
 // lines: [{name, points, style}]; limits: {warning, critical}; `shown` words a value.
 // A chart that explains an alarm says when it was `raised`, and keeps its limits in view.
-export function chart({ title, lines, band, limits = {}, logarithmic, from, to, shown, raised }) {
-  const width = frameOf();
+export function chart({ title, lines, band, limits = {}, logarithmic, from, to, shown, raised, isAlone }) {
+  const width = frameOf(isAlone);
   const usable = (point) => point[0] >= from && point.slice(1).every(has);
   lines = lines.map((line) => ({ ...line, points: line.points.filter(usable) })).filter((line) => line.points.length);
   if (!lines.length) return null;
@@ -96,7 +96,7 @@ export function chart({ title, lines, band, limits = {}, logarithmic, from, to, 
   );
   return html(
     "figure",
-    { class: "chart" },
+    { class: isAlone ? "chart alone" : "chart" },
     html("figcaption", {}, html("h3", {}, title), html("span", { class: "read-out quiet" }, readOut(to))),
     picture,
     html("p", { class: "legend" }, legend(to)),

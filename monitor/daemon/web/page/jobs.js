@@ -2,13 +2,12 @@
 
 import { acknowledge, replace, shelve, unshelve } from "./dialogs.js";
 import { html } from "./dom.js";
-import { badge, lookOf, mark, quiet } from "./marks.js";
+import { adviceText, badge, lookOf, mark, quiet } from "./marks.js";
 import {
   address,
   bearingAddress,
   caller,
   capital,
-  date,
   figure,
   has,
   moment,
@@ -31,9 +30,7 @@ function entry(job) {
   const isHeat = words.rules[instruction.rule]?.sign === "heat" && instruction.rule !== "temperature";
   const facts = [
     standingFor(job),
-    bearing?.health?.due && `${bearing.health.advice}, due ${date(bearing.health.due)}`,
     isHeat && has(bearing?.temperature_c) && `the box is at ${figure(bearing.temperature_c, 1, " °C")}`,
-    boxes.length > 0 && `${instruction.cause} Boxes: ${boxes.join(", ")}`,
     job.alarms.length > 1 && `also: ${otherRules(job)}`,
   ];
   return html(
@@ -41,6 +38,8 @@ function entry(job) {
     { class: `job ${lookOf(job)} ${job.state}`, "data-key": JSON.stringify([job.train, job.position]) },
     html("div", { class: "title" }, html("h3", {}, name), badge(lookOf(job)), stateOf(job)),
     instructionText(instruction),
+    bearing && html("p", {}, adviceText(bearing)),
+    boxes.length > 0 && html("p", {}, `${instruction.cause ?? ""} Boxes: ${boxes.join(", ")}`),
     html("p", { class: "facts" }, quiet(facts.filter(Boolean).join(" · "))),
     signature(job.alarms[0]),
     actions(job),
@@ -51,8 +50,8 @@ export const standingFor = ({ severity, instruction }) => `${capital(severity)} 
 
 export const instructionText = ({ action, evidence, figures }) => [
   action && html("p", { class: "action" }, action),
+  html("p", { class: action && "quiet" }, evidence),
   figures && html("p", { class: "present" }, figures),
-  html("p", { class: figures ? "quiet" : null }, evidence),
 ];
 
 export const stateOf = ({ state }) => state && html("span", { class: `state ${state}` }, words.states[state]);

@@ -87,7 +87,11 @@ export function pager(view, query, name, total, size) {
 
 export const offsetOf = (query, name) => Math.max(parseInt(query[name]) || 0, 0);
 
-export const remainingLife = ({ health, is_sound }) => (is_sound ? "no sign of wear" : forecast(health));
+// Without wear, a forecast says only what is usual, and an alarm has shown that this bearing is not.
+export function remainingLife({ health, is_sound, is_hot }) {
+  if (is_sound) return "no sign of wear";
+  return health && health.stage !== "degrading" && (is_hot || !health.calibrated) ? "not known" : forecast(health);
+}
 
 // An uncalibrated forecast gets no single figure, which would look surer than it is.
 export function forecast(health) {
@@ -96,6 +100,8 @@ export function forecast(health) {
   return health.calibrated ? `${rough(health.rul_p50_h)} h (${range})` : range;
 }
 
-export const adviceName = (health) => (health?.advice ? capital(health.advice) : "–");
-export const dueDate = (health) => (health?.due ? date(health.due) : "–");
+// Beside a hot box, a date would be a second instruction.
+export const adviceName = ({ health, is_hot }) => (is_hot ? "See the alarm" : capital(health?.advice ?? "–"));
+export const dueDate = ({ health, is_hot }) => (health?.due && !is_hot ? date(health.due) : null);
+export const adviceText = (bearing) => dueDate(bearing) && `${adviceName(bearing)}, due ${dueDate(bearing)}`;
 export const stageName = (health) => (health ? capital(health.stage) : "–");

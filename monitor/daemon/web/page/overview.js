@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { html } from "./dom.js";
 import { trainDrawing } from "./drawing.js";
 import { jobList } from "./jobs.js";
-import { adviceName, card, dueDate, heardText, LOOK_NAMES, lookOf, mark, offsetOf, pager, quiet, remainingLife } from "./marks.js";
+import { adviceText, card, heardText, LOOK_NAMES, lookOf, mark, offsetOf, pager, quiet, remainingLife } from "./marks.js";
 import { trainFacts } from "./train.js";
 import { address, bearingAddress, capital, figure, placeName, plural } from "./words.js";
 
@@ -58,21 +58,21 @@ export async function overview(query, status) {
 }
 
 function filters(chosen, trains) {
-  const menu = (key, any, values, nameOf = capital) => {
+  const menu = (key, values, nameOf = capital) => {
     const onchange = ({ target }) => {
       const { [key]: _, ...others } = chosen;
       location.hash = address("", target.value ? { ...others, [key]: target.value } : others);
     };
     const option = (value) => html("option", { value, selected: value === chosen[key] }, nameOf(value));
     const offered = [...new Set([...values, chosen[key]])].filter(Boolean);
-    return html("select", { "aria-label": capital(key), onchange }, html("option", { value: "" }, any), offered.map(option));
+    return html("select", { "aria-label": capital(key), onchange }, html("option", { value: "" }, chosen[key] ? "Any" : capital(key)), offered.map(option));
   };
   return html(
     "div",
     { class: "filters" },
-    menu("severity", "Any severity", SEVERITIES),
-    menu("kind", "Any kind", KINDS),
-    menu("train", "Any train", trains, String),
+    menu("severity", SEVERITIES),
+    menu("kind", KINDS),
+    menu("train", trains, String),
   );
 }
 
@@ -125,16 +125,16 @@ function outlook(bearings) {
       html(
         "span",
         {},
-        bearing.health.due && html("b", {}, `${adviceName(bearing.health)}, due ${dueDate(bearing.health)}`),
+        html("b", {}, adviceText(bearing)),
         html("div", { class: "quiet" }, remainingLife(bearing)),
       ),
     );
   const calibrated = bearings.every((bearing) => bearing.health.calibrated);
   // With a fitted model, age alone can put a sound bearing first.
-  const shown = bearings.filter((bearing) => calibrated || !bearing.is_sound);
+  const shown = bearings.filter((bearing) => calibrated || bearing.health.stage === "degrading");
   return card(
     html("a", { href: address("bearings", { sort: "rul" }) }, "Shortest remaining life"),
     quiet(calibrated ? "operating hours" : "uncalibrated: a rough guide only"),
-    shown.length ? html("ol", { class: "rows" }, shown.map(row)) : html("p", { class: "remark" }, "No sign of wear."),
+    shown.length ? html("ol", { class: "rows" }, shown.map(row)) : html("p", { class: "remark" }, "No bearing shows wear."),
   );
 }

@@ -77,9 +77,9 @@ function bearingTable(bearings) {
   const row = (bearing) => [
     html("a", { href: bearingAddress(bearing) }, placeName(bearing)),
     badge(lookOf(bearing)),
-    adviceName(bearing.health),
-    dueDate(bearing.health),
-    [remainingLife(bearing), !bearing.is_sound && bearing.health?.calibrated === false && quiet(" uncalibrated")],
+    adviceName(bearing),
+    dueDate(bearing) ?? "–",
+    [remainingLife(bearing), bearing.health?.stage === "degrading" && !bearing.health.calibrated && quiet(" uncalibrated")],
     figure(bearing.temperature_c, 1, " °C"),
     figure(bearing.rms_g, 2, " g"),
     figure(bearing.age_h, 0, " h"),

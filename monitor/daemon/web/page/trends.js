@@ -2,14 +2,16 @@
 
 import { chart } from "./chart.js";
 import { html } from "./dom.js";
-import { address, capital, DAY, figure, has, MINUTE, rough, since, words } from "./words.js";
+import { address, capital, DAY, figure, has, HOUR, MINUTE, rough, since, words } from "./words.js";
 
-const RANGES = { day: ["24 hours", DAY], week: ["7 days", 7 * DAY], life: ["Whole life", Infinity] };
+const RANGES = { hours: ["6 h", 6 * HOUR], day: ["24 h", DAY], week: ["7 days", 7 * DAY], life: ["Life", Infinity] };
 const CHANNEL_PENS = ["first", "fourth", "peers"];
 
 // `why` has the charts behind the bearing's instruction, and `others` the rest.
 export function trends(bearing, steps, mateSteps, query) {
-  const lead = bearing.alarms.find(({ rule }) => rule === bearing.instruction.rule);
+  // A forecast is explained by the heat or vibration that it rests on.
+  const given = bearing.alarms.find(({ rule }) => rule === bearing.instruction.rule);
+  const lead = isForecast(given) ? (bearing.alarms.find(isMeasured) ?? given) : given;
   const fitting = Object.keys(RANGES).find((key) => lead && since(lead.since) < RANGES[key][1] / 2);
   const range = Object.hasOwn(RANGES, query.range ?? "") ? query.range : (fitting ?? "life");
   const link = ([key, [name]]) =>
@@ -27,15 +29,24 @@ export function trends(bearing, steps, mateSteps, query) {
     style,
     points: source.map((step) => [timeOf(step), pick(step)]),
   });
-  const plans = [heatChart(bearing, lead, line, mateSteps), ...vibrationCharts(bearing, lead, line, steps), lifeChart(bearing, lead, line)];
+  const plans = [
+    heatChart(bearing, lead, line, mateSteps),
+    ...vibrationCharts(bearing, lead, line, steps),
+    lifeChart(bearing, given, line),
+  ];
   const drawn = (explains) =>
     plans
       .filter((plan) => Boolean(plan.explains) === explains)
-      .map((plan) => chart({ from, to, raised: explains && Date.parse(lead.since), ...plan }))
+      .map((plan, _, { length }) => {
+        const raised = explains && Date.parse((plan.alarm ?? lead).since);
+        return chart({ from, to, raised, isAlone: length === 1, ...plan });
+      })
       .filter(Boolean);
   return { tabs, why: drawn(true), others: drawn(false) };
 }
 
+const isForecast = (alarm) => ["life", "advice"].includes(words.rules[alarm?.rule]?.sign);
+const isMeasured = (alarm) => ["heat", "vibration"].includes(words.rules[alarm.rule]?.sign);
 const sum = (a, b) => (has(a) && has(b) ? a + b : null);
 const sideOf = (step) => sum(step.temperature_c, has(step.above_side_k) ? -step.above_side_k : null);
 const levelOf = (alarm) => (alarm.severity === "critical" ? "critical" : "warning");
@@ -119,6 +130,7 @@ function lifeChart(bearing, lead, line) {
     limits: lead?.rule === "rul" ? bearing.limits.rul : {},
     logarithmic: true,
     shown: (value) => `${rough(value)} h`,
-    explains: ["life", "advice"].includes(words.rules[lead?.rule]?.sign),
+    explains: isForecast(lead),
+    alarm: lead,
   };
 }

@@ -47,11 +47,10 @@ export const timeOfDay = layout(TIME);
 export const moment = layout({ ...DATE, ...TIME });
 
 // The rules that stand beside the one that gives the instruction.
-export const otherRules = ({ alarms, instruction }) =>
-  alarms
-    .filter(({ rule }) => rule !== instruction.rule)
-    .map(({ label }) => label)
-    .join(", ");
+export function otherRules({ alarms, instruction }) {
+  const labels = alarms.filter(({ rule }) => rule !== instruction.rule).map(({ label }) => label);
+  return labels.length > 3 ? `${labels.slice(0, 2).join(", ")} and ${labels.length - 2} more` : labels.join(", ");
+}
 
 // The heading already names the bearing.
 export function gist({ train, position }, message) {
