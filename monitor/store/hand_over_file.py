@@ -5,7 +5,7 @@ import re
 import zlib
 from typing import Annotated
 
-from msgspec import Meta, Struct, msgpack
+from msgspec import Meta, Struct, json, msgpack
 
 from monitor.alarms.lifecycle import Phase
 from monitor.core.names import check_name
@@ -79,15 +79,24 @@ def _check(hand_over: HandOver) -> None:
     lives = [one.life for one in fittings] + [one.life for one in whole.stays]
     times = [hand_over.time, train.time, *(sensor.time for sensor in train.sensors())]
     times += [one.time for one in fittings] + [row.entry.event.time for row in whole.history]
-    times += [time for one in train.bearings.values() for time in (one.start, one.health_time)]
+    times += [
+        time for one in train.bearings.values() for time in (one.start, one.health_time, one.fitted or 0)
+    ]
+    times += [one.time for told in train.told.values() for one in told.values()]
     times += [time for one in whole.stays for time in (one.start, one.end)]
     times += [
-        time for one in whole.alarms for time in (one.time, one.since, one.shelf.until if one.shelf else 0)
+        time
+        for one in whole.alarms
+        for time in (one.time, one.since, one.graded or 0, one.shelf.until if one.shelf else 0)
     ]
     if not all(train.vacant.values()) or not all(0 <= life < 2**63 for life in lives):
         raise ValueError("a life has no number")
     if not all(0 <= time < _LATEST_TIME for time in times):
         raise ValueError("a time is impossible")
+    if not all(math.isfinite(one.start_age_h) for one in fittings):
+        raise ValueError("an age is impossible")
+    for record in (*whole.stays, *whole.listed.values(), *whole.alarms):  # stored as JSON, which has no NaN
+        json.decode(json.encode(record), type=type(record))
 
     for kind, blocks in whole.blocks.items():
         for time, blob in blocks.items():

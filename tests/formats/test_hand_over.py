@@ -50,6 +50,7 @@ BAD = {
     "one bit": (FIRST[:500] + bytes([FIRST[500] ^ 1]) + FIRST[501:], "damaged"),
     "renamed": (with_train(name="T2"), "does not belong"),
     "no time": (with_train(time=float("nan")), "impossible"),
+    "endless alarm": (with_train(told={"1-1L": {"rms": {"time": 1e300}}}), "impossible"),
     "unknown rule": (with_train(told={"1-1L": {"novel": {}}}), "no rule 'novel'"),
 }
 

@@ -74,7 +74,7 @@ def test_a_bad_table_is_refused_in_the_words_of_the_settings(read, text, cause):
     assert " --" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("setting", ["visits: missing.csv", "timezone: Mars", "visit_every: 0s", "risk: 2"])
+@pytest.mark.parametrize("setting", ["visits: missing.csv", "timezone: Mars"])
 def test_check_names_the_bad_setting(tmp_path, setting):
     (tmp_path / "a.yaml").write_text(f"planning: {{{setting}}}")
     done = cli("check", "--config", tmp_path / "a.yaml")

@@ -20,7 +20,7 @@ from monitor.daemon.crew.merging import merge
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError, OperationError
 from monitor.store import alarms, whole_train
-from monitor.store.hand_over_file import LARGEST_BYTES, HandOver, pack_hand_over
+from monitor.store.hand_over_file import LARGEST_BYTES, HandOver, pack_hand_over, unpack_hand_over
 from monitor.store.whole_train import WholeTrain
 from monitor.times import iso
 
@@ -47,6 +47,7 @@ def hand_over(depot: Depot, name: str, now: float) -> Transfer:
     leaving = HandOver(token_hex(8), whole_train.finished_hand_overs(connection, name), site, now, whole)
     if len(content := pack_hand_over(leaving)) > 0.9 * LARGEST_BYTES:
         raise InputError(f"{name!r} has too many readings for one file; shorten wear.backlog for a day first")
+    unpack_hand_over(content)  # the train must never leave in a file that would be refused
     message = f"{name}: the train was handed over to another depot, and this alarm with it."
     ended = [
         after.event

@@ -17,6 +17,7 @@ from monitor.store.whole_train import handed_over
 from monitor.times import DAY, HOUR
 from tests.alarms.shift import route
 from tests.daemon.crew.yard import POSITIONS, Yard
+from tests.planning.declines import T0, service
 
 HOT = "T1 1-2L"
 
@@ -111,6 +112,22 @@ def test_the_new_depot_goes_on_as_one_that_heard_everything_through_kills_on_bot
     assert story(new) == story(everything)
     assert new.import_fleet({"T1 1-1R": {"age_h": 9000, "serial": "S2"}}).updated == 0
     assert new.export()[1] == everything.export()[1]
+
+
+def test_a_decline_goes_on_with_its_advice_and_is_not_told_again(yards):
+    old, new, everything = yards
+    readings = service(56, {"1-1L": 8}, train="T1")
+    for day in range(0, 56, 2):
+        if day == 52:
+            assert {"replace", "withdraw"} & {alarm.rule for alarm in old.depot.alarms.registry.work_list()}
+            take(new, give(old))
+            earlier = len(pages(everything))
+        for yard in old if day < 52 else new, everything:
+            yard.now = T0 + (day + 2) * DAY
+            yard.depot.take([one for one in readings if 0 < yard.now - one.time <= 2 * DAY], yard.now)
+            yard.commit()
+    assert new.bearing("T1 1-1L").health == everything.bearing("T1 1-1L").health
+    assert pages(new) == pages(everything)[earlier:]
 
 
 def test_no_table_keeps_a_row_of_the_train(yards):
