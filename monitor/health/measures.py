@@ -69,7 +69,12 @@ def _rise_rate(seen: Temperatures) -> Measure:
     )
     counts = np.where(np.isnan(above_k), is_warm, above_k >= _RATE_ABOVE_PEERS_K) & ~seen.is_explained
     counts &= ~((seen.bogie_rate >= _SHARED * seen.rate) & (above_k < 2 * _RATE_ABOVE_PEERS_K))  # braking
-    return Measure(seen.measure(seen.rate, counts, 0).samples, 2 * counts)
+    # One fault is one incident, so a warning stands for as long as the heat that came so fast.
+    return Measure(
+        seen.measure(seen.rate, counts, 0).samples,
+        2 * counts,
+        np.minimum(seen.least, above_k >= _RATE_ABOVE_PEERS_K),
+    )
 
 
 HEAT_MEASURES: dict[str, Callable[[Temperatures], Measure]] = {
@@ -106,16 +111,17 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     is_warm = (heat.shared_k - heat.temperature_c)[cells] + values > _EXPLAINED_K / 2
     rates, fastest = _rates(batch, window, samples, values), batch.blank()
     np.fmax.at(fastest, cells, rates)
+    is_dry = (heat.over_duty_k[cells] < _EXPLAINED_K) & ~(rise_k >= heat.usual_rise_k + 2 * _EXPLAINED_K)
     return Temperatures(
         Quantity(samples.sensors, samples.lanes, samples.times, values),
         rise_k,
         rates,
         low_median(batch.layout.neighbours(fastest), fewest=2)[cells],
         excess,
-        ~(above_k < _STANDS_OUT_K) & ~is_cool,
+        ~(above_k < _STANDS_OUT_K) & ~is_cool & ~is_dry,
         (is_ordinary & (is_changing | ~signal.running))
         | np.isnan(excess.peers_k) & (above_k < _EXPLAINED_K)
-        | (heat.over_duty_k[cells] < _EXPLAINED_K) & ~(rise_k >= heat.usual_rise_k + 2 * _EXPLAINED_K),
+        | is_dry,
         signal.trust == STUCK,
         np.maximum(2 * is_off, is_trending[cells] | is_warm),
         duty.effort()[signal.ticks],

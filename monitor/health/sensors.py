@@ -173,9 +173,14 @@ def check_ambient(
     sound, verdicts = [], []
     for time, value in samples:
         has_fallen = sensor.believed is not None and value < min(_FLOOR_C, sensor.believed - _AMBIENT_FALL_K)
-        drops_out = has_fallen and (time - sensor.time < HOUR or sensor.severity is not None)
+        # A failed sensor stands still, and the frost outside a warm shed does not.
+        sensor.repeats = (sensor.repeats + 1) * (value == sensor.value)
+        is_first = sensor.value is None or sensor.value >= _FLOOR_C
+        is_sudden = time - sensor.time < HOUR or sensor.severity is not None
+        drops_out, sensor.value = has_fallen and is_sudden and (is_first or sensor.repeats > 0), value
         sound.append(AMBIENT_C[0] <= value <= AMBIENT_C[1] and not drops_out)
-        severity = None if sound[-1] else Severity.WARNING
+        is_early = drops_out and value >= AMBIENT_C[0] and sensor.repeats < 2
+        severity = sensor.severity if is_early else None if sound[-1] else Severity.WARNING
         if severity is not sensor.severity:
             fault = f"an impossible {value:.6g} °C. {RULES['ambient_sensor'].actions.warning}"
             message = f"the ambient thermometer reads {fault if severity else 'normally again.'}"

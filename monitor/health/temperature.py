@@ -34,6 +34,7 @@ _QUIET_K = 0.5  # the scatter of a bearing whose duty is all measured
 _SCATTERS = 6.0
 _CALM_H = 4.0
 _COOLED_K = 3.0  # a train this far under its duty's temperature is being cooled, as by snow
+_WEATHER_K = 5.0  # what a day's weather may add, where no ambient is measured
 _RECENT_STEPS = 7
 _ORDINARY_K, _ORDINARY_H = 4.0, 3.0
 _UNLIKE_PEERS_K, _UNLIKE_SCATTERS, _UNLIKE_BOGIES_K = 10.0, 4.0, 20.0
@@ -126,11 +127,15 @@ def compare_heat(
     cooled_k = expected.temperature_c[:, None] - peers_c
     # Weather that the duty's model has missed cools all boxes alike, and snow cools each by its own amount.
     is_uneven = np.sort(np.abs(known_or(above_k * together)))[:, -2:].min(axis=1, keepdims=True) > _COOLED_K
-    is_cooled = is_known & (cooled_k > _COOLED_K + 2 * np.sqrt(expected.model_var)[:, None] * ~is_uneven)
-    margin_k = np.minimum(2 * np.sqrt(expected.doubt_var + train.duty.baseline.variance)[:, None], cooled_k)
+    weather_k = _WEATHER_K * (train.duty.first_ambient_c is None)
+    is_cooled = is_known & (
+        cooled_k > _COOLED_K + weather_k + 2 * np.sqrt(expected.model_var)[:, None] * ~is_uneven
+    )
+    unsure_k = 2 * np.sqrt(expected.doubt_var + train.duty.baseline.variance) + weather_k
+    margin_k = np.minimum(unsure_k[:, None], cooled_k)
     over_duty_k = np.where(is_cooled, above_k - cooled_k - margin_k, np.nan)
     shared_k = np.where(is_cooled, np.maximum(over_duty_k, np.minimum(raw_k, 0.0)), raw_k)
-    bogie_k = np.fmax(low_median(layout.neighbours(hold(shared_k, batch.times, LOOKBACK_S)), fewest=2), 0.0)
+    bogie_k = np.fmax(low_median(layout.neighbours(hold(raw_k, batch.times, LOOKBACK_S)), fewest=2), 0.0)
     has_baseline = np.array([one.samples >= _FEWEST_SAMPLES for one in baselines])
 
     # A box no warmer than its train gets every day may only have a clock that is off. Time will tell.
@@ -138,14 +143,14 @@ def compare_heat(
     usual_rise_k = max(train.usual_rise_k, _USUAL_RISE_K * is_young)
     is_ordinary = running_c - usual_k - expected.air_c[:, None] <= usual_rise_k + _ORDINARY_K
     is_off = raw_k < -np.maximum(peers_rise_k / 2, 8.0) * np.where(together, 1, np.inf)
-    braking_k = np.minimum(UNEVEN_BRAKING * bogie_k, np.maximum(shared_k, bogie_k))
+    braking_k = np.minimum(UNEVEN_BRAKING * bogie_k, np.maximum(raw_k, bogie_k))
     # After a night's stop, a bearing takes hours to show how warm it runs.
     warmed_rpm = np.minimum(signals.duty.effort(), 1.3 * signals.duty.lagged_rpm[:, -1])[ticks]
     return Heat(
         temperature_c,
         running_c - raw_k,
         np.where(layout.has_quorum, running_c - peers_c, np.nan),
-        np.where(has_baseline, shared_k - braking_k, np.nan),
+        np.where(has_baseline, np.minimum(shared_k, raw_k - braking_k), np.nan),
         shared_k,
         np.sqrt(doubt_var),
         np.where(is_ordinary & together, _ORDINARY_H, 0.0),
