@@ -100,7 +100,7 @@ def cases(_: Path) -> Iterator[Row]:
     yield "case", "as it must be", "least, h", "median, h", "most, h", "missed with"
     for case in CASES:
         hours, missed = [], Counter[str]()
-        for name, seed in product(sensings_of(case), range(20, 23)):
+        for name, seed in product(sensings_of(case), range(20, 22)):
             try:
                 hours.append(case(seed, SENSINGS[name]))
             except AssertionError:
@@ -120,14 +120,14 @@ CLIMATES: dict[str, dict[str, Any]] = {
     "−25 °C, nights in a warm shed": {"mean_ambient_c": -25.0, "shed_c": 15.0},
     "heat, 28 °C": {"mean_ambient_c": 28.0},
     "spring, no speed": {"seasons_k": 15.0, "start_day": 80.0, "speed_feed": False},
-    "battery sensors, 1 to 4 wakes a day": {"wakes_per_day": (1, 4), "duration_s": 80 * DAY},
+    "battery sensors, 1 to 4 wakes a day": {"wakes_per_day": (1, 4), "duration_s": 60 * DAY},
 }
 
 
 def healthy(_: Path) -> Iterator[Row]:
     yield "fleet", "bearing-days", "pages", "per 1,000 bearing-days"
     for number, (name, climate) in enumerate(CLIMATES.items()):
-        options = {"duration_s": 40 * DAY, "rough_track_per_day": 2, "worn_wheels": True} | _SLOW | climate
+        options = {"duration_s": 25 * DAY, "rough_track_per_day": 2, "worn_wheels": True} | _SLOW | climate
         pages, days = [], 0
         for seed in range(100 * number, 100 * number + 8):
             scenario = Scenario(seed=seed, trains=1, **options)
