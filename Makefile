@@ -33,8 +33,8 @@ test: packages lint
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
 soak: $(VENV)/.has-dev
-	@scripts/need-packages.sh mosquitto influxdb nats-server rabbitmq-server haproxy
-	$(BIN)/pytest tests/soak $(ARGS)
+	@scripts/need-packages.sh mosquitto influxdb nats-server rabbitmq-server haproxy gcc libc6-dev
+	$(BIN)/pytest --capture=no tests/soak $(ARGS)
 
 # First, so that someone without root is given one command for everything.
 packages:

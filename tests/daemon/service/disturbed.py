@@ -2,6 +2,7 @@
 
 import random
 import time
+from functools import partial
 from itertools import pairwise
 
 from monitor.core.events import Severity, rank
@@ -11,39 +12,47 @@ from tests.daemon.process import Daemon, publish
 from tests.daemon.service.sensors import count, saved_trains, temperature
 from tests.servers import Influx, Mosquitto, wait_for
 
-_ROUND_H = 1.0
 _LONGEST_H = 24 * 10
 
 
-def assert_disturbance_changes_nothing(folder, rounds, seed):
-    dice, readings = random.Random(seed), _readings(min(max(rounds, 9) * _ROUND_H, _LONGEST_H), seed)
+def kills_and_outages(dice, number, daemon, broker, influx):
+    time.sleep(dice.choice([0, 0.01, 0.05, 0.3, 8 if number % 4 == 0 else 0]) * dice.random())
+    if number % 3 == 1:
+        broker.stop()
+        broker.start()
+    if number % 4 == 2:
+        influx.kill() if influx.process else influx.start()
+    if number % 3 != 1 or dice.random() < 0.3:
+        daemon.kill()
+        if dice.random() < 0.3:  # and again, somewhere in its recovery
+            daemon.start(until=None)
+            time.sleep(dice.uniform(0.3, 1.2))
+            daemon.kill()
+        daemon.start(until="/healthz")
+
+
+def assert_disturbance_changes_nothing(folder, rounds, seed, disturb=kills_and_outages, env=None):
+    dice, readings = random.Random(seed), _readings(min(max(rounds, 9), _LONGEST_H), seed)
     edges = [len(readings) * number // rounds for number in range(rounds + 1)]
     uploads = [readings[first:last] for first, last in pairwise(edges)]
     # Each upload is shuffled, and may be overtaken by the next few.
     late = sorted(range(rounds), key=lambda number: number + dice.uniform(0, 4))
     shuffled = [dice.sample(uploads[number], len(uploads[number])) for number in late]
 
-    def disturb(number, daemon, broker, influx):
-        time.sleep(dice.choice([0, 0.01, 0.05, 0.3, 8 if number % 4 == 0 else 0]) * dice.random())
-        if number % 3 == 1:
-            broker.stop()
-            broker.start()
-        if number % 4 == 2:
-            influx.kill() if influx.process else influx.start()
-        if number % 3 != 1 or dice.random() < 0.3:
-            daemon.kill()
-            if dice.random() < 0.3:  # and again, somewhere in its recovery
-                daemon.start(until=None)
-                time.sleep(dice.uniform(0.3, 1.2))
-                daemon.kill()
-            daemon.start(until="/healthz")
-
-    calm = _outcome(folder / "calm", [readings], readings[-1].time, lambda *_: None)
-    disturbed = _outcome(folder / "disturbed", shuffled, readings[-1].time, disturb)
+    calm = _outcome(folder / "calm", [readings], readings[-1].time, lambda *_: None, None)
+    disturbed = _outcome(folder / "disturbed", shuffled, readings[-1].time, partial(disturb, dice), env)
     assert len(calm["temperature"]) == 1 + sum(reading.temperature_c is not None for reading in readings)
     assert calm["worst"]["T01", "1-2L"] == "critical"
-    for name in calm:
-        assert disturbed[name] == calm[name], name
+    differences = {name: _difference(disturbed[name], calm[name]) for name in calm}
+    assert not any(differences.values()), differences
+
+
+def _difference(got, wanted):
+    """A few entries that only one has. pytest would take hours to explain two long lists."""
+    if got == wanted:
+        return []
+    got, wanted = ({str(one) for one in (x.items() if isinstance(x, dict) else x)} for x in (got, wanted))
+    return [len(got ^ wanted), sorted(got - wanted)[:3], sorted(wanted - got)[:3]]
 
 
 def _readings(hours, seed):
@@ -63,8 +72,12 @@ def _readings(hours, seed):
     return [reading for tick in simulate(scenario) for reading in tick.readings]
 
 
-def _outcome(folder, uploads, end, disturb):
-    with Mosquitto(folder) as broker, Influx(folder) as influx, Daemon(folder, broker, influx) as daemon:
+def _outcome(folder, uploads, end, disturb, env):
+    with (
+        Mosquitto(folder) as broker,
+        Influx(folder) as influx,
+        Daemon(folder, broker, influx, env=env) as daemon,
+    ):
         for number, upload in enumerate(uploads):
             publish(broker, upload)
             disturb(number, daemon, broker, influx)
