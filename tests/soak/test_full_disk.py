@@ -64,7 +64,7 @@ def test_a_fold_goes_on_once_there_is_room_and_a_hot_box_pages_meanwhile(tmp_pat
         (disk / "state/reserve").unlink()  # or the daemon would simply spend it
         fill(disk)
         publish(broker, [temperature(110, train="live")])
-        wait_for(lambda: {"storage", "temperature"} <= {notice["rule"] for notice in hook.received}, 120)
+        wait_for(lambda: {"live", "monitor"} <= {notice["train"] for notice in hook.received}, 60)
         daemon.kill()
         (disk / "filler").unlink()
         daemon.start()
