@@ -126,3 +126,4 @@ def test_advice_that_returns_after_a_month_is_news(shift):
 def test_advice_adds_no_page_to_a_hot_box(shift):
     shift.finds(temperature="critical")
     assert shift.finds(withdraw="warning") == []
+    assert shift.finds(temperature=None) == []  # it cools at a stop
