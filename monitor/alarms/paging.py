@@ -199,11 +199,8 @@ class _View(Struct):
     def _is_heating(self, time: float) -> bool:
         """Beside a box that must be inspected by the next stop, a depot visit is of no interest."""
         onsets = (alarm.since for alarm in self.alarms if alarm.stands and alarm.rule in HEAT_RULES)
-        return bool(self.heard.heat) or any(time - since < _ONE_INCIDENT_S for since in onsets)
-
-    def _is_hot_box(self) -> bool:
-        """One that has cooled is no better for it, until somebody has looked."""
-        return bool(self.heard.heat) or any(alarm.rule in HEAT_RULES for alarm, _ in self._owed())
+        is_unseen = any(alarm.rule in HEAT_RULES for alarm, _ in self._owed())  # even if it has cooled
+        return is_unseen or bool(self.heard.heat) or any(time - since < _ONE_INCIDENT_S for since in onsets)
 
     def _live_heat(self) -> list[Alarm]:
         return [alarm for alarm in self.alarms if alarm.heat and not alarm.past]
