@@ -8,6 +8,7 @@ from msgspec import Struct
 from monitor.health.prior import Decline
 from monitor.health.trend import Bounds
 from monitor.models.kalman import KalmanFilter
+from monitor.models.parabola import Parabola
 
 _TUNING = 0.05  # how fast noise and diffusion are learned, at first and after an onset
 _TUNING_STEPS = 500  # it then slows, to a tenth
@@ -18,12 +19,12 @@ _INSTANT_H = 1e-6
 _CALM_SHARE = 0.25  # of the threshold: the onset is dated back to when the level was last under this
 _CALM_RATE = 0.2
 
-# The late pace is the slope between two running means, whose lags are these shares of the time since the
-# onset. So noise averages out, and is not taken for a change of pace.
-_QUICK_SHARE, _SLOW_SHARE = 0.15, 0.4
-_MOST_BEND = 2.0  # a climb that has steepened is expected to steepen on, by the square of up to this much
+# A parabola through the climb averages the noise out, so that noise is not taken for a change of pace.
+_READINGS_TO_BEND = 30  # with fewer it is a straight line
+_NEAR = 0.75  # thresholds: how far it may stray from the filter
+_MOST_BEND, _BEND_POWER = 2.0, 1.5  # a climb that has steepened is expected to steepen on
 _PAUSE_PACE = 0.2  # of the pace so far: a climb that has paused goes on in the end
-_BEND_ERROR, _PAUSE_ERROR = 0.3, 2.0  # of each of those corrections, as a multiple of its size
+_BEND_ERROR, _PAUSE_ERROR = 0.15, 1.5  # of each of those corrections, as a multiple of its size
 _HEIGHT_ERROR = 0.2  # of ln(pace), after a climb of one and a half thresholds
 _READING_VAR = 2.0  # and its variance after one reading
 
@@ -46,10 +47,7 @@ class Course(Struct, gc=False):
     peak: float = 0.0  # the highest level that lasted
 
     usual: float = 0.0  # the mean of the last few levels, while it is not degrading
-    quick: float = 0.0  # the two running means, and the times at which they are centred
-    quick_h: float = 0.0
-    slow: float = 0.0
-    slow_h: float = 0.0
+    climb: Parabola | None = None  # through the levels since the onset
     step_h: float = 0.0
 
     def summary(self) -> tuple[float, ...]:
@@ -81,43 +79,37 @@ def follow_course(
         elif course.degrading and not degrading:
             tracked.drift = 0.0
         course.degrading = bool(degrading)
+        if degrading or level >= _CALM_SHARE * bounds.threshold:
+            course.climb, course.step_h = course.climb or Parabola(), hours
+            course.climb.add(clock_h - course.onset_h, level, hours)
         if degrading:
-            _follow_means(course, level, hours)
             _find_knee(course, hours)
         else:
             course.usual += (level - course.usual) * _CALM_RATE
             if level < _CALM_SHARE * bounds.threshold:
-                course.onset_h, course.onset_level = clock_h, course.usual
+                course.onset_h, course.onset_level, course.climb = clock_h, course.usual, None
         summaries.append(summary := course.summary())
         course.peak = summary[1]
     return summaries
 
 
-def _follow_means(course: Course, level: float, hours: float) -> None:
-    since_h, course.step_h = course.clock_h - course.onset_h + _INSTANT_H, hours
-    quick, slow = hours / (hours + _QUICK_SHARE * since_h), hours / (hours + _SLOW_SHARE * since_h)
-    course.quick += (level - course.quick) * quick
-    course.quick_h += (course.clock_h - course.quick_h) * quick
-    course.slow += (level - course.slow) * slow
-    course.slow_h += (course.clock_h - course.slow_h) * slow
-
-
 def _climb(course: Course) -> tuple[float, float, float]:
     """The level, the pace to expect, and its error."""
-    since_h, near = max(course.clock_h - course.onset_h, _INSTANT_H), course.threshold / 2
-    late = max(course.quick - course.slow, 0.0) / max(course.quick_h - course.slow_h, _INSTANT_H)
-    # The means give a steadier level than the filter does, but the filter follows a jump.
-    level, tracked = course.quick + late * (course.clock_h - course.quick_h), course.filter.level
+    since_h, least = max(course.clock_h - course.onset_h, _INSTANT_H), course.threshold / 2
+    few = min(course.step_h / since_h, 1.0)
+    level, late = (course.climb or Parabola()).at(since_h, min(_READINGS_TO_BEND * few, 1.0))
+    # The parabola gives a steadier level than the filter does, but the filter follows a jump.
+    tracked, near = course.filter.level, _NEAR * course.threshold
     level = min(max(level, tracked - near), tracked + near)
-    grown = max(level - course.onset_level, near)
-    if (bend := late * since_h / grown) > 1:
-        change = min(bend, _MOST_BEND) ** 2
+    grown = max(level - course.onset_level, least)
+    if (bend := max(late, 0.0) * since_h / grown) > 1:
+        change = min(bend, _MOST_BEND) ** _BEND_POWER
         error = _BEND_ERROR * math.log(change)
     else:
         change = _PAUSE_PACE + (1 - _PAUSE_PACE) * bend
         error = _PAUSE_ERROR * math.log(change)
-    too_low = _HEIGHT_ERROR / max((grown - near) / course.threshold, 0.01)
-    too_few = _READING_VAR * min(course.step_h / since_h, 1.0)
+    too_low = _HEIGHT_ERROR / max((grown - least) / course.threshold, 0.01)
+    too_few = _READING_VAR * few
     return level, change * grown / since_h, math.sqrt(error * error + too_low * too_low + too_few)
 
 
@@ -151,6 +143,9 @@ def _find_knee(course: Course, hours: float) -> None:
     grown = level - course.calm_level
     if grown > 2 * course.threshold and grown > _KNEE * _pace(course) * (course.clock_h - course.calm_h):
         course.onset_h, course.onset_level = course.calm_h, course.calm_level
+        course.climb, since_h = Parabola(), course.clock_h - course.onset_h
+        for share in 1 / 6, 1 / 2, 5 / 6:  # the levels since then were not kept, so a line stands for them
+            course.climb.add(share * since_h, course.onset_level + share * grown, since_h / 3)
         _restart(course)
 
 
@@ -159,10 +154,5 @@ def _restart(course: Course) -> None:
     tracked = course.filter
     tracked.drift = _pace(course)
     tracked.drift_var, tracked.cross_var = tracked.drift**2, 0.0
-    course.trail = course.calm_level = course.quick = tracked.level
-    course.calm_h = course.quick_h = course.clock_h
-    course.slow, course.slow_h = (
-        (tracked.level + course.onset_level) / 2,
-        (course.clock_h + course.onset_h) / 2,
-    )
-    course.tuned_steps = 0
+    course.trail = course.calm_level = tracked.level
+    course.calm_h, course.tuned_steps = course.clock_h, 0

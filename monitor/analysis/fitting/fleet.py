@@ -8,7 +8,7 @@ from statistics import fmean, median
 from msgspec.structs import replace
 
 from monitor.analysis.fitting.history import Ending, History, stack
-from monitor.analysis.fitting.paces import fit_pace_ratio
+from monitor.analysis.fitting.paces import fit_pace_ratio, usual_pace
 from monitor.analysis.fitting.spread import fit_spread
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
@@ -156,7 +156,7 @@ def _fit_signal(endings: Sequence[tuple[Ending, bool]], default: Spread, fleet: 
     drift = fit_spread("the drift", drifts, [True] * len(drifts), belief)
     if not fleet and (paces := [one.paces for one, _ in declines if len(one.paces)]):
         # The pace varies within a decline as well as between them. A class inherits both.
-        drift = replace(drift, spread=math.sqrt(drift.spread**2 + fmean(one[:, 0].var() for one in paces)))
+        drift = replace(drift, spread=math.sqrt(drift.spread**2 + fmean(usual_pace(one)[1] for one in paces)))
         belief = Spread(PACE_RATIO.median, PACE_RATIO.spread, *_PACE_DOUBTS)
         signal = replace(signal, pace_ratio=fit_pace_ratio(paces, belief))
     signal = replace(signal, drift_per_h=drift)

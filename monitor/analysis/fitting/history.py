@@ -8,7 +8,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from monitor.analysis.fitting.life_steps import LifeSteps
-from monitor.analysis.fitting.paces import paces_of
+from monitor.analysis.fitting.paces import paces_of, usual_pace
 from monitor.core.arrays import Floats
 from monitor.core.readings import Life
 from monitor.core.settings.schema import Settings
@@ -102,7 +102,7 @@ def _ending(wear: Wear, signal: str, ages_h: Floats, climb: Floats) -> Ending | 
         paces = paces_of(ages_h, climb, course.peak)
     return Ending(
         course.peak,
-        math.exp(paces[:, 0].mean()) if len(paces) else drift_per_h,
+        math.exp(usual_pace(paces)[0]) if len(paces) else drift_per_h,
         paces,
         any(trend.grade for trend in trends),
         math.sqrt(course.filter.diffusion_var),

@@ -11,6 +11,7 @@ from monitor.health.model_file import Spread
 _MOMENTS = 12
 _WORTH = 2.0  # the moments of one decline are so alike that they count as this many
 _LAST_SHARE = 0.2  # of the climb; over less, noise would pass for pace
+_DOUBTFUL = 0.5  # an error of ln(pace)
 _SPREADS = np.geomspace(0.03, 3.0, 80)
 
 
@@ -26,6 +27,17 @@ def paces_of(ages_h: Floats, climb: Floats, peak: float) -> Floats:
         rows = rows[np.searchsorted(ages_h[rows], np.linspace(ages_h[rows[0]], ages_h[rows[-1]], _MOMENTS))]
     came = (peak - level[rows]) / (ages_h[-1] - ages_h[rows])
     return np.column_stack([np.log(came), np.log(pace[rows]), error[rows]])
+
+
+def usual_pace(paces: Floats) -> tuple[float, float]:
+    """The mean and variance of ln(pace that came) in one decline.
+
+    The fleet's pace serves where a bearing's own is in doubt, so those moments count the most.
+    """
+    came, _, errors = paces.T
+    weights = errors**2 / (errors**2 + _DOUBTFUL**2)
+    mean = float(np.average(came, weights=weights))
+    return mean, float(np.average((came - mean) ** 2, weights=weights))
 
 
 def fit_pace_ratio(declines: Sequence[Floats], belief: Spread) -> Spread:
