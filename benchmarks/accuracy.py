@@ -11,10 +11,13 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from msgspec.structs import astuple, replace
+import numpy as np
+from msgspec.structs import replace
 
+from benchmarks.declines import declines, policies
 from monitor.analysis.backtest import MONITOR, Trial, leave_one_out, summarise
 from monitor.analysis.backtest.baselines import Record, record_of
+from monitor.analysis.backtest.scores import score_moments
 from monitor.analysis.backtest.trials import judge, replay_life
 from monitor.analysis.fitting import fit_fleet, study_lives
 from monitor.core.readings import Life, Reading
@@ -29,7 +32,7 @@ Runs = tuple[Sequence[Reading], Sequence[Life]]
 RIG = load_settings([Path(__file__).parent.parent / "config/rig.yaml"])
 VIBRATION_SETS = ("femto", "xjtu")
 SETS = (*VIBRATION_SETS, "paderborn")
-SCORES = ("loss", "late loss", "coverage", "warned", "quiet", "alarms")
+SCORES = ("fair loss", "fair coverage", "error factor", "band", "late loss")
 
 
 @cache
@@ -60,17 +63,19 @@ def fitted(known: Iterable[Record]) -> FleetModel:
 
 
 def methods(data: Path) -> Iterator[Row]:
-    yield "set", "method", *SCORES
+    yield "set", "method", *SCORES, "error factor, last tenth", "worst bearing"
     for name in SETS:
-        for method, scores in summarise(
-            backtest(runs(data / name)), operating_hours=name == "paderborn"
-        ).items():
-            yield name, method, *astuple(scores)
+        trials = backtest(runs(data / name))
+        for method in summarise(trials):
+            late = [score_moments(t.predicted_h[method], t.operation_left_h)[2, -10:] for t in trials]
+            factors = np.median(late), np.median(late, axis=1).max()
+            yield name, method, *_scores(trials, method), *(f"{factor:,.1f}" for factor in factors)
 
 
-def _scores(trials: Sequence[Trial], name: str) -> Row:
-    """Paderborn's runs pause for days, and forecasts are in operating hours."""
-    return astuple(summarise(trials, operating_hours=name == "paderborn")[MONITOR])
+def _scores(trials: Sequence[Trial], method: str = MONITOR) -> Row:
+    one = summarise(trials, operating_hours=True)[method]
+    shown = f"{one.fair_coverage:.0%}", f"{one.error_factor:,.1f}", f"{one.band:,.0f}"
+    return one.fair_loss, *shown, one.late_loss
 
 
 def robustness(data: Path) -> Iterator[Row]:
@@ -79,20 +84,15 @@ def robustness(data: Path) -> Iterator[Row]:
         whole, foreign = runs(data / name), fitted(records(runs(data / other)))
         random = Random(0)
         cases = {
+            "no fit": (whole, lambda _: FleetModel()),
             f"fitted on {other}": (whole, lambda _, model=foreign: model),
             "fitted on 3 other bearings": (whole, lambda others, r=random: fitted(r.sample(others, 3))),
-            "RMS ÷ 20": (
-                _changed(whole, lambda one: replace(one, rms_g=one.rms_g and one.rms_g / 20)),
-                fitted,
-            ),
             "10 times slower": (_slowed(whole, 10), fitted),
             "every third reading": (_thinned(whole, 3), fitted),
             "horizontal only": (_changed(whole, lambda one: one.channel != "vertical" and one), fitted),
-            "vertical only": (_changed(whole, lambda one: one.channel != "horizontal" and one), fitted),
-            "no speed": (_changed(whole, lambda one: replace(one, speed_rpm=None)), fitted),
         }
         for label, (changed, model_for) in cases.items():
-            yield name, label, *_scores(with_model(changed, model_for), name)
+            yield name, label, *_scores(with_model(changed, model_for))
 
 
 def _changed(data: Runs, change: Callable[[Reading], Any]) -> Runs:
@@ -114,7 +114,7 @@ def _slowed(data: Runs, factor: float) -> Runs:
     return [replace(one, time=later(one.time)) for one in data[0]], lives
 
 
-PARTS = {part.__name__: part for part in (methods, robustness)}
+PARTS = {part.__name__: part for part in (methods, robustness, declines, policies)}
 
 
 def print_table(rows: Iterable[Row]) -> None:

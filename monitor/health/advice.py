@@ -21,7 +21,8 @@ from monitor.times import DAY, HOUR
 
 _STEPS_TO_RISE = 3
 _SPARSE_S = 2 * HOUR  # a step after such a gap cannot wait for others to agree
-_MARGIN = 1.5  # advice eases only if it would with this many times fewer safe hours
+_MARGIN = 1.5  # advice eases at once only if it would with this many times fewer safe hours
+_EASE_S = 8 * HOUR  # or when a later visit has been safe for this long: early forecasts are cautious
 _LONGEST_S = 3653 * DAY
 
 
@@ -38,6 +39,8 @@ def follow_advice(held: Advised, calendar: VisitCalendar, now: float, safe_until
     # A few safe hours must not end `withdraw` on the eve of each visit.
     enough = min(next_visit + DAY, following) if held.advice == "withdraw" else following
     eases = now + (safe_until - now) / _MARGIN >= enough
+    held.tight = held.tight if advice == "plan" else now
+    eases |= held.advice == "replace" and now - held.tight >= _EASE_S
     was_rescheduled = next_visit != held.next_visit > now
     if rises or eases or was_rescheduled:
         held.advice, held.graver = advice, 0

@@ -20,13 +20,13 @@ _CALM_SHARE = 0.25  # of the threshold: the onset is dated back to when the leve
 _CALM_RATE = 0.2
 
 # A parabola through the climb averages the noise out, so that noise is not taken for a change of pace.
-_READINGS_TO_BEND = 30  # with fewer it is a straight line
+_READINGS_TO_BEND, _HEIGHT_TO_BEND = 20, 1.75  # and thresholds: with much less, it is a straight line
 _NEAR = 0.75  # thresholds: how far it may stray from the filter
-_MOST_BEND, _BEND_POWER = 2.0, 1.5  # a climb that has steepened is expected to steepen on
+_MOST_BEND, _BEND_POWER = 2.0, 2.0  # a climb that has steepened is expected to steepen on
 _PAUSE_PACE = 0.2  # of the pace so far: a climb that has paused goes on in the end
 _BEND_ERROR, _PAUSE_ERROR = 0.15, 1.5  # of each of those corrections, as a multiple of its size
 _HEIGHT_ERROR = 0.2  # of ln(pace), after a climb of one and a half thresholds
-_READING_VAR = 2.0  # and its variance after one reading
+_READING_VAR = 4.0  # and its variance after one reading
 
 # What a forecast is told after each step. The pace is the growth per hour to expect, or 0 if it is not
 # degrading, and its error is that of its logarithm.
@@ -97,9 +97,11 @@ def _climb(course: Course) -> tuple[float, float, float]:
     """The level, the pace to expect, and its error."""
     since_h, least = max(course.clock_h - course.onset_h, _INSTANT_H), course.threshold / 2
     few = min(course.step_h / since_h, 1.0)
-    level, late = (course.climb or Parabola()).at(since_h, min(_READINGS_TO_BEND * few, 1.0))
-    # The parabola gives a steadier level than the filter does, but the filter follows a jump.
     tracked, near = course.filter.level, _NEAR * course.threshold
+    height = max(tracked - course.onset_level, 0.0) / (_HEIGHT_TO_BEND * course.threshold)
+    stiffness = max(min(_READINGS_TO_BEND * few, 1.0), 1 / (1 + min(height, 100.0) ** 4))
+    level, late = (course.climb or Parabola()).at(since_h, stiffness)
+    # The parabola gives a steadier level than the filter does, but the filter follows a jump.
     level = min(max(level, tracked - near), tracked + near)
     grown = max(level - course.onset_level, least)
     if (bend := max(late, 0.0) * since_h / grown) > 1:

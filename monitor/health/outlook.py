@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.core.arrays import Flags, Floats, Ints
+from monitor.core.arrays import Floats, Ints
 from monitor.core.events import WORDS, Verdict
 from monitor.core.rules import RULES
 from monitor.health.batch import Batch
@@ -12,9 +12,10 @@ from monitor.health.points import Points
 from monitor.health.prior import FAILURES_TO_CALIBRATE, Prior
 from monitor.health.state import Wear
 from monitor.steps.samples import Quantity
+from monitor.times import HOUR
 
 _LIFE_FIELDS = {"mission_reliability": "mission_reliability", "rul": "rul_p50_h"}
-_EASING = 5.0  # times the hazard
+_EASING = 5.0  # times the life, or the hazard
 
 
 def cumulative_hazards(
@@ -69,20 +70,29 @@ def check_lives(
     sensors = [(position, "") for position in points.positions]
     is_hint = priors[0].failures < FAILURES_TO_CALIBRATE
     is_degrading = points.health["stage"][order] == WORDS["stage"].index("degrading")
+    soonest_h = np.where(is_degrading, points.health["rul_p10_h"][order], np.nan)
     for rule, name in _LIFE_FIELDS.items():
         samples = Quantity(sensors, points.boxes[order], heard[order], points.health[name][order])
-        least = _held_grades(rule, samples, is_degrading, batch) if is_degrading.any() else 0
+        least = _held_grades(rule, samples, soonest_h, batch) if is_degrading.any() else 0
         measure = Measure(samples, least=least, steps=points.times[order], is_hint=is_hint)
         verdicts += check_limit(RULES[rule], measure, batch, [box.levels for box in boxes])
     return verdicts
 
 
-def _held_grades(rule: str, samples: Quantity, is_degrading: Flags, batch: Batch) -> Ints:
-    """A decline has lulls. Its alarms ease only once its forecast is far better than the limit."""
-    limits = [settings.limit(rule) for settings in batch.classes]
-    warning, critical = np.array([(one.warning, one.critical) for one in limits], float)[samples.lanes].T
-    worse = samples.values / _EASING if rule == "rul" else samples.values**_EASING
-    return np.where(worse <= critical, 2, worse <= warning) * is_degrading
+def _held_grades(rule: str, samples: Quantity, soonest_h: Floats, batch: Batch) -> Ints:
+    """A decline has lulls. Its alarms ease only once its forecast is far better than the limit.
+
+    `soonest_h` is p10, and NaN for a bearing that is not degrading.
+    """
+    limits = [(one.limit(rule), one.wear.mission / HOUR) for one in batch.classes]
+    table = np.array([(limit.warning, limit.critical, mission_h) for limit, mission_h in limits], float)
+    warning, critical, mission_h = table[samples.lanes].T
+    if rule == "rul":
+        is_critical, is_near = samples.values <= _EASING * critical, samples.values <= _EASING * warning
+    else:
+        is_critical, is_near = samples.values**_EASING <= critical, soonest_h <= _EASING * mission_h
+    held: Ints = np.where(is_critical, 2, is_near & (warning == warning)) * (soonest_h == soonest_h)
+    return held
 
 
 def _by_prior(priors: list[Prior]) -> list[tuple[Prior, list[int]]]:

@@ -82,6 +82,7 @@ class Advised(Struct, gc=False):
     next_visit: float = 0.0
     due: float = 0.0
     safe_until: float = 0.0
+    tight: float = 0.0  # when a later visit would last not have done
 
 
 class Wear(Struct, gc=False):

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from monitor.models.log_logistic import LOGISTIC
+from monitor.models.parabola import Parabola
 from monitor.models.remaining_life import (
     KNOTS,
     SoundLife,
@@ -47,3 +48,16 @@ def test_within_its_notice_a_sound_unit_fails_only_by_what_gives_no_sign():
     later = [(1 - one.risk(900.0)) / (1 - one.risk(300.0)) for one in (watched, plain)]
     assert later[0] == pytest.approx(later[1])
     assert watched.risk(np.exp(watched.log_quantiles(SHARES)))[0] == pytest.approx(SHARES)
+
+
+@pytest.mark.parametrize("stiffness, degree", [(0.0, 2), (1.0, 1)])
+@pytest.mark.parametrize("scale", [1e-3, 1e5])
+def test_a_running_parabola_agrees_with_numpy(stiffness, degree, scale):
+    random, fit = np.random.default_rng(1), Parabola()
+    spans = random.exponential(scale, 200)
+    times = spans.cumsum()
+    values = (times / times[-1]) ** 2 + random.normal(0, 0.1, 200)
+    for row in zip(times, values, spans, strict=True):
+        fit.add(*row)
+    expected = np.polynomial.Polynomial.fit(times, values, degree, w=np.sqrt(spans))
+    assert fit.at(times[-1], stiffness) == pytest.approx((expected(times[-1]), expected.deriv()(times[-1])))

@@ -30,14 +30,26 @@ def seconds(stamp):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_advice_only_rises_through_a_decline_with_a_noisy_forecast(seed):
+def test_advice_rises_through_a_decline_with_a_noisy_forecast(seed):
     rng, held, shown = random.Random(seed), Advised(), []
     end = T0 + rng.uniform(30, 60) * DAY
     for hour in range(1, round((end - T0) / HOUR) + 14 * 24):  # and on past two visits that were missed
         now = T0 + hour * HOUR
         follow_advice(held, CALENDAR, now, now + max(end - now, HOUR) * rng.lognormvariate(0, 0.08))
         shown.append(held.advice)
-    assert [advice for advice, _ in groupby(shown)] == ["plan", "replace", "withdraw"]
+    runs = [advice for advice, _ in groupby(shown)]
+    # Where the truth lies just past a visit, noise may call for that change too soon, once.
+    assert runs in (["plan", "replace"] * rounds + ["withdraw"] for rounds in (1, 2))
+
+
+def test_a_change_is_put_off_once_the_later_visit_has_stayed_safe():
+    held, now, following = Advised(), WEEKLY[0].time + 2 * DAY, WEEKLY[2].time
+    follow_advice(held, CALENDAR, now, following - HOUR)
+    shown = []
+    for hour in range(1, 10):
+        follow_advice(held, CALENDAR, now + hour * HOUR, following + HOUR)
+        shown.append(held.advice)
+    assert shown == ["replace"] * 7 + ["plan"] * 2
 
 
 def test_a_bearing_is_not_withdrawn_while_its_visit_may_be_under_way():

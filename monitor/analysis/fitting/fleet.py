@@ -30,7 +30,7 @@ _SPREAD_DOUBT = 0.35
 _LEVEL_DOUBT = 0.4
 _DRIFT_DOUBT = 3.0
 _PACE_DOUBTS = (0.2, 0.7)
-_NARROWEST_LEVEL = 0.03
+_NARROWEST_LEVEL = 0.065  # a few failures may end closer together than this, but the next will not
 _LEAST_GAP = 0.1  # of the failure level: a bearing that was removed had some way to go
 _HAZARD_DOUBTS = (0.4, 2.0, 1.5, 0.3)  # ln shape, ln scale, and the two effects
 _STEEPEST = 20.0
@@ -165,7 +165,8 @@ def _fit_signal(endings: Sequence[tuple[Ending, bool]], default: Spread, fleet: 
     belief = _about(signal.failure_level) if signal.failure_level else belief
     # Levels that were survived say something only where they pass the one believed.
     if any(failed) or max(levels) > belief.median:
-        level = fit_spread("the failure level", levels, failed, belief, narrowest=_NARROWEST_LEVEL)
+        level = fit_spread("the failure level", levels, failed, belief, narrowest=_NARROWEST_LEVEL / 3)
+        level = replace(level, spread=max(level.spread, _NARROWEST_LEVEL))
         signal = replace(signal, failure_level=level)
     return signal
 

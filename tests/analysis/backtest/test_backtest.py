@@ -10,15 +10,16 @@ from msgspec.structs import replace
 
 from benchmarks.accuracy import RIG, backtest, fitted, records, runs
 from monitor.analysis.backtest import MONITOR, leave_one_out, summarise
-from monitor.analysis.backtest.baselines import AGE_ALONE
+from monitor.analysis.backtest.baselines import AGE_ALONE, record_of
 from monitor.analysis.backtest.report import backtest_json, backtest_report
 from monitor.analysis.backtest.scores import PERCENTS
+from monitor.analysis.fitting import study_lives
 from monitor.errors import InputError
 from monitor.health.prior import Priors
 from monitor.pipeline.recorded import run_readings
 from monitor.publish.replay_files import write_replay
 from monitor.times import HOUR
-from tests.analysis.fitting.fleets import T0, as_files, run, together
+from tests.analysis.fitting.fleets import RAIL, T0, as_files, run, together
 from tests.support import ROOT, cli, shared
 
 
@@ -91,6 +92,16 @@ def test_a_pause_is_judged_in_operating_hours_too():
     assert trials[0].life_h == pytest.approx(40, abs=0.4)
     assert summarise(trials, operating_hours=True)[MONITOR].loss != summarise(trials)[MONITOR].loss
     assert "These bearings stop at times" in " ".join(backtest_report(trials, []).warnings)
+
+
+def test_an_alarm_that_stood_from_the_start_of_life_gives_no_lead():
+    readings, life = run("T0", 40)
+    hot = [replace(one, temperature_c=85 + n % 5 / 10) for n, one in enumerate(readings)]
+    data = together([(hot, life), run("T1", 45)])
+    trials = list(leave_one_out(data[0], list(study_lives(*data, RAIL, record_of, [])), RAIL))
+    assert [(one.alarms.warned, one.lead_h is None) for one in trials] == [(True, True), (True, False)]
+    assert backtest_json(trials, [])["alarmed_from_start"] == 1
+    assert any("1 alarm(s) stood from the start" in fact.detail for fact in backtest_report(trials, []).facts)
 
 
 @pytest.mark.parametrize("outcomes", [["failed"], ["removed", "running"]])

@@ -15,7 +15,7 @@ from tests.support import shared
 
 @pytest.mark.parametrize(
     "name, fair_loss, late_loss, warned, by_age",
-    [("femto", 0.25, 0.534, 0.9, 0.252), ("xjtu", 0.39, 0.37, 1.0, 0.537)],
+    [("femto", 0.25, 0.534, 0.9, 0.252), ("xjtu", 0.39, 0.362, 1.0, 0.537)],
 )
 def test_remaining_life_and_warnings_on_bearings_left_out(name, fair_loss, late_loss, warned, by_age):
     scores = summarise(backtest(runs(shared(f"data/{name}"))))

@@ -8,6 +8,7 @@ from lifelines import LogLogisticFitter
 from msgspec.structs import replace
 
 from monitor.analysis.fitting import fit_fleet
+from monitor.analysis.fitting.paces import fit_pace_ratio
 from monitor.analysis.fitting.report import fit_report
 from monitor.analysis.fitting.spread import fit_spread
 from monitor.core.readings import Reading
@@ -60,6 +61,40 @@ def test_the_failure_level_and_the_drift_are_recovered_from_readings():
     assert signal.drift_per_h.median == pytest.approx(0.2, rel=0.15)
     assert (signal.true_onsets, signal.false_onsets, notes) == (6, 0, [])
     assert model.fleet.temperature.failure_level is None
+
+
+def test_removals_under_alarm_give_the_pace_and_the_life_but_no_failure_level():
+    removed = []
+    for number in range(8):
+        readings, life = run(f"T{number}", 40 + 5 * number, seed=number)
+        removed.append((readings[:-18], replace(life, end=readings[-19].time, outcome="removed")))
+    model, _ = fitted(*together(removed))
+    signal = model.fleet.vibration
+    assert (model.fleet.failures, signal.true_onsets, signal.failure_level) == (0, 8, None)
+    assert signal.drift_per_h.median == pytest.approx(0.2, rel=0.1)
+    assert model.fleet.life_h.median == pytest.approx(57, rel=0.15)
+    trusted, doubted, _ = (fact.value for fact in fit_report(model, "m.json", []).conclusions)
+    assert "0 failed, 8 removed under alarm" in trusted
+    assert "the level of vibration at which a bearing fails" in doubted
+
+
+def test_a_level_that_bearings_survived_raises_the_failure_level():
+    runs = [run(f"T{number}", 40, seed=number) for number in range(6)]
+    higher = [
+        ([replace(one, rms_g=one.rms_g**1.5) for one in readings], replace(life, outcome="removed"))
+        for readings, life in runs
+    ]
+    level = fitted(*together(higher))[0].fleet.vibration.failure_level
+    assert (level.observed, level.median > 3.0) == (0, True)
+
+
+def test_the_pace_ratio_is_recovered_beside_the_errors_of_the_promises():
+    random, errors = np.random.default_rng(4), np.geomspace(1.0, 0.1, 12)
+    misses = random.normal(math.log(1.5), np.hypot(0.4, errors), (300, 12))
+    fit = fit_pace_ratio(
+        [np.column_stack([row, 0 * row, errors]) for row in misses], Spread(1.0, 0.3, 0.2, 0.7)
+    )
+    assert (fit.median, fit.spread) == pytest.approx((1.5, 0.4), rel=0.06)
 
 
 def test_readings_after_the_rig_has_stopped_do_not_hide_the_failure_level():
