@@ -109,6 +109,7 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     is_off = values - excess.side_c < -np.fmax(side_rise_k / 2, 10.0)
     is_off |= (heat.duty[cells] == 0) & (heat.raw_k[cells] < 0) | (rise_k < _AT_AIR_K) & (signal.rpm > 0)
     is_warm = (heat.shared_k - heat.temperature_c)[cells] + values > _EXPLAINED_K / 2
+    is_warm &= ~(np.isnan(heat.residual_k[cells]) & np.isnan(above_k))  # or it is warm only against a guess
     rates, fastest = _rates(batch, window, samples, values), batch.blank()
     np.fmax.at(fastest, cells, rates)
     is_dry = (heat.over_duty_k[cells] < _EXPLAINED_K) & ~(rise_k >= heat.usual_rise_k + 2 * _EXPLAINED_K)

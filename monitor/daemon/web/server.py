@@ -19,6 +19,8 @@ from monitor.errors import OperationError
 
 log = logging.getLogger(__name__)
 
+API_ROUTES = [*queries.routes, *actions.routes, *planning.routes, *hand_overs.routes]
+
 _PAGE = Path(__file__).parent / "page"
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _FILES = web.AppKey("files", dict[str, bytes])
@@ -56,7 +58,7 @@ def _application(daemon: Daemon) -> web.Application:
     app[_FILES] = {file.name: file.read_bytes() for file in _PAGE.iterdir() if file.suffix in _TYPES}
     app.add_routes([web.get("/", page, name="page"), web.get("/page/{name}", page, name="page_file")])
     app.add_routes([web.get("/healthz", healthz), web.get("/readyz", readyz), web.get("/metrics", metrics)])
-    app.add_routes([*queries.routes, *actions.routes, *planning.routes, *hand_overs.routes])
+    app.add_routes(API_ROUTES)
     return app
 
 

@@ -11,7 +11,7 @@ import trustme
 from playwright.sync_api import expect
 
 from monitor.core.settings import listen_address, load_settings
-from monitor.daemon.web import actions, planning, queries
+from monitor.daemon.web.server import API_ROUTES
 from monitor.errors import InputError
 from tests.daemon.process import Daemon
 from tests.daemon.web.crew import Api, act, tab
@@ -19,10 +19,7 @@ from tests.servers import HOST, Mosquitto, wait_for
 from tests.support import cli
 
 TOKEN = "sésame-0123456789"
-ROUTES = [
-    (one.path, {} if one.method == "POST" else None)
-    for one in (*queries.routes, *actions.routes, *planning.routes)
-]
+ROUTES = [(one.path, {} if one.method == "POST" else None) for one in API_ROUTES]
 
 
 @pytest.fixture(scope="module")

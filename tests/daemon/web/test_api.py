@@ -4,8 +4,8 @@ import time
 import pytest
 
 from monitor.core.readings import Reading
-from monitor.daemon.web import actions, planning, queries
 from monitor.daemon.web.recent import Recent
+from monitor.daemon.web.server import API_ROUTES
 from tests.servers import wait_for
 from tests.support import ROOT
 
@@ -129,10 +129,9 @@ def test_a_bad_request_gets_its_cause_as_json(api, broker):
 
 
 def test_the_reference_lists_exactly_the_routes():
-    routes = {
-        f"{route.method} {route.path}" for route in (*queries.routes, *actions.routes, *planning.routes)
-    }
-    assert set(re.findall(r"^### `(\w+ /api/\S+)`", (ROOT / "docs/api.md").read_text(), re.M)) == routes
+    routes = {f"{route.method} {route.path}" for route in API_ROUTES}
+    headings = "".join(re.findall(r"(?m)^### .*", (ROOT / "docs/api.md").read_text()))
+    assert set(re.findall(r"`(\w+ /api/\S+)`", headings)) == routes
 
 
 @pytest.mark.parametrize(("cost_s", "made"), [(0.0, 4), (0.06, 2)])
