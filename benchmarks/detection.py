@@ -129,7 +129,7 @@ def healthy(_: Path) -> Iterator[Row]:
     for number, (name, climate) in enumerate(CLIMATES.items()):
         options = {"duration_s": 25 * DAY, "rough_track_per_day": 2, "worn_wheels": True} | _SLOW | climate
         pages, days = [], 0
-        for seed in range(100 * number, 100 * number + 8):
+        for seed in range(10 * number, 10 * number + 8):
             scenario = Scenario(seed=seed, trains=1, **options)
             pages += pages_of(findings_in((r for tick in simulate(scenario) for r in tick.readings), RAIL))
             days += round(len(scenario.positions) * options["duration_s"] / DAY)

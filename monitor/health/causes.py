@@ -171,7 +171,9 @@ def _follow_wheel(
         wheel.before += jump / 8
         return
     wheel.since_h, wheel.readings = wheel.since_h if wheel.readings else clock_h, wheel.readings + 1
-    is_alike = abs(left.level - right.level) < _FLAT_ALIKE and not is_copy
+    # Slow sensors may each meet rough track once, so the jump must show in their smoothed levels too.
+    has_lasted = min(left.level, right.level) - wheel.before > _FLAT_JUMP / 2
+    is_alike = has_lasted and abs(left.level - right.level) < _FLAT_ALIKE and not is_copy
     wheel.is_flat, wheel.calm = (
         wheel.readings >= _FLAT_READINGS and clock_h - wheel.since_h >= _FLAT_H and is_alike,
         0,

@@ -20,7 +20,7 @@ from monitor.steps.operation import Duty
 from monitor.steps.samples import Quantity
 from monitor.times import MINUTE
 
-_STANDS_OUT_K = 12.0
+_STANDS_OUT_K, _HARD_STOP_K = 12.0, 10.0
 _EXPLAINED_K = 8.0
 _SHED_C, _AT_AIR_K = 30.0, 3.0
 _RATE_WINDOW_S = 3 * MINUTE
@@ -113,13 +113,16 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     rates, fastest = _rates(batch, window, samples, values), batch.blank()
     np.fmax.at(fastest, cells, rates)
     is_dry = (heat.over_duty_k[cells] < _EXPLAINED_K) & ~(rise_k >= heat.usual_rise_k + 2 * _EXPLAINED_K)
+    # A slow sensor whose bogie was not heard with it may have woken just after a hard stop.
+    is_unseen = np.isnan(rates) & np.isnan(excess.bogie_k) & batch.layout.has_quorum[signal.columns]
+    may_be_braking = is_unseen & (values - heat.reference_c[cells] < _STANDS_OUT_K + _HARD_STOP_K)
     return Temperatures(
         Quantity(samples.sensors, samples.lanes, samples.times, values),
         rise_k,
         rates,
         low_median(batch.layout.neighbours(fastest), fewest=2)[cells],
         excess,
-        ~(above_k < _STANDS_OUT_K) & ~is_cool & ~is_dry,
+        ~(above_k < _STANDS_OUT_K) & ~(is_cool | is_dry | may_be_braking),
         (is_ordinary & (is_changing | ~signal.running))
         | np.isnan(excess.peers_k) & (above_k < _EXPLAINED_K)
         | is_dry,

@@ -32,6 +32,7 @@ _FEWEST_SAMPLES = 3.0
 _YOUNG_SAMPLES = 24.0  # with less history than this, the limit is higher
 _QUIET_K = 0.5  # the scatter of a bearing whose duty is all measured
 _SCATTERS = 6.0
+_SLOW_LIMITS = 1.5
 _CALM_H = 4.0
 _COOLED_K = 3.0  # a train this far under its duty's temperature is being cooled, as by snow
 _WEATHER_K = 5.0  # what a day's weather may add, where no ambient is measured
@@ -73,6 +74,7 @@ class Heat(Struct, frozen=True):
     bounds: list[Bounds]
     over_duty_k: Floats  # over what the train's duty explains, while its boxes are being cooled
     usual_rise_k: float
+    is_slow: Flags  # it has peers, but none was measured with it
     # For learning.
     reference_c: Floats
     raw_k: Floats
@@ -121,7 +123,9 @@ def compare_heat(
         own = alone[at] = expect_heat(model, ambient_c, signals.duty, ticks)
         raw_k[:, at], doubt_var[:, at] = running_c[:, at] - own.temperature_c, own.doubt_var
         baselines[at] = model.baseline
-    bounds = [_bounds(*box) for box in zip(baselines, batch.classes, together.tolist(), strict=True)]
+    is_slow = layout.has_quorum & ~has_peers
+    flags = together.tolist(), (is_slow.sum(axis=0) > len(is_slow) / 2).tolist()
+    bounds = [_bounds(*box) for box in zip(baselines, batch.classes, *flags, strict=True)]
 
     # A box that stands out only because the others were cooled is no warmer than its duty explains.
     cooled_k = expected.temperature_c[:, None] - peers_c
@@ -158,6 +162,7 @@ def compare_heat(
         bounds,
         over_duty_k,
         usual_rise_k,
+        is_slow,
         reference_c,
         raw_k,
         line_var,
@@ -211,7 +216,7 @@ def _refuse_warm_baselines(boxes: list[BoxHeat], batch: Batch, rise_k: float) ->
     usual_k = np.where(has_peers & (doubt_var < 4), usual_k, np.nan)
     neighbours_k = layout.neighbours(usual_k)
     scatter_k = low_median(np.abs(usual_k - neighbours_k[..., 0]), fewest=6)  # mates differ by about one
-    bogie_k = known_or(low_median(neighbours_k, fewest=2))
+    bogie_k = known_or(low_median(neighbours_k, fewest=2), _UNLIKE_PEERS_K / 2)  # it may be braked hard
     # A bogie may run cool as a whole, so a box also stands out by being warmer than all the rest of it.
     own_k = np.fmax(usual_k - np.maximum(bogie_k, 0.0), usual_k - neighbours_k.max(axis=-1))
     is_unlike = own_k > np.fmax(_UNLIKE_PEERS_K, _UNLIKE_SCATTERS * scatter_k)
@@ -244,12 +249,14 @@ def _inputs(rise_k: Floats) -> Floats:
     return np.stack([np.ones_like(rise_k), rise_k], axis=-1)
 
 
-def _bounds(baseline: Baseline, settings: BearingClass, has_peers: bool) -> Bounds:
+def _bounds(baseline: Baseline, settings: BearingClass, has_peers: bool, is_slow: bool) -> Bounds:
     """Much scatter means a cause that is not measured, such as load, and its range takes days to show."""
     scatter_k, samples = math.sqrt(baseline.variance), max(baseline.samples, _FEWEST_SAMPLES)
     unseen = min(max(scatter_k - _QUIET_K, 0.0), 1.0) * USUAL_SAMPLES / (samples + USUAL_SAMPLES)
     limit_k = max(_SCATTERS * scatter_k * (1 + unseen), settings.wear.trend_rise_k) * math.sqrt(
         max(_YOUNG_SAMPLES / samples, 1)
     )
+    # A slow sensor's scatter is its train's duty, and takes weeks to learn: a fault must not pass for it.
+    limit_k = min(limit_k, _SLOW_LIMITS * settings.wear.trend_rise_k) if is_slow else limit_k
     # The operator has said how far over its peers a box must be to stop a train.
     return Bounds(limit_k / 2, limit_k, _CALM_H, False, has_peers * (settings.limit("peers").critical or 0.0))

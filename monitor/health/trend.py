@@ -72,11 +72,11 @@ class Followed(NamedTuple):
 def follow_trend(
     trend: Trend, observations: Iterable[tuple[float, ...]], bounds: Bounds, spikes: Spikes
 ) -> list[Followed]:
-    """Each observation has the fields of `Observation`, and whether rough track may have lifted it unseen."""
+    """Each observation has the fields of `Observation`, and whether track or brakes may be its cause."""
     followed, threshold, cusum = [], bounds.threshold, trend.cusum
-    for residual, doubt, clock_h, patience_h, duty, may_be_track in observations:
+    for residual, doubt, clock_h, patience_h, duty, is_unchecked in observations:
         hours, trend.clock_h = clock_h - trend.clock_h, clock_h
-        is_sparse = hours >= _SPARSE_H and not (bounds.is_spiky or may_be_track)
+        is_sparse = hours >= _SPARSE_H and not (bounds.is_spiky or is_unchecked)
         before, level = trend.level, despike(trend.recent, residual)
         level = trend.level = residual if is_sparse else level
         if residual <= threshold and not cusum.evidence and not trend.degrading:  # the usual case

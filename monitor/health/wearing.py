@@ -54,7 +54,14 @@ def trend_heat(
             float(above),
         )
 
-    tables = heat.residual_k, heat.doubt_k, clock_h, heat.patience_h, heat.duty, batch.blank(0.0)
+    tables = (
+        heat.residual_k,
+        heat.doubt_k,
+        clock_h,
+        heat.patience_h,
+        heat.duty,
+        np.where(heat.is_slow, 1.0, 0.0),
+    )
     trended = _trend(HEAT, boxes, batch, tables, heat.bounds)
     return trended, list(_verdicts("temperature_trend", "", trended, batch, heard, describe))
 

@@ -2,7 +2,11 @@
 
 import pytest
 
+from monitor.core.readings import Reading
+from monitor.core.rules import ON_EVERY_READING
+from monitor.times import HOUR
 from tests.health.cases import CASES, SENSINGS, sensings_of
+from tests.pipeline.bench import POSITIONS, T0, Bench
 
 
 def _runs():
@@ -10,6 +14,17 @@ def _runs():
         others = [name for name in sensings_of(case) if name not in ("usual", "every minute")]
         for seed, sensing in enumerate(("usual", "usual", others[number % len(others)])):
             yield pytest.param(case, seed, sensing, id=f"{case.__name__}, {sensing}, {seed}")
+
+
+@pytest.mark.parametrize(("rise_k", "rules"), [(41, set()), (55, {"rise"})])
+def test_a_battery_sensor_may_wake_just_after_a_hard_stop_but_a_hot_box_is_told(rise_k, rules):
+    readings = [
+        Reading("T", position, T0 + (day * 8 + at) * 3 * HOUR, 35.0 + day % 3 / 2, 10.0, speed_kmh=100.0)
+        for day in range(6)
+        for at, position in enumerate(POSITIONS[:8])
+    ]
+    readings[-1].temperature_c = 10.0 + rise_k
+    assert {rule for _, rule, _ in Bench().hear(readings).told(*ON_EVERY_READING)} == rules
 
 
 @pytest.mark.parametrize(("case", "seed", "sensing"), list(_runs()))
