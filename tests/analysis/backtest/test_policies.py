@@ -76,7 +76,7 @@ def test_the_command_follows_the_listed_visits_and_counts_the_bearings_that_stil
     assert found["run to failure"]["cost_per_million_km"] == pytest.approx(36 / 0.024, rel=0.01)
     for name in PLAN, "first warning, next visit":
         assert (found[name]["failures"], found[name]["changes"], found[name]["between_visits"]) == (0, 4, 0)
-        assert found[name]["thrown_away_h"] == pytest.approx(5, abs=0.01)
+        assert found[name]["thrown_away_h"] == pytest.approx(5, abs=1 / 6)  # a step
     assert "fixed overhaul age" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
