@@ -16,7 +16,8 @@ USER 10001:10001
 WORKDIR /var/lib/bearing-monitor
 VOLUME /var/lib/bearing-monitor
 EXPOSE 8080
+COPY deploy/compose/healthcheck.py /usr/local/share/
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \
-    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8080); c.request('GET', '/healthz'); exit(c.getresponse().status != 200)"]
+    CMD ["python", "/usr/local/share/healthcheck.py"]
 ENTRYPOINT ["bearing-monitor"]
 CMD ["run", "--config", "/etc/bearing-monitor/monitor.yaml"]

@@ -140,7 +140,8 @@ def _covers(analysed: float, time: float) -> bool:
 
 def _is_suspect(bearing: Bearing, train: Train) -> bool:
     degrading = bearing.health is not None and bearing.health.stage == "degrading"
-    return degrading or not rules_of("vibration").isdisjoint(train.standing_at(bearing.position))
+    is_over = any(channel.over > 0 for channel in bearing.channels.values())  # its alarm may be on its way
+    return degrading or is_over or not rules_of("vibration").isdisjoint(train.standing_at(bearing.position))
 
 
 def _speed_of(

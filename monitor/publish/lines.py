@@ -31,6 +31,8 @@ _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " ", "\
 
 _URGENCY = {"advisory": (1, 1), "warning": (2, 3), "critical": (4, 5)}  # on another cause, and on heat
 _HEALTH = tuple(name for name in HEALTH_FIELDS if name not in PLAN_FIELDS)
+# A point that is written again cannot lose a field, so those that come and go are not written.
+_FOR_A_FIT = ("pace", "pace_error")
 _ALARM = ("id", "kind", "severity", "state", "message", "past", "by", "note")
 _encode_json = msgspec.json.Encoder(enc_hook=float).encode
 
@@ -82,7 +84,10 @@ class Lines:
             points.boxes
         ]
         times_us = np.array(_numbers(np.rint(points.times * 1e6).astype(np.int64).tolist()), object)
-        tables = {f"bearing_model,model={model}": fields for model, fields in points.models.items()}
+        tables = {
+            f"bearing_model,model={model}": {name: fields[name] for name in fields if name not in _FOR_A_FIT}
+            for model, fields in points.models.items()
+        }
         tables = {"bearing_health": {name: points.health[name] for name in _HEALTH}} | tables
         return "".join(_table(series, bearings, fields, times_us) for series, fields in tables.items())
 

@@ -163,5 +163,4 @@ def test_the_monitor_works_with_the_settings_and_logins_of_compose(tmp_path, pas
         influx.query(f"GRANT WRITE ON {influxdb['INFLUXDB_DB']} TO {writer}")
         with Daemon(tmp_path, broker, influx, configs=[file]) as daemon:
             wait_for(lambda: influx.query("SELECT * FROM monitor_status"))
-            (probe,) = re.findall(r'CMD \["python", "-c", "(.*)"\]', (COMPOSE / "Dockerfile").read_text())
-            run(sys.executable, "-c", probe.replace("8080", daemon.url.rpartition(":")[2]))
+            run(sys.executable, COMPOSE / "healthcheck.py", daemon.url.rpartition(":")[2])

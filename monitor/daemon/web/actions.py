@@ -82,9 +82,8 @@ async def replace_bearing(request: web.Request) -> web.Response:
     _save_after(request)
     await daemon.folded(trains)
     for stay in done.ended:
-        log.info(
-            "The bearing at %r %r is recorded as %s by %r", stay.train, stay.position, stay.outcome, stay.by
-        )
+        by = f" by {stay.by!r}" if stay.by else ""
+        log.info("The bearing at %r %r is recorded as %s%s", stay.train, stay.position, stay.outcome, by)
     _save_after(request)
     registry, connection = daemon.depot.alarms.registry, daemon.depot.database.connection
     return answer(

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -16,7 +18,7 @@ from monitor.errors import InputError
 from tests.daemon.process import Daemon
 from tests.daemon.web.crew import Api, act, tab
 from tests.servers import HOST, Mosquitto, wait_for
-from tests.support import cli
+from tests.support import ROOT, cli
 
 TOKEN = "sésame-0123456789"
 ROUTES = [(one.path, {} if one.method == "POST" else None) for one in API_ROUTES]
@@ -132,6 +134,8 @@ def test_with_a_certificate_it_serves_tls(tmp_path, broker):
         wait_for(lambda: url in daemon.log(), 60)
         assert daemon.get("/healthz")[0] == 0
         assert cli("status", *daemon.options).returncode == 0
+        check = [sys.executable, ROOT / "deploy/compose/healthcheck.py", url.rpartition(":")[2]]
+        assert subprocess.run(check).returncode == 0
         assert "is not trusted" in cli("status", "--url", url).stderr
         trusting = os.environ | {"SSL_CERT_FILE": str(tmp_path / "authority.pem")}
         assert cli("status", "--url", url, env=trusting).returncode == 0
