@@ -31,7 +31,7 @@ from monitor.store.outbox import Outbox, OutboxLane
 
 log = logging.getLogger(__name__)
 
-_RECEIPTS_BETWEEN_SAVES = 200_000
+_MOST_UNTRIMMED = 200_000  # readings and receipts in the journal
 _UNSAVED_BLOCK_BYTES = 400_000  # of one train
 
 
@@ -67,7 +67,7 @@ class Depot:
         self.fold_failure: tuple[float, str] | None = None  # when, and why
         self._journal = Journal(database)
         self._unsaved = _Unsaved()
-        self._receipts_since_save = 0
+        self._untrimmed = 0
         self.decoder.restore(journal.windows(database.connection))
         self.windower.restore(journal.windows(database.connection))
         self._recover(now)
@@ -161,13 +161,13 @@ class Depot:
             return
         # Filing a train's readings changes it, so that comes before it is written.
         blocks = [self.fleet.blocks(name) for name in trains & self.fleet.trains.keys()]
-        receipts = self._receipts_since_save + len(unsaved.entry.receipts)
+        untrimmed = self._untrimmed + len(unsaved.entry.receipts) + unsaved.readings
         # Trimming the journal drops receipts too, so they are saved first.
-        trim = everything or len(trains) > len(unsaved.trains) or receipts > _RECEIPTS_BETWEEN_SAVES
+        trim = everything or len(trains) > len(unsaved.trains) or untrimmed > _MOST_UNTRIMMED
         while True:
             try:
                 with self.database.transaction():
-                    self._write(trains, trim, with_receipts=trim and receipts > 0)
+                    self._write(trains, trim, with_receipts=trim and untrimmed > 0)
                 break
             except DiskFull:
                 if not self.outbox.shed_for_space():
@@ -178,7 +178,7 @@ class Depot:
         for saved in blocks:
             saved.mark_saved()
         self.alarms.saved()
-        self._receipts_since_save = 0 if trim else receipts
+        self._untrimmed = 0 if trim else untrimmed
         self._unsaved = _Unsaved()
 
     def _write(self, trains: set[str], trim: bool, with_receipts: bool) -> None:
@@ -217,7 +217,7 @@ class Depot:
         saved_at = self._journal.saved_at
         for number, entry in self._journal.entries():
             self.receipts.keep(entry.receipts)
-            self._receipts_since_save += len(entry.receipts)
+            self._untrimmed += len(entry.receipts) + sum(len(readings) for _, readings in entry.arrivals)
             for arrival, readings in entry.arrivals:
                 if unseen := [reading for reading in readings if saved_at.get(reading.train, 0) < number]:
                     self._journal.touch({reading.train for reading in unseen}, len(unseen), number)
