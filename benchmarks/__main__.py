@@ -1,4 +1,4 @@
-"""`make bench`: prints the table in docs/performance.md."""
+"""`make bench`: prints the table in docs/figures.md."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""Prints the tables on remaining life in docs/accuracy.md.
+"""Prints the tables on remaining life in docs/figures.md.
 
 python -m benchmarks.accuracy --data FOLDER [PART ...]
 """

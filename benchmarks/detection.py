@@ -1,4 +1,4 @@
-"""Prints the tables on warnings in docs/accuracy.md. No fitted model is used.
+"""Prints the tables on warnings in docs/figures.md. No fitted model is used.
 
 python -m benchmarks.detection --data FOLDER [PART ...]
 """

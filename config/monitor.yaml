@@ -1,6 +1,6 @@
 # A starting file: copy it and change what you need. As it stands, it gives exactly the defaults.
 # No key is required. A commented key is unset by default, and its value is an example.
-# docs/configuration.md explains each one. Try your copy with: bearing-monitor check --config FILE
+# docs/reference.md explains each one. Try your copy with: bearing-monitor check --config FILE
 #
 # Durations are written 10s, 5m, 48h or 7d. ${NAME} reads the environment, and ${file:PATH} a secret file.
 
@@ -27,7 +27,7 @@ mqtt:
   #   key_file: /etc/bearing-monitor/client.key
   #   verify: true
 
-## Without InfluxDB, alarms and the crew's page still work. See docs/influxdb.md.
+## Without InfluxDB, alarms and the crew's page still work.
 # influxdb:
 #   url: http://127.0.0.1:8086
 #   timeout: 10s
@@ -56,7 +56,7 @@ http:
   #   cert_file: /etc/bearing-monitor/page.crt
   #   key_file: /etc/bearing-monitor/page.key
 
-## Nobody is paged until there is a route. Only url is required. See docs/notifications.md.
+## Nobody is paged until there is a route. Only url is required. See docs/operations.md.
 # notify:
 #   - name: crew
 #     url: mailtos://monitor:${SMTP_PASSWORD}@mail.depot.example?to=crew@depot.example
@@ -75,6 +75,16 @@ http:
 
 ## Sensors
 
+# With `always`, a quiet train is an alarm. With `depot`, it is out of range. `auto` learns which.
+coverage: auto
+away: 7d  # how long a train may be out of range before a warning
+
+# How you name the axle boxes. The monitor needs this to compare a box with its mate and its peers.
+positions:
+  pattern: "{car}-{axle}{side}"  # or with {box} for the axle and side, odd numbers on the left
+  sides: [L, R]
+  # names: {front_left: 1-1L}  # for names that follow no pattern
+
 ## Only for sensors that do not use the standard topics. See docs/sensors.md and config/sensors/.
 # sensors:
 #   probes:
@@ -88,24 +98,29 @@ windows:
 ## Bearings. A class may set any key from here down to geometry.
 
 # A level of null is off. An alarm eases once the value is back past its level by the hysteresis.
-# `readings` in a row must agree before it changes. See docs/alarms.md.
+# `readings` in a row must agree before it changes. See docs/crew.md.
 limits:
   temperature: {warning: 80, critical: 100, hysteresis: 5, readings: 1}  # °C
   rise: {warning: 40, critical: 60, hysteresis: 5, readings: 1}  # K above ambient
   axle_mate: {warning: 20, critical: 35, hysteresis: 5, readings: 1}  # K above the axle's other box
   peers: {warning: 20, critical: 35, hysteresis: 5, readings: 1}  # K above the same side's median
   rise_rate: {warning: 2, critical: 5, hysteresis: 1, readings: 1}  # K per minute
+  brake: {warning: 12, critical: 55, hysteresis: 5, readings: 1}  # K of a bogie above the other bogies
   rms: {warning: 5, critical: 10, hysteresis: 1, readings: 3}  # g
   kurtosis: {warning: 8, critical: 20, hysteresis: 2, readings: 5}  # plain noise gives 3
   mission_reliability: {warning: 0.9, critical: 0.5, hysteresis: 0.05, readings: 3}  # alarms when lower
   rul: {warning: 200, critical: 24, hysteresis: 20, readings: 3}  # median operating hours; alarms when lower
 
-# docs/prognosis.md has the other keys of wear.
+# See docs/methods.md.
 wear:
-  step: 10m  # of operation between model steps
-  max_gap: 1h  # age stands still across a longer silence
+  step: 10m  # the models advance once in each such slot of clock time
+  backlog: 30d  # how late a reading may be, and still count as if it had come on time
+  max_gap: 1h  # a longer gap in a train's readings adds no age
   mission: 200h  # the horizon of mission_reliability, such as to the next inspection
   design_life: 30000h  # L10, assumed until a model is fitted
+  life_spread: 1  # the standard deviation of ln(life), assumed until then too
+  trend_ratio: 2  # the least ratio of vibration to its baseline that warns
+  trend_rise_k: 8  # the least rise of temperature over its baseline that warns
 
 silence: 30m  # without a reading, before a sensor or a train is reported; null is off
 wheel_diameter_m: 0.92
@@ -144,7 +159,7 @@ planning:
 
 storage:
   outbox_limit: 1GB  # of points that wait for InfluxDB
-  steps_per_life: 1000  # model steps kept for each bearing
+  steps_per_life: 1000  # kept for each bearing, from before wear.backlog
 
 capacity:
   payload: 16MB

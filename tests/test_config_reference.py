@@ -3,59 +3,40 @@
 import json
 import re
 import time
-from typing import get_args
 
 import pytest
 import yaml
-from msgspec import NODEFAULT, Struct, structs
+from msgspec import NODEFAULT
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from monitor.core.events import PLAN_FIELDS, AlarmEvent, Health, TemperaturePoint
-from monitor.core.features import FEATURES
 from monitor.core.readings import Reading
+from monitor.core.rules import RULES
 from monitor.core.settings import Settings, load_settings
-from monitor.core.settings.schema import BearingClass, InfluxDb, Limit, Limits, User
-from monitor.core.settings.sensors import SensorMapping
 from monitor.daemon import running
+from scripts.reference import DOCS, UNWRITTEN, default_of, regenerated, settings_keys
 from tests.daemon.process import Daemon, publish
 from tests.servers import HOST, Influx, Mosquitto, wait_for
 from tests.support import ROOT, cli
 
 STARTER = ROOT / "config/monitor.yaml"
-WEAR_KEYS = {"wear.step", "wear.max_gap", "wear.mission", "wear.design_life"}
+FIELDS = dict(settings_keys())
 
 
 def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    return (DOCS / f"{name}.md").read_text(encoding="utf-8")
 
 
 def section(name, heading):
-    return re.search(rf"(?ms)^## {re.escape(heading)}\n(.*?)(?=^## |\Z)", page(name))[1]
+    return re.search(rf"(?ms)^(##+) {re.escape(heading)}\n(.*?)(?=^(?:##|\1) |\Z)", page(name))[2]
 
 
 def table_rows(text):
-    """By the name in the first cell, the other cells."""
-    rows = re.findall(r"(?m)^\| `([^`]+)` \| (.*) \|$", text)
-    return {name: cells.split(" | ") for name, cells in rows}
+    """By each name in the first cell, the other cells."""
+    rows = re.findall(r"(?m)^\| (`[^|]+`) \| (.*) \|$", text)
+    return {name.strip("`"): cells.split(" | ") for names, cells in rows for name in names.split(", ")}
 
 
-def section_in(kind):
-    if isinstance(kind, type) and issubclass(kind, Struct):
-        return kind
-    return next(filter(None, map(section_in, get_args(kind))), None)
-
-
-def schema(kind=Settings, prefix=""):
-    """Every dotted key with its field. A class repeats the top level, and sensors have their own page."""
-    for field in structs.fields(kind):
-        yield prefix + field.encode_name, field
-        if (inner := section_in(field.type)) not in (None, BearingClass, SensorMapping, User):
-            yield from schema(inner, f"{prefix}{field.encode_name}.")
-
-
-FIELDS = dict(schema())
-KEYS = {key for key in FIELDS if not key.startswith("wear.")} | WEAR_KEYS
-REFERENCE = table_rows(section("configuration", "Keys"))
+REFERENCE = table_rows(section("reference", "Settings"))
 
 
 def keys_in(value, prefix=""):
@@ -70,7 +51,7 @@ def keys_in(value, prefix=""):
 def load(tmp_path, monkeypatch):
     def loaded(text):
         for name in re.findall(r"\$\{(\w+)\}", text):
-            monkeypatch.setenv(name, "secret")
+            monkeypatch.setenv(name, f"secret-{name}")
         (tmp_path / "settings.yaml").write_text(text, encoding="utf-8")
         return load_settings([tmp_path / "settings.yaml"])
 
@@ -83,27 +64,37 @@ def test_the_starting_file_gives_the_defaults():
 
 def test_uncommented_the_starting_file_loads_and_has_every_key(load):
     text = re.sub(r"(?m)^( *)# (?= *(- )?\w+:( |$))", r"\1", STARTER.read_text(encoding="utf-8"))
-    assert KEYS - keys_in(yaml.safe_load(text)) == set()
+    assert FIELDS.keys() - keys_in(yaml.safe_load(text)) == set()
     assert load(text).classes["freight"].limits.rms.warning == 7
 
 
-def test_every_key_is_in_the_reference_or_on_the_page_that_it_links():
-    documented = set(REFERENCE)
-    documented |= {
-        f"{key}.{name}" for key in REFERENCE for name in Limit.__struct_fields__ if "limits." in key
-    }
-    for key, name, heading in ("influxdb", "influxdb", "Connecting"), ("notify", "notifications", "Routes"):
-        assert f"({name}.md#{heading.lower()})" in REFERENCE[key][-1]
-        documented |= {f"{key}.{word}" for word in re.findall(r"`([\w.]+)[`:]", section(name, heading))}
-    documented |= {key.rpartition(".")[0] for key in documented}
-    assert KEYS - documented == set()
-    assert set(REFERENCE) - set(FIELDS) - {"hysteresis", "readings"} == set()
+def test_the_generated_tables_are_up_to_date():
+    assert regenerated(page("reference")) == page("reference"), "run: python -m scripts.reference"
+    assert UNWRITTEN not in page("reference")
 
 
-@pytest.mark.parametrize("key", [key for key in REFERENCE if key in FIELDS and not key.startswith("limits.")])
-def test_a_documented_default_is_the_real_one(key, load):
+@pytest.mark.parametrize(
+    ("true", "stale"),
+    [
+        ("| `away` | `7d` |", "| `away` | `8d` |"),
+        ("| `folds_waiting` |", "| `folds` |"),
+        ("| `envelope_g` | g |", "| `envelope_g` | mg |"),
+        ("Set the sensor's clock.", "Wind the clock."),
+    ],
+)
+def test_a_stale_table_is_noticed(true, stale):
+    edited = page("reference").replace(true, stale)
+    assert regenerated(edited) != edited
+
+
+def test_the_crews_guide_explains_every_rule():
+    assert table_rows(section("crew", "What the alarms mean")).keys() == RULES.keys()
+
+
+@pytest.mark.parametrize("key", [key for key in REFERENCE if key in FIELDS])
+def test_a_default_can_be_written_as_it_is_shown(key, load):
     field, stated = FIELDS[key], REFERENCE[key][0]
-    default = field.default if field.default_factory is NODEFAULT else field.default_factory()
+    default = default_of(field)
     if stated in ("unset", "required"):
         assert default is {"unset": None, "required": NODEFAULT}[stated]
         return
@@ -111,6 +102,8 @@ def test_a_documented_default_is_the_real_one(key, load):
     text = f"{name}: {stated.strip('`')}"
     if sections == ["geometry"]:
         text += ", rollers: 9, roller_mm: 1, pitch_mm: 9"
+    if sections == ["notify"]:
+        text += ", url: http://pager.example"
     for outer in reversed(sections):
         text = f"{outer}: {{{text}}}"
     value = load(text)
@@ -119,42 +112,19 @@ def test_a_documented_default_is_the_real_one(key, load):
     assert getattr(value[0] if isinstance(value, tuple) else value, field.name) == default
 
 
-def test_the_documented_limits_are_the_real_ones():
-    stated = {key: tuple(map(float, cells[:4])) for key, cells in REFERENCE.items() if "limits." in key}
-    assert stated == {
-        f"limits.{rule}": structs.astuple(one) for rule, one in structs.asdict(Limits()).items()
-    }
-
-
 def test_the_keys_that_need_a_restart_are_listed():
-    line = re.search(r"These need a restart: (.*)", page("configuration"))[1]
+    line = re.search(r"These need a restart: (.*)", page("reference"))[1]
     assert set(re.findall(r"`(\w+)`", line)) == set(running._NEED_A_RESTART)
 
 
-def test_the_examples_do_what_they_say(load):
-    first, classes = map(load, re.findall(r"(?s)```yaml\n(.*?)```", page("configuration")))
-    assert (first.limits.temperature.critical, first.influxdb) == (100, InfluxDb(database="bearings"))
+def test_the_example_does_what_it_says(load):
+    (classes,) = map(load, re.findall(r"(?s)```yaml\n(.*?)```", page("reference")))
     freight = classes.for_class("freight").limits
     assert (freight.rms.warning, freight.temperature.warning) == (7, 75)
 
 
-@pytest.mark.parametrize(
-    ("measurement", "point"),
-    [
-        ("bearing_temperature", TemperaturePoint.__struct_fields__),
-        ("bearing_vibration", FEATURES),
-        ("bearing_health", set(Health.__struct_fields__) - set(PLAN_FIELDS)),
-        ("bearing_alarm", AlarmEvent.__struct_fields__),
-    ],
-)
-def test_every_field_is_documented_with_its_unit(measurement, point):
-    fields = table_rows(section("series", f"`{measurement}`"))
-    assert fields.keys() == set(point) - {"time", *tags_of(measurement)}
-    assert all(unit and meaning for unit, meaning in fields.values())
-
-
 def tags_of(measurement):
-    return set(re.findall(r"`(\w+)`", re.search("Tags: (.*)", section("series", f"`{measurement}`"))[1]))
+    return set(re.findall(r"`(\w+)`", re.search("Tags: (.*)", section("reference", f"`{measurement}`"))[1]))
 
 
 @pytest.fixture(scope="module")
@@ -184,10 +154,12 @@ def written(tmp_path_factory):
 def test_the_daemon_writes_the_documented_series(written):
     influx, _ = written
     measurements = {row["name"] for row in influx.query("SHOW MEASUREMENTS")}
-    assert measurements == set(re.findall(r"(?m)^## `(\w+)`$", page("series")))
+    documented = set(re.findall(r"(?m)^### `(\w+)`$", page("reference")))
+    assert measurements == documented
     for name in measurements:
         assert {row["tagKey"] for row in influx.query(f"SHOW TAG KEYS FROM {name}")} == tags_of(name)
-        fields = table_rows(section("series", f"`{name}`"))
+        heading = "Vibration features" if name == "bearing_vibration" else f"`{name}`"
+        fields = table_rows(section("reference", heading))
         types = {f: {"text": "string", "boolean": "boolean"}.get(fields[f][0], "float") for f in fields}
         stored = {row["fieldKey"]: row["fieldType"] for row in influx.query(f"SHOW FIELD KEYS FROM {name}")}
         assert stored == (types if name == "monitor_status" else {field: types[field] for field in stored})
@@ -195,7 +167,7 @@ def test_the_daemon_writes_the_documented_series(written):
 
 def test_the_daemon_publishes_the_documented_topics(written):
     _, messages = written
-    topics = table_rows(section("series", "MQTT topics"))
+    topics = table_rows(section("api", "MQTT topics"))
     patterns = {topic: re.sub(r"\{\w+\}", "[^/]+", topic) for topic in topics}
     used = {next((t for t in topics if re.fullmatch(patterns[t], m.topic)), m.topic) for m in messages}
     assert used == topics.keys()
@@ -210,4 +182,4 @@ def test_replay_writes_the_documented_columns(tmp_path):
     assert cli("replay", tmp_path / "readings.csv", "--out", tmp_path).returncode == 0
     for name in "health.csv", "alarms.csv":
         header = (tmp_path / name).read_text(encoding="utf-8").splitlines()[0]
-        assert f"```csv\n{header}\n```" in section("series", f"`{name}`")
+        assert f"```csv\n{header}\n```" in section("reference", "Result files")

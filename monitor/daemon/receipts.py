@@ -2,6 +2,9 @@
 
 A reading with no time has nothing else to tell it from the next one. A redelivery has the DUP flag, and
 the id and content that it had before.
+
+MQTT leaves three cases undecidable: the sensor itself sends again, a broker restored from an older save
+delivers again with no DUP flag, or one that lost the session reuses a packet id for the same content.
 """
 
 import zlib

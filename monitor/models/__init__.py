@@ -1,4 +1,4 @@
-"""Reliability models for bearings, or anything else that wears. See docs/models.md.
+"""Reliability models for bearings, or anything else that wears. See docs/studies.md.
 
 Times may be in any one unit. Bad data raise InputError, a ValueError whose message names the cause.
 """

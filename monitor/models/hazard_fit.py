@@ -94,6 +94,10 @@ def fit_hazards(
     Source: "Residual useful life predictions for train's rolling bearing based on proportional
     hazard model", eq. 10.
 
+    Its eq. 11 has lost a term in ln t, and its term in ln η is wrong, so eq. 10 is integrated exactly over
+    each step. Newton's method in a trust region replaces its genetic algorithm: that is repeatable, and
+    gives standard errors. Its Table 2 cannot be reproduced, since the readings are not published.
+
     >>> fit = fit_hazards(
     ...     start=[0, 60, 0, 0, 50, 20, 0],
     ...     end=[60, 80, 95, 50, 70, 120, 110],

@@ -55,6 +55,14 @@ def fit_inverse_gaussian(lives: ArrayLike, failed: ArrayLike | None = None) -> L
     Source: "Exploring Bearing Root Mean Square First Passage Time Based on Inverse Gaussian
     Distribution", eq. 9.
 
+    Departures from the print:
+
+    - It states no barrier. 4.7 gives its Table 2, but for a diffusion of 0.0355 where it has 0.0350.
+    - It has R(5200) = 0.3. Its own lives give 0.8586, and R = 0.3 at 16,522 s.
+    - It takes remaining life as the life at a chosen R, less the age. Here it comes from
+      R(age + τ) / R(age), because having survived so far is information.
+    - It lists each life once for each sensor. Repeats would narrow the intervals falsely.
+
     >>> model = fit_inverse_gaussian([5150, 16370, 4340]).model
     >>> round(model.mean, 1), round(model.shape, 1)
     (8620.0, 21794.6)

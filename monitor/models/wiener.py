@@ -26,6 +26,15 @@ class WienerDegradation(Life):
 
     Source: "Reliability Analysis of the High-speed Train Bearing Based on Wiener Process", eq. 1 to 7.
 
+    Departures from the print:
+
+    - Its eq. 3 and 4 have the threshold l where the gap l − b belongs: the path has only the gap to climb.
+      So its worked example gives 4,817.1 h at 99%, not 4,825 h. That example also mixes minutes and hours.
+    - Its density, eq. 5, lacks a factor 1/t, and as printed integrates to thousands.
+    - Reliability is not that density's integral, which overflows, but a closed form in the drift,
+      averaged over the start.
+    - Its mean drift of −0.003 has the wrong sign: the ten printed drifts average +0.00306.
+
     >>> fleet = WienerDegradation(
     ...     threshold=40, start_mean=-0.553, start_var=0.097,
     ...     drift_mean=0.003, drift_var=2.27e-6, diffusion=0.116,

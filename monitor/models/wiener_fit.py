@@ -87,6 +87,11 @@ def fit_wiener(paths: Paths, threshold: float) -> WienerFit:
 
     Source: "Reliability Analysis of the High-speed Train Bearing Based on Wiener Process", section 3.
 
+    Its eq. 14 takes the drift as the mean of Δx/Δt. Here it is ΣΔx / ΣΔt, which is the same on even times,
+    and the maximum likelihood estimate on uneven ones. The start is the first reading traced back to age 0,
+    since a record may begin later. As in the paper, `drift_var` includes each estimate's own error. The
+    bootstrap's intervals take that out, so on short, noisy records an estimate can lie outside its interval.
+
     >>> fit = fit_wiener(
     ...     {"A": ([0, 10, 30, 40], [0.0, 1.4, 2.9, 4.0]), "B": ([0, 20, 30, 40], [0.4, 2.5, 4.4, 5.2])},
     ...     threshold=40,

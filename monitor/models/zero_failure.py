@@ -33,6 +33,9 @@ def zero_failure_reliability(survivors: ArrayLike, c: ArrayLike = 5.0) -> Floats
     Source: "Analysis of Reliability Correlation Degree of Rolling Bearings Based on Zero-Failure
     Data", eq. 5.
 
+    Its closed form loses its digits for a large fleet, so the two integrals are taken by quadrature. Both
+    ways give 0.94539 and 0.87690 where its Table 3 has 0.9460 and 0.8751.
+
     >>> zero_failure_reliability(20, c=[2, 5, 8]).round(4)
     array([0.9557, 0.9589, 0.9617])
     """
@@ -53,6 +56,8 @@ def fit_zero_failure(times: ArrayLike, units: ArrayLike | None = None, c: float 
 
     Source: "Analysis of Reliability Correlation Degree of Rolling Bearings Based on Zero-Failure
     Data", sections 4 and 5.
+
+    Its shape of 1.7771 and scale of 11,272 come from another work. Its own estimates give 1.294 and 5,445.
 
     >>> fit = fit_zero_failure([422, 539, 602, 770, 847, 924], [2, 4, 2, 4, 4, 4])
     >>> fit.reliability.round(3)

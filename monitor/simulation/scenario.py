@@ -48,7 +48,7 @@ class Fault(Struct, frozen=True):
     """Something that befalls a bearing, its sensor, its wheel or brake, or a whole train.
 
     `onset_s` counts from the start of the run, and `duration_s` from the onset. A hot box and rough track
-    count their duration only while the wheels turn. docs/simulator.md has each kind's defaults.
+    count their duration only while the wheels turn. docs/studies.md has each kind's defaults.
     """
 
     kind: FaultKind

@@ -119,7 +119,7 @@ def test_density_and_hazard_integrate_to_reliability(model):
 
 
 def test_the_manual_names_exactly_the_library_and_its_example_runs():
-    manual = ROOT / "docs" / "models.md"
+    manual = ROOT / "docs" / "studies.md"
     section = manual.read_text("utf-8").partition("## The library")[2].partition("\n## ")[0]
     not_exports = {"ValueError", "None", "age", *dir(models.Life)}
     assert set(re.findall(r"`(\w+)`", section)) - not_exports == set(models.__all__)

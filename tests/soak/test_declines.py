@@ -1,4 +1,4 @@
-"""What docs/accuracy.md claims of the fleet with steady declines must stay true."""
+"""What docs/figures.md claims of the fleet with steady declines must stay true."""
 
 import numpy as np
 import pytest

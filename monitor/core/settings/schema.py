@@ -1,4 +1,4 @@
-"""Every setting, with its default. `config/monitor.yaml` explains them to users."""
+"""Every setting, with its default. `config/monitor.yaml` and `docs/reference.md` explain them."""
 
 from fnmatch import fnmatchcase
 from math import inf

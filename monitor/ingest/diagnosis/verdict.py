@@ -1,4 +1,15 @@
-"""From a waveform to a named part and the shaft's speed, or to the reason why no part is named."""
+"""From a waveform to a named part and the shaft's speed, or to the reason why no part is named.
+
+1. The spectrum is levelled, strong tones are cut down, and it is split into overlapping bands. Each band
+   gives an envelope, in which rail joints are cut down.
+2. The strongest comb of harmonics is followed through time. If it moves, the record is resampled.
+3. The shaft's lines are sought in the vibration and in the envelopes. Three that agree fix the speed.
+4. For each part, a comb is fitted near its defect frequency, which allows for slip. If the speed is not
+   fixed, the lines and sidebands of the shaft and cage decide whose comb it is.
+5. If `doubts.py` rejects them all, the search is repeated with the tones left in, because impacts that
+   hardly slip are tones themselves.
+6. A damaged race or roller is named before a wheel flat, and the cage only when no other part has lines.
+"""
 
 import math
 from collections.abc import Iterator

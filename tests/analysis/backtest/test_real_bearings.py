@@ -1,4 +1,4 @@
-"""What docs/accuracy.md claims on public data must stay true."""
+"""What docs/figures.md claims on public data must stay true."""
 
 import pytest
 

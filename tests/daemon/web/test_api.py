@@ -130,8 +130,8 @@ def test_a_bad_request_gets_its_cause_as_json(api, broker):
 
 def test_the_reference_lists_exactly_the_routes():
     routes = {f"{route.method} {route.path}" for route in API_ROUTES}
-    headings = "".join(re.findall(r"(?m)^### .*", (ROOT / "docs/api.md").read_text()))
-    assert set(re.findall(r"`(\w+ /api/\S+)`", headings)) == routes
+    manual = (ROOT / "docs/api.md").read_text()
+    assert set(re.findall(r"`(\w+ /api/\S+)`", manual)) == routes
 
 
 @pytest.mark.parametrize(("cost_s", "made"), [(0.0, 4), (0.06, 2)])

@@ -29,7 +29,7 @@ def test_each_data_source_is_the_one_that_dashboards_and_the_alert_use(name):
 @pytest.mark.parametrize("name", SOURCES)
 def test_the_manual_names_every_environment_variable(name):
     variables = re.findall(r"\$(\w+)", (GRAFANA / name).read_text())
-    manual = (ROOT / "docs/grafana.md").read_text()
+    manual = (ROOT / "docs/operations.md").read_text()
     assert len(variables) >= 3
     assert [variable for variable in variables if f"`{variable}`" not in manual] == []
 
