@@ -46,7 +46,7 @@ def simulated_findings(scenario: Scenario) -> list[Finding]:
             fleet.settle(tick.time)
             findings += fleet.drain(tick.time).findings
     fleet.settle(tick.time)
-    return findings + fleet.drain(tick.time).findings
+    return sorted(findings + fleet.drain(tick.time).findings, key=lambda one: one.time)
 
 
 def _counted(findings: Iterable[Finding]) -> str:

@@ -30,6 +30,7 @@ _SETTLING_SHARE, _SETTLING_CLIP = 0.2, 0.3
 _USUAL_STEPS = 1000  # the memory of the usual speed
 _SMOOTHEST_TRACK = -0.25
 _TRACK_QUORUM = 4
+_SETS_OFF = math.log(10)  # no track shakes a whole train so much more
 _UNLIKE_RATIO, _UNLIKE_SCATTERS = 2.6, 4.0
 _REFERENCE_RPM = 600.0
 
@@ -141,6 +142,11 @@ _UNSTARTED = new_baseline((0.0, 0.0), (1.0, 1.0), 1.0)
 def learn_vibration(seen: Vibration, batch: Batch, suspect: Flags) -> None:
     """`suspect` is steps by boxes."""
     has_speed, lanes = seen.worth > 0, seen.lanes
+    # With no speed, a train may be first heard standing with warm boxes. Its baselines then start again.
+    if not has_speed.any() and np.count_nonzero(low_median(seen.raw, _TRACK_QUORUM) > _SETS_OFF) > 1:
+        for lane in lanes:
+            if lane.baseline and lane.baseline.samples < _YOUNG_STEPS and lane.usual_speed is None:
+                lane.baseline, lane.settling = None, 0.0
     worth = np.abs(seen.worth) * ~suspect[:, seen.columns] * (seen.raw == seen.raw)
     started = [at for at, lane in enumerate(lanes) if lane.baseline and worth[:, at].any()]
     if not started:
