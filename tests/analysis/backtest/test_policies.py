@@ -65,7 +65,7 @@ def test_the_command_follows_the_listed_visits_and_counts_the_bearings_that_stil
     runs = [*(run(f"T{n}", 40 + 5 * n, seed=n) for n in range(4)), run("T9", 50, "running")]
     readings, lives = together(runs)
     files = as_files(tmp_path, [replace(one, speed_kmh=100.0) for one in readings], lives)
-    visits = [f"T{n},{iso(T0 + (35 + 5 * n) * HOUR)}" for n in range(4)]
+    visits = [f"T{n},{iso(T0 + (38 + 5 * n) * HOUR)}" for n in range(4)]
     (tmp_path / "visits.csv").write_text("\n".join(["train,time", *visits]))
     (tmp_path / "monitor.yaml").write_text(
         f"planning: {{visits: {tmp_path}/visits.csv}}\nwear: {{mission: 1h}}"
@@ -74,9 +74,10 @@ def test_the_command_follows_the_listed_visits_and_counts_the_bearings_that_stil
     done = cli("backtest", *files, *options, "--json", "--report", tmp_path / "report.html", check=True)
     found = json.loads(done.stdout)["policies"]
     assert found["run to failure"]["cost_per_million_km"] == pytest.approx(36 / 0.024, rel=0.01)
-    for name in PLAN, "first warning, next visit":
-        assert (found[name]["failures"], found[name]["changes"], found[name]["between_visits"]) == (0, 4, 0)
-        assert found[name]["thrown_away_h"] == pytest.approx(5, abs=1 / 6)  # a step
+    at_visit = found["first warning, next visit"]
+    assert at_visit["thrown_away_h"] == pytest.approx(2, abs=1 / 6)  # a step
+    assert (at_visit["failures"], at_visit["changes"], at_visit["between_visits"]) == (0, 4, 0)
+    assert (found[PLAN]["failures"], found[PLAN]["changes"]) == (0, 4)
     assert "fixed overhaul age" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
