@@ -118,20 +118,16 @@ def seal_steps(blocks: Blocks, life: int, until: float, most: int, has_ended: bo
         blocks.put(kind_of(life), SEALED, pack_steps(steps))
 
 
-def hand_on(blocks: Blocks, life: int, successor: int, time: float, start_h: float) -> float:
-    """The sealed steps after `time` were the successor's. Returns the hours that the life keeps."""
+def take_sealed_after(blocks: Blocks, life: int, time: float) -> Steps:
+    """Removes them from the life."""
     steps = stored_steps(blocks, life, SEALED)
-    own, later = steps.where(steps.times <= time), steps.where(steps.times > time)
-    kept_h = float(own.watched_h[-1]) if len(own) else 0.0
+    own = steps.where(steps.times <= time)
     blocks.put(kind_of(life), SEALED, pack_steps(own) if len(own) else None)
-    if successor and len(later):
-        later = Steps(later.times, later.watched_h - kept_h + start_h, later.columns)
-        blocks.put(
-            kind_of(successor),
-            SEALED,
-            pack_steps(join_steps([stored_steps(blocks, successor, SEALED), later])),
-        )
-    return kept_h
+    return steps.where(steps.times > time)
+
+
+def add_sealed(blocks: Blocks, life: int, steps: Steps) -> None:
+    blocks.put(kind_of(life), SEALED, pack_steps(join_steps([stored_steps(blocks, life, SEALED), steps])))
 
 
 def thinned(steps: Steps, most: int, whole: int) -> Steps:

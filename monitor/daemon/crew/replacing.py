@@ -13,14 +13,14 @@ from monitor.core.positions import locate
 from monitor.core.rules import ON_EVERY_READING, RULES
 from monitor.daemon.crew.finding import find_bearing
 from monitor.daemon.crew.orders import NotFound, Overtaken, Replacement, moment, named
-from monitor.daemon.crew.steps import fitting_of
+from monitor.daemon.crew.steps import fitting_of, part_sealed_steps, sealed_hours
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
 from monitor.health.state import Carried, Fitting
-from monitor.pipeline import history
 from monitor.pipeline.telling import finding
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.clocks import AHEAD_S
+from monitor.steps.slots import INSTANT_S
 from monitor.store import lives
 from monitor.store.lives import Ending, Stay
 from monitor.times import MINUTE, iso
@@ -41,7 +41,9 @@ def replace(depot: Depot, order: Replacement, now: float) -> Replaced:
     olds = {place: find_bearing(depot.fleet, *place) for place in [*targets, *moves]}
     _check_outcome(depot, order, olds[targets[0]], stays_on=targets[0] in moves)
     _check_serial(depot, order, olds)
-    at = time_of(depot, order.at, olds.values(), now)
+    # A bearing's positions are told apart by their times, so no stay may be of no length.
+    earliest = max(old.fitting.time for old in olds.values()) + INSTANT_S
+    at = max(time_of(depot, order.at, olds.values(), now), earliest)
     spare = _find_spare(depot, order.spare, at) if order.spare else None
     # Where a wheelset is changed for one bad bearing, the other has not failed.
     endings: dict[Place, Ending] = {targets[0]: order.outcome or "removed"} | dict.fromkeys(moves, "moved")
@@ -61,8 +63,11 @@ def replace(depot: Depot, order: Replacement, now: float) -> Replaced:
                 bearing.stated_class = order.bearing_class or bearing.stated_class
 
     pass_alarms(depot, olds, arrivals, moves, at, order.by, now)
+    # Read before the records change, since the latest steps are folded afresh from them.
+    hours = sealed_hours(depot.fleet, olds.values(), at)
     for place, old in olds.items():
         _install(depot, old, arrivals.get(place), at, order.by, now)
+    part_sealed_steps(depot.fleet, olds, arrivals, hours, at)
     depot.save_too({train for train, _ in olds}, partial(lives.add_stays, stays=stays))
     return Replaced(at, stays, list(arrivals.values()))
 
@@ -280,11 +285,6 @@ def _install(depot: Depot, old: Bearing, new: Bearing | None, at: float, by: str
         train.told.pop(WHOLE_TRAIN, None)
         train.coverage.severity = None
         depot.alarms.retire(train.name, WHOLE_TRAIN, by, now)
-    if at < train.sealed:
-        kept_h = history.hand_on(
-            fleet.blocks(train.name), old.life, new.life if new else 0, at, new.watched_h if new else 0.0
-        )
-        fleet.depart(train, (old.position, old.fitting, Carried(kept_h)))
     fleet.fold_again(train, at)
 
 

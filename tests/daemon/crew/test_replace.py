@@ -1,14 +1,16 @@
 import random
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 from msgspec import msgpack
 
 from monitor.analysis.fitting import history_of, study_lives
 from monitor.core.readings import Reading
+from monitor.core.settings import Settings
+from monitor.core.settings.wear import WearSettings
 from monitor.errors import InputError
 from monitor.times import HOUR, iso
-from tests.daemon.crew.yard import POSITIONS, hour
+from tests.daemon.crew.yard import POSITIONS, START, Yard, hour
 
 
 @pytest.mark.parametrize("outcome", ["failed", "removed"])
@@ -173,3 +175,28 @@ def test_any_run_of_orders_loses_no_alarm_and_exports_what_fit_takes(yard, seed)
     fitted = list(study_lives(readings, lives, yard.settings, history_of, []))
     assert len(fitted) > len(places)
     assert sum(one.failed for one in fitted) == sum(life.outcome == "failed" for life in lives)
+
+
+@pytest.mark.parametrize("source", ["T1 1-2L", "T2 1-2L"])
+def test_a_swap_dated_before_the_backlog_counts_each_hour_once(tmp_path, source):
+    with closing(Yard(tmp_path, Settings(wear=WearSettings(backlog=6 * HOUR)))) as yard:
+        yard.run(2)
+        yard.replace(source, outcome="removed")
+        yard.run(80)
+        assert yard.depot.fleet.trains["T1"].sealed > START + 10 * HOUR
+        yard.replace("T1 1-1L", source=source, swap=True, at=hour(5))
+        yard.crash()
+        yard.run(1)
+        assert (yard.age_h("T1 1-1L"), yard.age_h(source)) == (81, 83)
+        assert (yard.stays("T1 1-1L")[-1], yard.stays(source)[-1]) == (("moved", 5), ("moved", 3))
+        for place, start_h in ("T1 1-1L", 2), (source, 0):
+            times, ages_h, _ = zip(*yard.steps(place), strict=True)
+            assert ages_h == pytest.approx([(time - START) / HOUR - start_h for time in times], abs=0.01)
+            assert len(set(times)) == len(times) >= 6 * (83 - start_h) - 1
+
+
+def test_a_bearing_that_is_moved_twice_at_one_moment_keeps_its_age(yard):
+    yard.replace("T2 1-1L", source="T1 1-1L", outcome="removed", at=hour(3))
+    yard.replace("T2 1-2L", source="T2 1-1L", outcome="removed", at=hour(3))
+    yard.run(1)
+    assert yard.age_h("T2 1-2L") == pytest.approx(5, abs=0.01)
