@@ -20,6 +20,7 @@ from monitor.pipeline import history
 from monitor.pipeline.history import Steps
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.clocks import Sensor
+from monitor.steps.slots import INSTANT_S
 from monitor.store import lives
 from monitor.store.blocks import save_blocks
 from monitor.store.lives import Stay
@@ -43,8 +44,12 @@ def upgrade(connection: Connection) -> None:
 
     for life, places in fittings.items():
         stays = lives.stays_of_life(connection, life)
-        _carry_life(connection, life, stays, sorted(places, key=lambda place: place[2].time))
+        _carry_life(connection, life, stays, sorted(places, key=_turn))
     for train in trains.values():
+        # Standing alarms go to the bearings that are there at the seal, so one that brought any must be.
+        alarmed = (one for position, one in train.bearings.items() if train.standing_at(position))
+        fitted = [one.fitting.time + INSTANT_S for one in alarmed if one.fitting.is_used]
+        train.sealed = max([train.sealed, *fitted])
         train.oldest, train.folded_until, train.schedule.published = train.sealed, train.sealed, train.sealed
         train.dirty_from = max(train.sealed, 0.0) + 1e-5
         for told in (told for rules in train.told.values() for told in rules.values()):
@@ -125,6 +130,12 @@ def _add_earlier_bearings(train: Train, stays: list[Stay]) -> None:
         bearing.fittings = own
     else:
         train.vacant[position] = own
+
+
+def _turn(place: tuple[Train, str, Fitting]) -> tuple[float, bool]:
+    """Of two moves at one moment, the later is to where the bearing is."""
+    train, position, fitting = place
+    return fitting.time, position in train.bearings and train.bearings[position].fitting is fitting
 
 
 def _carry_life(
