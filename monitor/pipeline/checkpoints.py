@@ -12,7 +12,7 @@ from monitor.core.settings.schema import Settings
 from monitor.health.fold import fold
 from monitor.health.prior import Priors
 from monitor.health.resuming import carry_alarm, carry_decline, set_clock
-from monitor.health.state import TrainState, pack_state, unpack_state
+from monitor.health.state import TrainState, Wear, pack_state, unpack_state
 from monitor.pipeline import history
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.filing import SAMPLES
@@ -48,8 +48,10 @@ def rebuild(train: Train, blocks: Blocks, priors: Priors) -> Iterator[None]:
     for position, fittings in records.fittings.items():
         for fitting, end in zip(fittings, [*(one.time for one in fittings[1:]), inf], strict=True):
             steps = history.stored_steps(blocks, fitting.life, _BASE)
-            steps = steps.where((steps.times > fitting.time) & (steps.times <= min(end, train.sealed)))
-            history.add_as_samples(collector, steps, position, fitting.start_age_h)
+            steps = steps.where(steps.times > fitting.time)
+            in_order = steps.where(steps.times <= min(end, train.sealed))
+            history.add_as_samples(collector, in_order, position, fitting.start_age_h)
+            # A clock that was put back has left steps beyond the seal, and their hours count too.
             if len(steps) and end >= train.sealed:
                 last[position] = float(steps.watched_h[-1]), steps.column("stage")[-1] == 2
         yield
@@ -58,6 +60,7 @@ def rebuild(train: Train, blocks: Blocks, priors: Priors) -> Iterator[None]:
         yield
     # Thinned steps may miss what whole ones showed. The crew's alarms and the stages stand all the same.
     state.standing.by_position.clear()
+    state.boxes |= {position: Wear() for position in last if position not in state.boxes}
     for position, box in state.boxes.items():
         box.watched_h, is_degrading = last.get(position, (box.watched_h, False))
         told = {rule: one for rule, one in train.standing_at(position).items() if one.since <= train.sealed}

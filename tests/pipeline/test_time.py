@@ -13,6 +13,7 @@ from monitor.core.settings.schema import Assignment
 from monitor.core.settings.wear import WearSettings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
+from monitor.pipeline.checkpoints import CHECKPOINTS
 from monitor.pipeline.recorded import run_readings
 from tests.pipeline.bench import T0, Bench, heat, noisy, shake
 
@@ -196,3 +197,16 @@ def test_any_readings_are_all_stored_and_saving_the_state_between_them_changes_n
         reading.temperature_c is not None for reading, _ in arrivals
     )
     assert (saved.health, saved.findings) == (steady.health, steady.findings)
+
+
+@pytest.mark.parametrize("behind_s", [2 * HOUR, T0 - 1000])
+def test_hours_run_before_our_clock_fell_behind_outlast_the_checkpoints(behind_s):
+    bench = Bench()
+    for step, value in enumerate(noisy(30, 37)):
+        arrival = T0 + 600 * step - behind_s * (step in (25, 26))
+        bench.hear([Reading("T", "a", None, float(value), speed_kmh=100.0)], arrival=arrival)
+    before_h, blocks = age_h(bench), bench.fleet.blocks("T")
+    blocks.delete(CHECKPOINTS, blocks.times(CHECKPOINTS))
+    bench.hear([Reading("T", "a", None, 30.0, speed_kmh=100.0)], arrival=T0 + 600 * 37)
+    assert before_h > 5
+    assert age_h(bench) == pytest.approx(before_h + 1 / 6, abs=0.2)
