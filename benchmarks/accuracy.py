@@ -20,14 +20,14 @@ from monitor.analysis.backtest.baselines import Record, record_of
 from monitor.analysis.backtest.scores import score_moments
 from monitor.analysis.backtest.trials import judge, replay_life
 from monitor.analysis.fitting import fit_fleet, study_lives
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings import load_settings
 from monitor.health.model_file import FleetModel
 from monitor.ingest.files import read_lives, read_readings
 from monitor.pipeline.recorded import by_train
 
 Row = Sequence[object]
-Runs = tuple[Sequence[Reading], Sequence[Life]]
+Runs = tuple[Sequence[Reading], Sequence[LifeRecord]]
 
 RIG = load_settings([Path(__file__).parent.parent / "config/rig.yaml"])
 VIBRATION_SETS = ("femto", "xjtu")

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from benchmarks.accuracy import RIG, SETS, Row, main, runs
 from monitor.analysis.backtest.scores import score_alarms
 from monitor.core.events import Finding, Kind
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings import Settings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
@@ -57,7 +57,7 @@ def _spread(values: list[float], layout: str) -> list[str | None]:
     return [f"{pick(values):{layout}}" if values else None for pick in (min, median, max)]
 
 
-def four_a_day(readings: list[Reading], life: Life, days: int) -> tuple[list[Reading], float]:
+def four_a_day(readings: list[Reading], life: LifeRecord, days: int) -> tuple[list[Reading], float]:
     """As if the life had lasted so many days. Also returns its end, an hour after the last reading."""
     times = np.unique([one.time for one in readings if one.rms_g])
     chosen = times[np.linspace(0, len(times) - 1, 4 * days).round().astype(int)].tolist()

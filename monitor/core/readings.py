@@ -62,7 +62,7 @@ class Waveform(Struct, gc=False):
 Outcome = Literal["failed", "removed", "running"]
 
 
-class Life(Struct, frozen=True):
+class LifeRecord(Struct, frozen=True):
     """One bearing's stay at a position. Only `failed` is not censored."""
 
     train: str

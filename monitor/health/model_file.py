@@ -47,7 +47,7 @@ class Hazard(_Part, frozen=True):
     kurtosis_error: Error = 0.0
 
 
-class Signal(_Part, frozen=True):
+class SignalFit(_Part, frozen=True):
     """How vibration (in ln RMS) or temperature (in K) leaves its normal as bearings fail."""
 
     failure_level: Spread | None = None
@@ -77,8 +77,8 @@ class Group(_Part, frozen=True):
     hours: float = 0.0
     life_h: Spread | None = None
     hazard: Hazard | None = None
-    vibration: Signal = Signal()
-    temperature: Signal = Signal()
+    vibration: SignalFit = SignalFit()
+    temperature: SignalFit = SignalFit()
     zero_failure: Bound | None = None
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from monitor.core.settings.schema import Settings
 from monitor.core.settings.wear import WearSettings
 from monitor.core.visits import VisitCalendar, Visits
-from monitor.health.model_file import FleetModel, Hazard, Signal, Spread
+from monitor.health.model_file import FleetModel, Hazard, SignalFit, Spread
 from monitor.models.hazards import WeibullHazards
 from monitor.models.log_logistic import LOGISTIC
 from monitor.times import HOUR
@@ -102,7 +102,7 @@ def _predictive(quantity: Spread) -> float:
 
 
 def _decline(
-    signal: Signal, default_failure: Spread, life_h: float, ended: int, false_onsets: int
+    signal: SignalFit, default_failure: Spread, life_h: float, ended: int, false_onsets: int
 ) -> Decline:
     """`ended` counts the fleet's lives that ended in a failure, or in a removal under alarm."""
     failure, drift = signal.failure_level or default_failure, signal.drift_per_h

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from monitor.core.features import FEATURES, MODELLED
 from monitor.core.names import check_name
-from monitor.core.readings import DEFAULT_CHANNEL, Life, Reading
+from monitor.core.readings import DEFAULT_CHANNEL, LifeRecord, Reading
 from monitor.errors import InputError
 from monitor.ingest.tables import DEFAULT_OPTIONS, Column, ParsedRow, ParsedTable, TableOptions, read_table
 from monitor.times import iso
@@ -126,7 +126,7 @@ def _check_readings(table: ParsedTable) -> None:
         raise table.error(int(negative.argmax()), "age_h is negative")
 
 
-def read_lives(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> list[Life]:
+def read_lives(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> list[LifeRecord]:
     """The lives in a table, in the order of its rows."""
     lives = [(_life(row), row) for row in read_table(path, _LIFE_COLUMNS, options)]
     in_turn = sorted(lives, key=lambda pair: (pair[0].train, pair[0].position, pair[0].start, _end(pair[0])))
@@ -137,12 +137,12 @@ def read_lives(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> list[Life
     return [life for life, _ in lives]
 
 
-def _end(life: Life) -> float:
+def _end(life: LifeRecord) -> float:
     return math.inf if life.end is None else life.end
 
 
-def _life(row: ParsedRow) -> Life:
-    life = Life(
+def _life(row: ParsedRow) -> LifeRecord:
+    life = LifeRecord(
         row["train"], row["position"], row["start"], row["end"], row["outcome"], row["start_age_h"] or 0.0
     )
     if life.end is None and life.outcome != "running":

@@ -7,7 +7,7 @@ from math import inf
 from msgspec import Struct
 
 from monitor.core.events import Finding, Verdict
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.core.rules import ON_EVERY_READING, finding_of
 from monitor.core.settings.schema import Settings
 from monitor.health.fold import Folded, fold
@@ -36,7 +36,7 @@ def by_train(readings: Iterable[Reading]) -> dict[str, list[Reading]]:
 
 
 def run_readings(
-    readings: Iterable[Reading], priors: Priors, lives: Sequence[Life] = ()
+    readings: Iterable[Reading], priors: Priors, lives: Sequence[LifeRecord] = ()
 ) -> Iterator[Recorded]:
     """With `lives`, each one starts a new bearing at its position."""
     for train, own in sorted(by_train(readings).items()):
@@ -44,7 +44,11 @@ def run_readings(
 
 
 def run_train(
-    train: str, readings: Sequence[Reading], priors: Priors, lives: Sequence[Life], with_models: bool = False
+    train: str,
+    readings: Sequence[Reading],
+    priors: Priors,
+    lives: Sequence[LifeRecord],
+    with_models: bool = False,
 ) -> Recorded:
     collector, records = Collector(), _records(train, readings, lives, priors.settings)
     for reading in readings:
@@ -70,7 +74,9 @@ def _changes(folded: list[Folded]) -> list[Verdict]:
     return [change for one in folded[:-1] for change in one.changes]
 
 
-def _records(train: str, readings: Sequence[Reading], lives: Sequence[Life], settings: Settings) -> Records:
+def _records(
+    train: str, readings: Sequence[Reading], lives: Sequence[LifeRecord], settings: Settings
+) -> Records:
     records = Records(train=train)
     for number, position in enumerate(
         sorted({one.position for one in readings if one.position} | {life.position for life in lives}), 1

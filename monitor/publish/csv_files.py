@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import TextIO
 
 from monitor.core.features import FEATURES
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.ingest.tables.cells import shield
 from monitor.times import iso
 
@@ -67,7 +67,7 @@ def write_readings(stream: TextIO, readings: Iterable[Reading]) -> None:
         writer.write([getattr(reading, field) for field in fields])
 
 
-def write_lives(stream: TextIO, lives: Iterable[Life]) -> None:
+def write_lives(stream: TextIO, lives: Iterable[LifeRecord]) -> None:
     writer = CsvWriter(stream, LIFE_COLUMNS, times=("start", "end"))
     for life in lives:
         writer.write([getattr(life, column) for column in LIFE_COLUMNS])

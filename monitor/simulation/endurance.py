@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.simulation.scenario import Scenario, Shape, check_choice, check_within
 from monitor.simulation.shapes import climbed
 from monitor.simulation.vibration import ROLLING_G
@@ -18,7 +18,7 @@ SOUND_H = 500.0, 1200.0  # the least time before a decline, and the Weibull scal
 
 class EnduranceRun(Struct, frozen=True):
     readings: list[Reading]  # in time order
-    lives: list[Life]
+    lives: list[LifeRecord]
     onsets: dict[str, float]  # when each train's failing bearing began to decline
 
 
@@ -58,7 +58,7 @@ def run_to_failure(
                 for hour, value in enumerate(rms_g)
             )
             run.lives.append(
-                Life(train, position, start, start + life_h * HOUR, "failed" if fails else "removed")
+                LifeRecord(train, position, start, start + life_h * HOUR, "failed" if fails else "removed")
             )
         run.onsets[train] = start + sound_h * HOUR
     run.readings.sort(key=lambda reading: reading.time or 0.0)

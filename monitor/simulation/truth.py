@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from monitor.core.readings import Life
+from monitor.core.readings import LifeRecord
 from monitor.errors import InputError
 from monitor.simulation.scenario import (
     BEARING_FAULTS,
@@ -51,7 +51,7 @@ def episodes(scenario: Scenario) -> list[Episode]:
     return found
 
 
-def lives(scenario: Scenario, until: float | None = None) -> list[Life]:
+def lives(scenario: Scenario, until: float | None = None) -> list[LifeRecord]:
     """Every bearing's life up to `until`, by default the end of the run. All are new at the start."""
     if until is None:
         until = scenario.start + (scenario.duration_s or math.inf)
@@ -64,10 +64,12 @@ def lives(scenario: Scenario, until: float | None = None) -> list[Life]:
         for position in scenario.positions:
             fitted = scenario.start
             for failure in failures.get((train, position), []):
-                found.append(Life(train, position, fitted, failure, "failed"))
+                found.append(LifeRecord(train, position, fitted, failure, "failed"))
                 fitted = failure if scenario.replace_failed else math.inf
             if fitted < until:
-                found.append(Life(train, position, fitted, until if until < math.inf else None, "running"))
+                found.append(
+                    LifeRecord(train, position, fitted, until if until < math.inf else None, "running")
+                )
     return found
 
 

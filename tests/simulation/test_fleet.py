@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 from scipy import integrate, stats
 
-from monitor.core.readings import Life
+from monitor.core.readings import LifeRecord
 from monitor.errors import InputError
 from monitor.ingest.diagnosis import analyse
 from monitor.simulation import Fault, Geometry, Sampling, Scenario, episodes, lives, simulate
@@ -74,8 +74,8 @@ def test_wear_shakes_long_before_it_heats_and_the_replacement_is_sound(week):
     failure = episodes(scenario)[0].end
     assert failure == pytest.approx(scenario.start + 6.25 * DAY, abs=30 * MINUTE)
     assert lives(scenario)[:2] == [
-        Life("T01", "1-1L", scenario.start, failure, "failed"),
-        Life("T01", "1-1L", failure, scenario.start + 7 * DAY, "running"),
+        LifeRecord("T01", "1-1L", scenario.start, failure, "failed"),
+        LifeRecord("T01", "1-1L", failure, scenario.start + 7 * DAY, "running"),
     ]
     assert {life.outcome for life in lives(scenario, failure - 1)} == {"running"}
 

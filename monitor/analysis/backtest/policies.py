@@ -43,7 +43,7 @@ class Lives(NamedTuple):
         return self.kmh if (self.kmh > 0).all() else np.ones_like(self.kmh)
 
 
-class Outcome(Struct, frozen=True):
+class PolicyResult(Struct, frozen=True):
     failures: int
     changes: int
     between_visits: int | None  # of those changes
@@ -57,7 +57,7 @@ class Comparison(Struct, frozen=True):
     costs: Costs
     lives: Lives
     fixed_age_h: float  # infinite if no age beats running to failure
-    outcomes: dict[str, Outcome]
+    outcomes: dict[str, PolicyResult]
 
 
 def compare_policies(
@@ -97,14 +97,14 @@ def replayed_lives(
         yield from (pair for pair in zip(own, steps, strict=True) if not pair[0].failed)
 
 
-def outcome_of(lives: Lives, ages_h: Floats, costs: Costs, is_between: Flags | None = None) -> Outcome:
+def outcome_of(lives: Lives, ages_h: Floats, costs: Costs, is_between: Flags | None = None) -> PolicyResult:
     """Each bearing is changed at its age in `ages_h`, if it gets that far."""
     is_changed = ages_h < lives.end_h
     hours = np.clip(ages_h, lives.entry_h, lives.end_h) - lives.entry_h
     failures, changes = int((lives.failed & ~is_changed).sum()), int(is_changed.sum())
     cost, km = failures * costs.failure + changes * costs.change, float(hours @ lives.kmh)
     thrown_h = (lives.end_h - np.maximum(ages_h, lives.entry_h))[is_changed & lives.failed]
-    return Outcome(
+    return PolicyResult(
         failures,
         changes,
         None if is_between is None else int((is_changed & is_between).sum()),

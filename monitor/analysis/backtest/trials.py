@@ -21,7 +21,7 @@ from monitor.analysis.backtest.scores import (
 from monitor.analysis.fitting import fit_fleet
 from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
 from monitor.core.arrays import Floats
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
 from monitor.errors import InputError
@@ -38,7 +38,7 @@ _START_SHARE, _START_STEPS = 0.05, 5
 class Trial(Struct, frozen=True):
     """One failed bearing. The arrays have a row for each of `PERCENTS`, or for each fair age."""
 
-    life: Life
+    life: LifeRecord
     life_h: float  # operating hours, as is the lead
     clock_left_h: Floats
     operation_left_h: Floats
@@ -67,9 +67,9 @@ def leave_one_out(
 
 
 def replay_life(
-    life: Life,
+    life: LifeRecord,
     readings: Sequence[Reading],
-    lives: Sequence[Life],
+    lives: Sequence[LifeRecord],
     settings: Settings,
     model: FleetModel,
     visits: Visits | None = None,

@@ -12,7 +12,7 @@ from monitor.analysis.fitting.paces import fit_pace_ratio, usual_pace
 from monitor.analysis.fitting.spread import fit_spread
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
-from monitor.health.model_file import Bound, FleetModel, Group, Hazard, Signal, Spread
+from monitor.health.model_file import Bound, FleetModel, Group, Hazard, SignalFit, Spread
 from monitor.health.prior import (
     DRIFT_SPREAD,
     PACE_RATIO,
@@ -97,7 +97,7 @@ def _fit_group(histories: Sequence[History], belief: Spread, fleet: Group | None
     )
 
 
-def _left_h(history: History, vibration: Signal, temperature: Signal) -> float | None:
+def _left_h(history: History, vibration: SignalFit, temperature: SignalFit) -> float | None:
     """From the end of a life to its failure, if that can be told.
 
     A bearing that was removed under alarm was about to fail. Taken as merely censored, it would make a depot
@@ -138,10 +138,12 @@ def _fit_hazard(histories: Sequence[History], life: Spread, fleet: Hazard | None
     return fleet
 
 
-def _fit_signal(endings: Sequence[tuple[Ending, bool]], default: Spread, fleet: Signal | None) -> Signal:
+def _fit_signal(
+    endings: Sequence[tuple[Ending, bool]], default: Spread, fleet: SignalFit | None
+) -> SignalFit:
     """A removal under alarm shows a drift as well as a failure does, and a level that was survived."""
     declines = [(one, failed) for one, failed in endings if one.drift_per_h and (failed or one.alarmed)]
-    signal = fleet or Signal(
+    signal = fleet or SignalFit(
         true_onsets=len(declines), false_onsets=sum(ending.false_onsets for ending, _ in endings)
     )
     if endings:

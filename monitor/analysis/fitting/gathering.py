@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from msgspec import msgpack
 
 from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError, OperationError
 from monitor.pipeline.recorded import by_train
@@ -28,7 +28,7 @@ _FEWEST_STEPS = 10  # to learn a normal and see a departure from it
 
 def study_lives(
     readings: Sequence[Reading],
-    lives: Sequence[Life],
+    lives: Sequence[LifeRecord],
     settings: Settings,
     study: Callable[[LifeSteps, Settings], Result],
     notes: list[str],
@@ -40,7 +40,7 @@ def study_lives(
     if not lives:
         raise InputError("there are no lives to fit")
     trains = by_train(readings)
-    lives_of: dict[str, list[Life]] = defaultdict(list)
+    lives_of: dict[str, list[LifeRecord]] = defaultdict(list)
     for life in lives:
         lives_of[life.train].append(life)
     if unlisted := sorted(trains.keys() - lives_of.keys()):
@@ -72,7 +72,10 @@ def _mapper(readings: int, trains: int) -> Iterator[Callable[..., Iterator[Any]]
 
 
 def _study_train(
-    study: Callable[[LifeSteps, Settings], Result], settings: Settings, packed: bytes, lives: Sequence[Life]
+    study: Callable[[LifeSteps, Settings], Result],
+    settings: Settings,
+    packed: bytes,
+    lives: Sequence[LifeRecord],
 ) -> tuple[list[Result], list[str]]:
     readings = msgpack.decode(packed, type=list[Reading])
     _check_ages(readings, lives)
@@ -89,11 +92,11 @@ def _study_train(
     return results, notes
 
 
-def _name(life: Life) -> str:
+def _name(life: LifeRecord) -> str:
     return f"{life.train!r} {life.position!r} (from {iso(life.start)})"
 
 
-def _check_ages(readings: Iterable[Reading], lives: Sequence[Life]) -> None:
+def _check_ages(readings: Iterable[Reading], lives: Sequence[LifeRecord]) -> None:
     starts: dict[str, list[float]] = defaultdict(list)
     for life in sorted(lives, key=lambda life: life.start):
         starts[life.position].append(life.start)

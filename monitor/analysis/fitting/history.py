@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitor.analysis.fitting.life_steps import LifeSteps
 from monitor.analysis.fitting.paces import paces_of, usual_pace
 from monitor.core.arrays import Floats
-from monitor.core.readings import Life
+from monitor.core.readings import LifeRecord
 from monitor.core.settings.schema import Settings
 from monitor.health.state import Wear
 from monitor.health.wearing import HEAT
@@ -31,7 +31,7 @@ class Ending(Struct, frozen=True):
 
 
 class History(Struct, frozen=True):
-    life: Life
+    life: LifeRecord
     bearing_class: str | None
     steps: int
     entry_h: float  # the age at which watching began

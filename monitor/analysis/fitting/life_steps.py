@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from monitor.core.arrays import Floats
 from monitor.core.events import Finding
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
 from monitor.health.model_file import FleetModel
@@ -20,7 +20,7 @@ from monitor.pipeline.recorded import run_train
 class LifeSteps(Struct, frozen=True):
     """Each array has a row for each step, and NaN for what was not measured."""
 
-    life: Life
+    life: LifeRecord
     bearing_class: str | None
     wear: Wear  # at its end
     findings: list[Finding]
@@ -43,7 +43,7 @@ class LifeSteps(Struct, frozen=True):
 def steps_of(
     readings: Sequence[Reading],
     settings: Settings,
-    lives: Sequence[Life],
+    lives: Sequence[LifeRecord],
     model: FleetModel | None = None,
     visits: Visits | None = None,
 ) -> list[LifeSteps]:

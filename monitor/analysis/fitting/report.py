@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from monitor.analysis.fitting.conclusions import conclusions
 from monitor.analysis.reports import Fact, Report, Table, number, percent
 from monitor.analysis.reports.content import Cell
-from monitor.health.model_file import FleetModel, Group, Signal, Spread
+from monitor.health.model_file import FleetModel, Group, SignalFit, Spread
 from monitor.health.prior import FAILURES_TO_CALIBRATE
 
 _REACH = 1.645  # standard errors either side, for 90%
@@ -63,7 +63,7 @@ def _table(name: str, group: Group) -> Table:
     return Table(title, _COLUMNS, rows)
 
 
-def _signal_rows(name: str, unit: str, signal: Signal) -> Iterator[list[Cell]]:
+def _signal_rows(name: str, unit: str, signal: SignalFit) -> Iterator[list[Cell]]:
     yield from _spread_rows(f"{name} at failure", unit, signal.failure_level)
     yield from _spread_rows(f"{name} drift", f"{unit}/h", signal.drift_per_h)
     yield from _spread_rows(f"{name} pace", "over that promised", signal.pace_ratio)

@@ -13,7 +13,7 @@ from msgspec import Struct, structs
 
 from monitor.alarms.alarm import Place
 from monitor.core.features import MODELLED
-from monitor.core.readings import Life, Outcome
+from monitor.core.readings import LifeRecord, Outcome
 from monitor.daemon.crew.steps import StepFinder, fitting_of
 from monitor.daemon.depot import Depot
 from monitor.pipeline.history import Steps
@@ -32,7 +32,7 @@ _FEWEST_STEPS = 50
 
 
 class _Part(Struct):
-    life: Life
+    life: LifeRecord
     bearing_class: str | None
     steps: Steps  # with ages in place of hours under watch
 
@@ -58,7 +58,7 @@ def export_zip(depot: Depot) -> Iterator[bytes]:
     connection, outlet, steps = depot.database.connection, _Outlet(), StepFinder(depot)
     places = {(one.train, one.position) for one in depot.fleet.bearings()}
     places.update(lives.places_with_stays(connection))
-    exported: list[Life] = []
+    exported: list[LifeRecord] = []
     unwatched = 0
     most = max(_SOUND_STEPS // (len(places) or 1), _FEWEST_STEPS)
     with ZipFile(outlet, "w", ZIP_DEFLATED, compresslevel=1) as archive:
@@ -141,7 +141,7 @@ def _part(depot: Depot, stored: StepFinder, stay: Stay) -> _Part:
         outcome = "failed" if has_run_here else "removed"
     start, end = float(np.min(steps.times, initial=stay.start)), float(np.max(steps.times, initial=stay.end))
     return _Part(
-        Life(stay.train, stay.position, start, end, outcome, round(age_h, 6)), stay.bearing_class, steps
+        LifeRecord(stay.train, stay.position, start, end, outcome, round(age_h, 6)), stay.bearing_class, steps
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.analysis.fitting import History, fit_fleet, history_of, study_lives
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings import Settings
 from monitor.publish.csv_files import write_lives, write_readings
 from monitor.times import HOUR
@@ -21,7 +21,7 @@ def run(train, hours, outcome="failed", start=T0, seed=0, **fields):
         Reading(train, "a", start + age_h * HOUR, speed_rpm=600.0, rms_g=level, kurtosis=3.0, **fields)
         for age_h, level in zip(ages_h.tolist(), levels.tolist(), strict=True)
     ]
-    return readings, Life(train, "a", start, start + hours * HOUR, outcome)
+    return readings, LifeRecord(train, "a", start, start + hours * HOUR, outcome)
 
 
 def together(runs):
@@ -37,7 +37,7 @@ def fitted(readings, lives, settings=RAIL):
 
 def aged(end_h, failed, entry_h=0.0, bearing_class=None):
     """A life that shows nothing but its age."""
-    life = Life("T", "a", T0, T0 + end_h * HOUR, "failed" if failed else "running")
+    life = LifeRecord("T", "a", T0, T0 + end_h * HOUR, "failed" if failed else "running")
     return History(life, bearing_class, 1, entry_h, end_h, np.array([[entry_h, end_h, 0.0, 0.0]]), None, None)
 
 

@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from monitor.core.events import Severity
-from monitor.core.readings import Life, Reading
+from monitor.core.readings import LifeRecord, Reading
 from monitor.errors import InputError
 from monitor.ingest.files import read_lives, read_readings
 from monitor.publish.csv_files import CsvWriter, write_lives, write_readings
@@ -43,8 +43,8 @@ def test_lives_may_follow_each_other_and_the_last_may_be_open(saved):
         "train,position,start,end,outcome,start_age_h\nA,1,2026-01-02,,Running,\nA,1,2026-01-01,2026-01-02,failed,50\n"
     )
     assert read_lives(path) == [
-        Life("A", "1", DAY_2, None, "running"),
-        Life("A", "1", DAY_1, DAY_2, "failed", 50),
+        LifeRecord("A", "1", DAY_2, None, "running"),
+        LifeRecord("A", "1", DAY_1, DAY_2, "failed", 50),
     ]
 
 
@@ -106,7 +106,7 @@ def test_the_writer_spells_each_kind_of_value():
 def test_any_name_is_no_formula_and_comes_back_exactly(tmp_path_factory, name, value):
     path = tmp_path_factory.getbasetemp() / "export.csv"
     readings = [Reading(name, name, DAY_1 + 0.25, value, channel=name, bearing_class=name)]
-    lives = [Life(name, name, DAY_1, None, "running", abs(value))]
+    lives = [LifeRecord(name, name, DAY_1, None, "running", abs(value))]
     for write, read, items in [(write_readings, read_readings, readings), (write_lives, read_lives, lives)]:
         with path.open("w", encoding="utf-8", newline="") as file:
             write(file, items)
