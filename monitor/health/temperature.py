@@ -32,6 +32,7 @@ _FEWEST_SAMPLES = 3.0
 _YOUNG_SAMPLES = 24.0  # with less history than this, the limit is higher
 _QUIET_K = 0.5  # the scatter of a bearing whose duty is all measured
 _SCATTERS = 6.0
+_HIGHEST_LIMIT_K = 30.0  # however much a bearing has scattered, no load explains more
 _SLOW_LIMITS = 1.5
 _CALM_H = 4.0
 _COOLED_K = 3.0  # a train this far under its duty's temperature is being cooled, as by snow
@@ -256,6 +257,7 @@ def _bounds(baseline: Baseline, settings: BearingClass, has_peers: bool, is_slow
     limit_k = max(_SCATTERS * scatter_k * (1 + unseen), settings.wear.trend_rise_k) * math.sqrt(
         max(_YOUNG_SAMPLES / samples, 1)
     )
+    limit_k = min(limit_k, max(_HIGHEST_LIMIT_K, settings.wear.trend_rise_k))
     # A slow sensor's scatter is its train's duty, and takes weeks to learn: a fault must not pass for it.
     limit_k = min(limit_k, _SLOW_LIMITS * settings.wear.trend_rise_k) if is_slow else limit_k
     # The operator has said how far over its peers a box must be to stop a train.
