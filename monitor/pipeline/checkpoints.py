@@ -5,7 +5,7 @@ A checkpoint is named by the last time on which it rests. The oldest one marks h
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import inf
+from math import ceil, inf
 from statistics import median_low
 
 from monitor.core.settings.schema import Settings
@@ -18,7 +18,7 @@ from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.filing import SAMPLES
 from monitor.pipeline.train import Train
 from monitor.steps.samples import Collector
-from monitor.times import DAY
+from monitor.times import DAY, HOUR
 
 CHECKPOINTS = "checkpoints"
 _BASE = history.SEALED
@@ -77,9 +77,7 @@ def rebuild(train: Train, blocks: Blocks, priors: Priors) -> Iterator[None]:
 def tidy(train: Train, blocks: Blocks, settings: Settings) -> None:
     """Seal what is older than the backlog, and thin the checkpoints."""
     backlog_s = max(one.wear.backlog for one in (settings, *settings.classes.values()))
-    # By most boxes, so that one wrong clock makes no other reading too old.
-    heard = [time for bearing in train.bearings.values() if (time := bearing.heard)]
-    train.oldest = max(train.sealed, median_low(heard) - backlog_s if heard else -inf)
+    train.oldest = max(train.sealed, _backlog_start(train, blocks, backlog_s))
 
     times = blocks.times(CHECKPOINTS, _BASE)
     period_s = min(_KEPT_EVERY_S, backlog_s / 2)
@@ -89,6 +87,16 @@ def tidy(train: Train, blocks: Blocks, settings: Settings) -> None:
     if old and (state := unpack_state(blocks.get(CHECKPOINTS, old[-1]) or b"")):
         blocks.delete(CHECKPOINTS, old)
         seal(train, blocks, state, settings, state.time)
+
+
+def _backlog_start(train: Train, blocks: Blocks, backlog_s: float) -> float:
+    """By most boxes, so that one wrong clock makes no other reading too old.
+
+    Boxes can stop for good, so a backlog's worth of later hours outweighs them.
+    """
+    heard = median_low([time for bearing in train.bearings.values() if (time := bearing.heard)] or [-inf])
+    later = blocks.times(SAMPLES, heard)[: -ceil(backlog_s / HOUR) - 1]
+    return later[-1] if later else heard - backlog_s
 
 
 def seal(train: Train, blocks: Blocks, state: TrainState, settings: Settings, until: float) -> None:

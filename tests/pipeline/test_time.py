@@ -14,6 +14,7 @@ from monitor.core.settings.wear import WearSettings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
 from monitor.pipeline.checkpoints import CHECKPOINTS
+from monitor.pipeline.filing import SAMPLES
 from monitor.pipeline.recorded import run_readings
 from tests.pipeline.bench import T0, Bench, heat, noisy, shake
 
@@ -210,3 +211,15 @@ def test_hours_run_before_our_clock_fell_behind_outlast_the_checkpoints(behind_s
     bench.hear([Reading("T", "a", None, 30.0, speed_kmh=100.0)], arrival=T0 + 600 * 37)
     assert before_h > 5
     assert age_h(bench) == pytest.approx(before_h + 1 / 6, abs=0.2)
+
+
+@pytest.mark.parametrize("position", ["a", ""])
+def test_boxes_that_have_stopped_for_good_do_not_keep_samples_for_ever(position):
+    bench = Bench(Settings(wear=WearSettings(backlog=24 * HOUR)))
+    bench.hear([Reading("T", at, T0, 30.0) for at in "abc"])
+    for first in range(1, 1800, 150):
+        times = [T0 + 600 * step for step in range(first, first + 150)]
+        heat_c = 30.0 if position else None
+        bench.hear([Reading("T", position, time, heat_c, speed_kmh=80.0) for time in times], times[-1])
+    assert 24 <= len(bench.fleet.blocks("T").times(SAMPLES)) < 72
+    assert not position or age_h(bench) == pytest.approx(300, abs=0.2)
