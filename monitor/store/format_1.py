@@ -124,8 +124,10 @@ def _add_earlier_bearings(train: Train, stays: list[Stay]) -> None:
     position, bearing = stays[0].position, train.bearings.get(stays[0].position)
     own = [Fitting(0.0, stay.life, bearing_class=stay.bearing_class) for stay in stays]
     own.append(bearing.fitting if bearing else Fitting(0.0, 0))
+    # A clock that was put back took the bearing's start with it, but not the stays.
+    latest = bearing.start - 1 if bearing and bearing.start < stays[-1].end else inf
     for before, fitting, stay in zip(own, own[1:], stays, strict=False):
-        fitting.time, fitting.listed = max(stay.end, stay.last_step, before.time), None
+        fitting.time, fitting.listed = min(max(stay.end, stay.last_step, before.time), latest), None
     if bearing:
         bearing.fittings = own
     else:
@@ -159,11 +161,16 @@ def _carry_life(
         fitting.left = carried = Carried(stay.age_h - start_age_h) if stay else None
         until = stay.last_step if stay and fitting is not last else inf
         own = steps.where((steps.times > after) & (steps.times <= until))
-        parts[train.name].append(own)
-        after, train.sealed = max(after, until), max([train.sealed, *own.times.tolist()])
+        # Later than the train's snapshot, yet counted in it: their clock has since been put back.
+        counted_h = age_h - start_age_h + 1e-6 if bearing and fitting is last else inf
+        is_ahead = (own.times > train.time) & (own.watched_h <= counted_h)
+        parts[train.name].append(
+            own.where(np.argsort(own.watched_h, kind="stable")) if is_ahead.any() else own
+        )
+        after, train.sealed = max(after, until), max([train.sealed, *own.times[~is_ahead].tolist()])
     if bearing:
-        is_newer = len(steps) and steps.times[-1] > bearing.health_time  # than the train's last snapshot
-        bearing.watched_h = float(steps.watched_h[-1]) if is_newer else age_h - start_age_h
+        newer = steps.watched_h[steps.times > bearing.health_time]  # than the train's last snapshot
+        bearing.watched_h = float(np.max(newer, initial=age_h - start_age_h))
     for name, own_parts in parts.items():
         if len(own := history.join_steps(own_parts)):
             save_blocks(connection, name, {history.kind_of(life): {history.SEALED: history.pack_steps(own)}})
