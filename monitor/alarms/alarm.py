@@ -1,6 +1,6 @@
 """One alarm as a value, and what each trigger makes of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from hashlib import blake2b
 
 from msgspec import Struct
@@ -19,6 +19,7 @@ _FURTHER_K = 20.0
 class Shelf(Struct, frozen=True, gc=False):
     until: float
     severity: Severity  # the worst that it covers
+    seen_c: float | None = None  # the alarm's, kept through a clear
 
 
 class Alarm(Struct, frozen=True, gc=False):
@@ -49,6 +50,7 @@ class Alarm(Struct, frozen=True, gc=False):
     graded: float | None = None  # when it took the severity that it `counts_as`
     hottest_c: float | None = None  # of the box, while a critical on heat has stood
     seen_c: float | None = None  # `hottest_c` when the crew acknowledged or shelved it
+    has_cooled: bool = False  # it is under its limit and far under `hottest_c`, as at a stop
 
     @property
     def id(self) -> str:
@@ -154,6 +156,23 @@ def after_measuring(alarm: Alarm, value: float) -> Alarm:
     return replace(alarm, present=value, worst=_worse(alarm, value))
 
 
+def after_heat(alarm: Alarm, temperature_c: float, over: Collection[str]) -> Alarm:
+    """For a critical on heat. `over` names the rules whose present value is at their critical limit."""
+    before_c = alarm.worst if alarm.hottest_c is None and alarm.rule == "temperature" else alarm.hottest_c
+    hottest_c, seen_c = max(temperature_c, before_c or temperature_c), alarm.seen_c
+    if alarm.is_answered and seen_c is None:
+        seen_c = (alarm.shelf and alarm.shelf.seen_c) or hottest_c
+    has_cooled = alarm.rule not in over and (alarm.has_cooled or temperature_c <= hottest_c - _FURTHER_K)
+    return replace(alarm, hottest_c=hottest_c, seen_c=seen_c, has_cooled=has_cooled)
+
+
+def after_returning(returned: Sequence[Alarm], temperature_c: float, now: float) -> Alarm | None:
+    """An acknowledgement does not cover a box that has cooled and is over a critical limit again."""
+    alarm = next((alarm for alarm in returned if alarm.phase is Phase.ACKNOWLEDGED), None)
+    shown = RULES["temperature"].shown(temperature_c)
+    return alarm and _raised_again(alarm, f"the box had cooled, and is hot again, at {shown}.", now)
+
+
 def after_climbing(criticals: Sequence[Alarm], temperature_c: float, now: float) -> Alarm | None:
     """A box that climbs far past what the crew has seen is news again, under an acknowledgement or a shelf.
 
@@ -162,9 +181,13 @@ def after_climbing(criticals: Sequence[Alarm], temperature_c: float, now: float)
     seen_c = max((alarm.seen_c for alarm in criticals if alarm.seen_c is not None), default=None)
     if seen_c is None or temperature_c < seen_c + _FURTHER_K:
         return None
-    alarm, rule = criticals[0], RULES["temperature"]
-    climb = f"the box has climbed on, from {rule.shown(seen_c)} to {rule.shown(temperature_c)}."
-    message = f"{climb} {rule.actions.critical}"
+    shown = RULES["temperature"].shown
+    climb = f"the box has climbed on, from {shown(seen_c)} to {shown(temperature_c)}."
+    return _raised_again(criticals[0], climb, now)
+
+
+def _raised_again(alarm: Alarm, reason: str, now: float) -> Alarm:
+    message = f"{reason} {RULES[alarm.rule].actions.critical}"
     verdict = Verdict(max(now, alarm.time), alarm.position, alarm.rule, alarm.severity, message)
     raised = _raised(replace(alarm, shelf=None), finding_of(alarm.train, verdict), alarm.severity, now)
     return replace(raised, value=alarm.value, present=alarm.present)
@@ -184,6 +207,7 @@ def after_joining(alarm: Alarm, others: Iterable[Alarm], now: float) -> Alarm | 
     first = min(alike, key=urgency)
     trigger = Trigger.SHELVE if first.shelf else Trigger.ACKNOWLEDGE
     joined = replace(alarm, shelf=first.shelf, hottest_c=first.seen_c)
+    joined = replace(joined, has_cooled=all(one.has_cooled for one in alike))
     return after_action(joined, trigger, now, note=f"Covered by the answer to {RULES[first.rule].label}.")
 
 
@@ -249,6 +273,7 @@ def _found(alarm: Alarm, trigger: Trigger, finding: Finding) -> Alarm:
         present=finding.value,
         worst=_worse(alarm, finding.value),
         seen_c=None,
+        has_cooled=False,
         by=None,
         note=None,
     )

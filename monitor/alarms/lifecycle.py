@@ -13,6 +13,7 @@ The rules, and the reasons for them:
 5. When a shelf ends, an alarm that still stands is raised again. Nobody has to remember it.
 6. An answer covers the fault, not only the rule. A critical that joins answered criticals of the same
    sign takes over their answer, until the box is 20 K hotter than the crew has seen it.
+   An acknowledgement also ends when the box has cooled by 20 K and then passes a critical limit again.
 7. Replacing the bearing ends everything, debts and shelves included: they were about other steel.
 
 A pair that is missing from the table changes nothing.

@@ -7,6 +7,7 @@ bearing, and is told again only when:
 - the bearing has its first critical on heat, whatever else stands;
 - its advice has become `replace`, and again when it has become `withdraw`;
 - heat has climbed far past what the crew acknowledged or shelved;
+- a box has cooled and is critically hot again, under an acknowledgement;
 - a shelf ends, and nothing worse stands;
 - what it was told of has cleared;
 - a critical has stood unacknowledged for the route's `remind`.

@@ -12,8 +12,10 @@ from monitor.alarms.alarm import (
     after_action,
     after_climbing,
     after_finding,
+    after_heat,
     after_joining,
     after_measuring,
+    after_returning,
     fingerprint,
     urgency,
 )
@@ -72,23 +74,24 @@ class AlarmRegistry:
         if alarm and alarm.phase is not Phase.NORMAL and alarm.present != value:
             self._put(after_measuring(alarm, value))
 
-    def follow_heat(self, bearing: Place, temperature_c: float, now: float) -> list[AlarmEvent]:
+    def follow_heat(
+        self, bearing: Place, temperature_c: float, now: float, over: Collection[str] = ()
+    ) -> list[AlarmEvent]:
         """Note the box's temperature. That is an event only if it raises an answered critical again."""
+        before = [alarm for alarm in self.on(*bearing) if alarm.heat]
+        back = {alarm.rule for alarm in before if alarm.has_cooled and alarm.rule in over and not alarm.shelf}
         criticals = []
-        for alarm in self.on(*bearing):
-            if alarm.heat:
-                peak_c = alarm.worst if alarm.rule == "temperature" else None
-                hottest_c = max(one for one in (temperature_c, alarm.hottest_c, peak_c) if one is not None)
-                # Under a shelf that outlasted a clear, the first temperature stands for what was seen.
-                seen_c = hottest_c if alarm.is_answered and alarm.seen_c is None else alarm.seen_c
-                if (hottest_c, seen_c) != (alarm.hottest_c, alarm.seen_c):
-                    alarm = self._put(replace(alarm, hottest_c=hottest_c, seen_c=seen_c))
-                criticals.append(alarm)
-        if (climbed := after_climbing(criticals, temperature_c, now)) is None:
+        for alarm in before:
+            # Heat that comes back is a new incident, with a peak of its own.
+            known = replace(alarm, hottest_c=temperature_c, has_cooled=False) if back else alarm
+            after = after_heat(known, temperature_c, over)
+            criticals.append(alarm if after == alarm else self._put(after))
+        returned = after_returning([alarm for alarm in criticals if alarm.rule in back], temperature_c, now)
+        if (raised := returned or after_climbing(criticals, temperature_c, now)) is None:
             return []
-        for other in criticals[1:]:  # one page tells of the climb
+        for other in criticals:  # one page tells of it
             self._put(replace(other, seen_c=other.seen_c and temperature_c))
-        return self._enter([climbed])
+        return self._enter([raised])
 
     def acknowledge(
         self, train: str, position: str, rule: str | None, by: str | None, note: str | None, now: float
@@ -116,7 +119,13 @@ class AlarmRegistry:
         if not standing:
             raise InputError(f"{_named(train, position, rule)} has cleared; acknowledge it instead")
         return self._enter(
-            after_action(replace(alarm, shelf=Shelf(until, alarm.severity)), Trigger.SHELVE, now, by, note)
+            after_action(
+                replace(alarm, shelf=Shelf(until, alarm.severity, alarm.hottest_c)),
+                Trigger.SHELVE,
+                now,
+                by,
+                note,
+            )
             for alarm in standing
         )
 

@@ -77,8 +77,10 @@ class AlarmService:
             events += changes
         return events
 
-    def follow_heat(self, bearing: Place, temperature_c: float, now: float) -> None:
-        for event in self.registry.follow_heat(bearing, temperature_c, now):
+    def follow_heat(
+        self, bearing: Place, temperature_c: float, now: float, over: Collection[str] = ()
+    ) -> None:
+        for event in self.registry.follow_heat(bearing, temperature_c, now, over):
             self._record(event, event.state, now)
             self._review(bearing, now, [event.rule], unshelved=True)
 

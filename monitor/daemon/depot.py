@@ -10,12 +10,13 @@ from msgspec import Struct, field
 
 from monitor.alarms.alarm import Place
 from monitor.core.readings import Reading
-from monitor.core.rules import HEAT_RULES
+from monitor.core.rules import HEAT_RULES, ON_EVERY_READING
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
 from monitor.daemon.alarm_service import AlarmService
 from monitor.daemon.receipts import Receipts
 from monitor.errors import OperationError
+from monitor.health.limits import grade_of
 from monitor.health.model_file import FleetModel
 from monitor.health.sensors import HOTTEST_C
 from monitor.ingest.payloads import Decoder
@@ -138,7 +139,15 @@ class Depot:
         for place, values in heat.items():
             values.append(bearing.thermometer.value if (bearing := self.fleet.find(*place)) else None)
             if possible := [value for value in values if value is not None and value < HOTTEST_C]:
-                self.alarms.follow_heat(place, max(possible), now)
+                limits = self.settings.for_class(bearing.bearing_class if bearing else None)
+                over = [
+                    alarm.rule
+                    for alarm in self.alarms.registry.on(*place)
+                    if alarm.heat
+                    and alarm.rule in ON_EVERY_READING
+                    and grade_of(limits.limit(alarm.rule), alarm.present or 0.0, 0) == 2
+                ]
+                self.alarms.follow_heat(place, max(possible), now, over)
 
     def work(self, now: float) -> bool:
         """A slice of the engine's folding. A fault of ours with one train must not stop the others."""

@@ -4,11 +4,13 @@ from contextlib import closing
 
 import pytest
 
+from monitor.core.readings import Reading
 from monitor.core.settings import Settings
 from monitor.simulation import Fault, Scenario, simulate
 from monitor.times import HOUR, MINUTE
 from tests.alarms.shift import route
 from tests.daemon.crew.yard import Yard
+from tests.pipeline.bench import POSITIONS
 
 
 @pytest.mark.parametrize("heats_h", [1, 5])
@@ -35,3 +37,46 @@ def test_a_heating_box_pages_once_as_a_warning_and_once_as_critical(tmp_path, he
         ]
         assert [page[:2] for page in pages] == [("raised", "warning"), ("raised", "critical")], pages
         assert sum(alarm.heat for alarm in depot.alarms.registry.work_list()) >= 3
+
+
+def pages_on(yard, temperatures_c, speed_kmh=100.0):
+    """The temperatures of one box, five minutes apart, at which a critical is paged. The air is at 10 °C."""
+    depot, paged = yard.depot, []
+    for hot_c in temperatures_c:
+        yard.now += 5 * MINUTE
+        sound_c, known = min(hot_c, 35.0), len(depot.alarms.pending_deliveries)
+        boxes = dict.fromkeys(POSITIONS[:8], sound_c) | {"1-1L": float(hot_c)}
+        depot.take([Reading("T", at, yard.now, c, 10.0, speed_kmh) for at, c in boxes.items()], yard.now)
+        depot.fleet.settle(yard.now)
+        depot.collect(yard.now)
+        notices = [one.notice for one in depot.alarms.pending_deliveries[known:]]
+        paged += [hot_c for one in notices if (one.state, one.severity) == ("raised", "critical")]
+    return paged
+
+
+@pytest.fixture
+def yard(tmp_path):
+    with closing(Yard(tmp_path, Settings(notify=(route(remind=None),)))) as yard:
+        assert pages_on(yard, [35, 35, 35, 50, 70, 100, 130]) == [70]
+        yield yard
+
+
+@pytest.mark.parametrize("is_cool_by_then", [False, True])
+def test_a_box_that_heats_again_after_its_inspection_pages_at_the_critical_limit(yard, is_cool_by_then):
+    cooling = [110, 90, 70, 50, 35, 25, 18, 14]
+    assert pages_on(yard, cooling[: 8 * is_cool_by_then], 0.0) == []
+    yard.depot.alarms.acknowledge("T", "1-1L", None, "fitter", None, yard.now)
+    assert pages_on(yard, cooling[8 * is_cool_by_then :], 0.0) == []
+    assert pages_on(yard, [22, 34, 46, 58, 71]) == [71]
+    yard.depot.alarms.acknowledge("T", "1-1L", None, "fitter", None, yard.now)
+    assert pages_on(yard, [69, 72, 68, 75, 85, 92]) == [92]
+
+
+def test_an_acknowledged_box_that_cools_and_then_runs_well_pages_no_more(yard):
+    yard.depot.alarms.acknowledge("T", "1-1L", None, "fitter", None, yard.now)
+    assert pages_on(yard, [110, 90, 70, 50, 35, 25], 0.0) + pages_on(yard, [30, 35, 40, 45, 40] * 3) == []
+
+
+def test_a_shelf_that_outlasts_a_clear_covers_no_more_heat_than_was_seen(yard):
+    yard.depot.alarms.shelve("T", "1-1L", None, yard.now + 24 * HOUR, "fitter", None, yard.now)
+    assert pages_on(yard, [100, 70, 50, 35, 35.1, 35, 120, 100, 70, 50, 35, 35.1, 35, 155]) == [155]
