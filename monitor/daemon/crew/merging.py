@@ -55,9 +55,10 @@ def _merge_records(whole: WholeTrain, ours: WholeTrain, notes: list[str]) -> set
     """Returns the positions whose bearing is the one that we know."""
     train, visitor, changed_here = whole.train, ours.train, set()
     known = train.records().fittings
+    _recognise_moved(whole, ours)
     for position, own in visitor.records().fittings.items():
         theirs, old = known.get(position, []), train.bearings.get(position)
-        since = max(theirs[-1].time + _SAME_WORK_S, train.sealed) if theirs else -inf
+        since = _known_until(train, position)
         later = [one for one in own if one.time > since]
         notes += [
             f"The change at {position} on {iso(round(one.time))}, recorded only here, is dropped."
@@ -92,6 +93,36 @@ def _merge_records(whole: WholeTrain, ours: WholeTrain, notes: list[str]) -> set
             )
     whole.listed |= {position: said for position, said in ours.listed.items() if position in changed_here}
     return changed_here
+
+
+def _known_until(train: Train, position: str) -> float:
+    theirs = train.records().fittings.get(position)
+    return max(theirs[-1].time + _SAME_WORK_S, train.sealed) if theirs else -inf
+
+
+def _recognise_moved(whole: WholeTrain, ours: WholeTrain) -> None:
+    """A bearing that our crew took from a position was the file's, wherever on the train it went next."""
+    taken: dict[int, Bearing] = {}  # by the life that we gave it
+    later = []
+    for position, own in ours.train.records().fittings.items():
+        since = _known_until(whole.train, position)
+        later += [one for one in own if one.time > since]
+        before = [one for one in own if one.time <= since]
+        if 0 < len(before) < len(own) and (old := whole.train.bearings.get(position)):
+            taken[before[-1].life] = old
+    for bearing in ours.train.bearings.values():
+        if old := taken.get(bearing.life):
+            bearing.serial = old.serial or bearing.serial
+            bearing.stated_class = old.stated_class or bearing.stated_class
+    for fitting in later:
+        if old := taken.get(fitting.life):
+            fitting.life, fitting.start_age_h = old.life, old.fitting.start_age_h
+    ours.stays = [
+        replace(stay, life=old.life, serial=old.serial or stay.serial)
+        if (old := taken.get(stay.life))
+        else stay
+        for stay in ours.stays
+    ]
 
 
 def _merge_sensors(bearing: Bearing | None, ours: Bearing) -> None:

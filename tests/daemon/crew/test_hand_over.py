@@ -188,6 +188,24 @@ def test_a_visitor_is_joined_with_its_record_and_its_hot_box_is_paged_once(yards
     new.check_alarms_match_verdicts()
 
 
+def test_bearings_that_were_swapped_on_a_visit_keep_their_ages_and_serials(yards):
+    old, new, everything = yards
+    run([old, everything], 0, 5)
+    for yard in old, everything:
+        yard.replace("T1 1-2L", outcome="removed", serial="B-2")
+        yard.import_fleet({"T1 1-1L": {"age_h": 5000, "serial": "B-1"}})
+    run([old, everything], 5, 40)
+    run([new, everything], 40, 44)
+    for yard in new, everything:
+        yard.replace("T1 1-1L", source="T1 1-2L", swap=True)
+    run([new, everything], 44, 46)
+    take(new, give(old))
+    run([new, everything], 46, 48)
+    assert [new.bearing(at).serial for at in ("T1 1-1L", "T1 1-2L")] == ["B-2", "B-1"]
+    assert [new.age_h(at) for at in ("T1 1-1L", "T1 1-2L")] == [43, 5043]
+    assert story(new) == story(everything)
+
+
 def test_a_change_that_both_depots_recorded_counts_once(yards):
     old, new, _ = yards
     run([old], 0, 30)
