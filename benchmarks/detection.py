@@ -67,7 +67,7 @@ def four_a_day(readings: list[Reading], life: LifeRecord, days: int) -> tuple[li
 
 
 def rigs(data: Path) -> Iterator[Row]:
-    yield "set", "readings", "warned", "quiet", "pages", "least lead", "median lead", "most lead"
+    yield "set", "readings", "warned", "quiet", "pages", "least lead, min", "median", "most", "under 7 min"
     for name, days in [*product(SETS, [0]), *product(SETS[:2], [10, 60])]:
         trains, lives = by_train(runs(data / name)[0]), runs(data / name)[1]
         scores, leads = [], []
@@ -76,14 +76,15 @@ def rigs(data: Path) -> Iterator[Row]:
             readings, end = four_a_day(own, life, days) if days else (own, life.end)
             found = findings_in(readings, RAIL if days else RIG)
             scores.append(score := score_alarms(found, life.start, end))
-            leads += [(end - score.warned_since) / (end - life.start)] if score.warned else []
+            leads += [(end - score.warned_since) / MINUTE] if score.warned else []
         yield (
             name,
             f"4 a day for {days} days" if days else "all",
             f"{len(leads)} of {len(lives)}",
             fmean(one.quiet for one in scores),
             f"{fmean(one.alarms for one in scores):.1f}",
-            *_spread(leads, ".1%"),
+            *_spread(leads, ".0f"),
+            str(sum(lead < 7 for lead in leads)),
         )
 
 
