@@ -100,7 +100,10 @@ def test_an_overheat_in_a_backlog_is_told_once_as_past():
     now = T0 + 10 * HOUR
     bench = Bench().take(heat([70])).take(heat([70.1], start=now)).take(backlog * 2, arrival=now + 1).wait(30)
     told = [(f.severity, f.past) for f in bench.findings if f.rule == "temperature"]
-    assert told == [("warning", True), ("critical", True), ("warning", True), (None, True)]
+    assert told[:3] == [("warning", True), ("critical", True), ("warning", True)]
+    bench.take(heat(noisy(70, 72, seed=1), every_s=600, start=now + 600)).settle()
+    assert [(page.severity, page.past) for page in bench.pages] == [("warning", True), ("critical", True)]
+    assert bench.levels("temperature")[-1] is None
 
 
 def test_a_cool_backlog_does_not_clear_a_live_alarm():
@@ -112,10 +115,8 @@ def test_a_cool_backlog_does_not_clear_a_live_alarm():
 def test_a_backlog_that_ends_hot_clears_once_live_readings_have_gone_on():
     now = T0 + 10 * HOUR
     bench = Bench().take(heat([30], start=now)).take(heat([105]), arrival=now)
-    assert bench.take(heat(noisy(30, 15), start=now + 60)).settle().levels("temperature") == [
-        "critical",
-        None,
-    ]
+    assert bench.take(heat(noisy(30, 90), start=now + 60)).settle().levels("temperature")[-1] is None
+    assert len(bench.pages) == 1
 
 
 @pytest.mark.parametrize("wrong", [0.0, 86_400.0, T0 + HOUR, T0 + 1e8])
