@@ -67,6 +67,7 @@ class Vibration(Struct, frozen=True):
     columns: Ints
     inputs: Floats
     raw: Floats
+    sets_off: Flags
     model_var: Floats
     worth: Floats
 
@@ -105,6 +106,12 @@ def compare_vibration(
     expected, model_var = expect(baselines, inputs)
     raw = logs - expected - [min(lane.settling, 0.0) if lane.baseline else np.nan for lane in lanes]
 
+    # With no speed, a box may be first heard standing. A leap that only brings it to its train's level is that.
+    is_like_train = logs - low_median(logs, _TRACK_QUORUM)[:, None] < math.log(_UNLIKE_RATIO)
+    is_young = np.array([one.samples < _YOUNG_STEPS for one in baselines]) & np.isnan(usual)
+    sets_off = (raw > _SETS_OFF) & is_like_train & is_young
+    raw[sets_off] = np.nan
+
     # Channels that take turns are pooled all the same.
     ready, doubt = np.where(is_ready, raw, np.nan), np.sqrt(model_var + speed_doubt**2)
     held = hold(ready, batch.times, LOOKBACK_S) if len(set(columns.tolist())) < len(lanes) else ready
@@ -131,6 +138,7 @@ def compare_vibration(
         columns,
         inputs,
         raw,
+        sets_off,
         model_var,
         1 / (1 + (speed_doubt / _NOISE["amplitude"]) ** 2) * np.where(speeds == speeds, 1.0, -1.0),
     )
@@ -142,11 +150,8 @@ _UNSTARTED = new_baseline((0.0, 0.0), (1.0, 1.0), 1.0)
 def learn_vibration(seen: Vibration, batch: Batch, suspect: Flags) -> None:
     """`suspect` is steps by boxes."""
     has_speed, lanes = seen.worth > 0, seen.lanes
-    # With no speed, a train may be first heard standing with warm boxes. Its baselines then start again.
-    if not has_speed.any() and np.count_nonzero(low_median(seen.raw, _TRACK_QUORUM) > _SETS_OFF) > 1:
-        for lane in lanes:
-            if lane.baseline and lane.baseline.samples < _YOUNG_STEPS and lane.usual_speed is None:
-                lane.baseline, lane.settling = None, 0.0
+    for at in np.flatnonzero((seen.sets_off & ~suspect[:, seen.columns]).sum(axis=0) > 1).tolist():
+        lanes[at].baseline, lanes[at].settling = None, 0.0
     worth = np.abs(seen.worth) * ~suspect[:, seen.columns] * (seen.raw == seen.raw)
     started = [at for at, lane in enumerate(lanes) if lane.baseline and worth[:, at].any()]
     if not started:
