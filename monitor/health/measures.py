@@ -105,6 +105,8 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     # While a train warms up or cools down, a box whose clock is off leads or lags the others.
     is_changing = duty.lagged_rpm[signal.ticks, 1] <= 0.9 * duty.drive_rpm[signal.ticks]
     is_ordinary = (side_rise_k < heat.usual_rise_k / 2) & (rise_k <= heat.usual_rise_k + _EXPLAINED_K)
+    if heat.usual_c is not None:
+        is_ordinary = (excess.side_c < heat.usual_c - _EXPLAINED_K) & (values <= heat.usual_c + _EXPLAINED_K)
     # A thermometer that has come off, or shorted, says nothing of its box.
     is_off = values - excess.side_c < -np.fmax(side_rise_k / 2, 10.0)
     is_off |= (heat.duty[cells] == 0) & (heat.raw_k[cells] < 0) | (rise_k < _AT_AIR_K) & (signal.rpm > 0)

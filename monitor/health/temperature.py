@@ -75,6 +75,7 @@ class Heat(Struct, frozen=True):
     bounds: list[Bounds]
     over_duty_k: Floats  # over what the train's duty explains, while its boxes are being cooled
     usual_rise_k: float
+    usual_c: float | None  # stands in for that, where no ambient has ever been measured
     is_slow: Flags  # it has peers, but none was measured with it
     # For learning.
     reference_c: Floats
@@ -163,6 +164,7 @@ def compare_heat(
         bounds,
         over_duty_k,
         usual_rise_k,
+        train.usual_rise_k if is_known and train.duty.first_ambient_c is None else None,
         is_slow,
         reference_c,
         raw_k,

@@ -219,12 +219,15 @@ def test_a_slow_clock_neither_holds_an_alarm_nor_makes_it_flap(slow_s, every_s):
     assert len(levels) <= 3
 
 
-def test_a_slow_clock_does_not_make_a_warm_up_stand_out():
-    readings = train_rounds(lambda number, position: min(max(number - 90, 0), 30), 150)
-    assert (
-        with_slow_clock([replace(one, ambient_c=30.0) for one in readings], 3600).told("peers", "axle_mate")
-        == []
-    )
+@pytest.mark.parametrize("ambient_c", [None, 30.0])
+def test_a_slow_clock_does_not_make_a_warm_up_stand_out(ambient_c):
+    readings = train_rounds(lambda number, position: min(max(number - 90, 0), 38), 200)
+    assert with_slow_clock([replace(one, ambient_c=ambient_c) for one in readings], 3600).pages == []
+
+
+def test_a_slow_clock_does_not_hide_a_box_that_heats_on_after_the_warm_up():
+    readings = train_rounds(lambda n, position: min(max(n - 90, 0), 45 if position == "2-3L" else 20), 140)
+    assert {page.position for page in with_slow_clock(readings, 3600).pages} == {"2-3L"}
 
 
 @pytest.mark.parametrize("lost", [None, *range(32 * 8, 32 * 11, 7)])
