@@ -104,10 +104,10 @@ class _View(Struct):
         yield from self._clears(changed)
         if self.route.escalate_after is None:
             if news := [a for a in self.alarms if self._is_news(a, unshelved and a.rule in changed)]:
+                yield self._page_one(news, now)
                 # A condition alarm is told even beside a worse sensor alarm.
-                yield self._page(max(news, key=lambda alarm: alarm.heat), now)
                 if rest := [alarm for alarm in news if self._is_news(alarm, unshelved=False)]:
-                    yield self._page(rest[0], now)
+                    yield self._page_one(rest, now)
         elif now >= self.escalation_due():
             yield self._escalate(now)
         if now >= self.reminder_due():
@@ -173,6 +173,13 @@ class _View(Struct):
         ranks = self.heard.ranks
         known = ranks.get(alarm.kind, 0) if alarm.kind is Kind.CONDITION else max(ranks.values(), default=0)
         return rank(alarm.severity) >= known if unshelved else rank(alarm.severity) > known
+
+    def _page_one(self, news: list[Alarm], now: float) -> Notice:
+        """Advice shares a page with the alarm that it came with. It leads, unless that is heat or graver."""
+        lead = max(news, key=lambda a: (a.heat, rank(a.severity), a.rule in HEAT_RULES, a.advice))
+        if lead.kind is Kind.CONDITION:
+            self.heard.advice = max(self.heard.advice, *(alarm.advice for alarm in news))
+        return self._page(lead, now)
 
     def _page(self, alarm: Alarm, now: float) -> Notice:
         heard = self.heard

@@ -3,9 +3,9 @@
 Only a bearing that shows something itself is called in: it is degrading, or under a warning of its own.
 """
 
-from collections.abc import Iterator
 from datetime import datetime
 from itertools import islice
+from math import inf
 
 import numpy as np
 
@@ -26,16 +26,25 @@ _EASE_S = 8 * HOUR  # or when a later visit has been safe for this long: early f
 _LONGEST_S = 3653 * DAY
 
 
-def follow_advice(held: Advised, calendar: VisitCalendar, now: float, safe_until: float) -> None:
-    """`choose_visit`, made steady: the forecast is noisy, and a planner books work on this."""
+def follow_advice(
+    held: Advised, calendar: VisitCalendar, now: float, safe_until: float, heat: int = 0
+) -> None:
+    """`choose_visit`, made steady: the forecast is noisy, and a planner books work on this.
+
+    `heat` is the grade of its alarms on heat. Whatever the forecast and however little its train runs, a warm
+    box does not wait for a later visit, nor a critical one for any.
+    """
     is_sparse, held.time = now - held.time >= _SPARSE_S, now
     next_visit, following = (visit.time for visit in islice(calendar.after(now), 2))
-    if held.advice == "replace" and held.due <= now < min(held.due + VISIT_LASTS_S, held.safe_until):
-        return  # it may be in the shop at this moment
+    safe_until = min(safe_until, (inf, next_visit, now)[heat])
+    may_be_in_shop = held.due <= now < min(held.due + VISIT_LASTS_S, held.safe_until)
+    if held.advice == "replace" and may_be_in_shop and heat < 2:
+        return
     advice, visit = choose_visit(calendar, now, safe_until)
     is_graver = ADVICE.index(advice) > ADVICE.index(held.advice)
+    is_overruled = heat > (held.advice != "plan")
     held.graver = held.graver + 1 if is_graver else 0
-    rises = is_graver and (is_sparse or held.graver >= _STEPS_TO_RISE)
+    rises = is_graver and (is_sparse or is_overruled or held.graver >= _STEPS_TO_RISE)
     # A few safe hours must not end `withdraw` on the eve of each visit.
     enough = min(next_visit + DAY, following) if held.advice == "withdraw" else following
     eases = now + (safe_until - now) / _MARGIN >= enough
@@ -54,12 +63,17 @@ def follow_advice(held: Advised, calendar: VisitCalendar, now: float, safe_until
 def advise(
     state: TrainState,
     points: Points,
+    heard: Floats,
     grades: Floats,
+    heat_grades: Floats,
     usage: Floats,
     calendar: VisitCalendar,
     planning: Planning,
 ) -> list[Verdict]:
-    """Adds the advice to the points. For each, `grades` has its own alarms' and `usage` its train's."""
+    """Adds the advice to the points. For each, `grades` has its own alarms' and `usage` its train's.
+
+    A verdict has the time at which its box was last `heard`, so it shares a page with the alarm behind it.
+    """
     health = points.health
     health |= {name: np.full(len(points), np.nan) for name in ("due", "due_km", "safe_until")}
     health["advice"] = np.zeros(len(points))
@@ -67,10 +81,12 @@ def advise(
     is_called = (is_degrading | (grades > 0)) & np.isfinite(health["safe_h"])
     # Without a fit, a forecast alone wakes nobody.
     may_tell = is_degrading & ((health["calibrated"] > 0) | (grades > 0)) & planning.alarms
+    # Nor does a guessed life, held against a guessed visit.
+    is_founded = (health["calibrated"] > 0) | bool(calendar.listed)
     called, verdicts = set(points.boxes[is_called].tolist()), list[Verdict]()
     for at, (position, box) in enumerate(state.boxes.items()):
-        rules = state.standing.by_position.get(position, ())
-        told = next((rule for rule in ADVICE_RULES if rule in rules), None) if rules else None
+        rules = state.standing.by_position.get(position, {})
+        told = next((rules[rule][""] for rule in ADVICE_RULES if rule in rules), None)
         if not (at in called or box.advised or told):
             continue
         for row in np.flatnonzero(points.boxes == at).tolist():
@@ -79,17 +95,21 @@ def advise(
             if held:
                 share, kmh = _pace(*usage[row].tolist())
                 safe_s = min(float(health["safe_h"][row]) * HOUR / share, _LONGEST_S)
-                follow_advice(held, calendar, now, now + safe_s)
+                follow_advice(held, calendar, now, now + safe_s, int(heat_grades[row]))
                 health["advice"][row] = ADVICE.index(held.advice)
                 health["due"][row], health["safe_until"][row] = held.due, held.safe_until
                 health["due_km"][row] = max(held.due - now, 0.0) / HOUR * share * kmh
             wanted = held.advice if held and may_tell[row] and held.advice in ADVICE_RULES else None
-            if wanted != told:
-                if held and wanted:
-                    message = _message(held, calendar, float(health["due_km"][row]), planning)
-                    verdicts.append(Verdict(now, position, wanted, Severity.WARNING, message, step=now))
-                verdicts += _ended(told, position, now)
-                told = wanted
+            time, before = float(heard[row]), told
+            severity = Severity.WARNING if is_founded[row] else Severity.ADVISORY
+            if not (held and wanted):
+                told = None
+            elif not (told and told.rule == wanted and told.severity is severity):
+                message = _message(held, calendar, float(health["due_km"][row]), planning)
+                verdicts.append(told := Verdict(time, position, wanted, severity, message, step=now))
+            if before and before.rule != wanted:
+                message = f"the advice to {before.rule} has ended."
+                verdicts.append(Verdict(time, position, before.rule, None, message, step=now))
     return verdicts
 
 
@@ -97,11 +117,6 @@ def _pace(days: float, run_h: float, km: float, km_h: float) -> tuple[float, flo
     """The share of the time that the train runs, and its speed then. On its first day it never stops."""
     share = min(run_h * HOUR / (days * DAY), 1.0) if days >= 1 and run_h > 1e-6 else 1.0
     return share, km / km_h if km_h > 1e-6 else np.nan
-
-
-def _ended(rule: str | None, position: str, now: float) -> Iterator[Verdict]:
-    if rule:
-        yield Verdict(now, position, rule, None, f"the advice to {rule} has ended.", step=now)
 
 
 def _message(held: Advised, calendar: VisitCalendar, due_km: float, planning: Planning) -> str:

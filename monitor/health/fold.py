@@ -169,7 +169,7 @@ def _advance(
         age_h[cells],
         cumulative_hazards(boxes, own_priors, age_h, run_h, covariates)[cells],
         covariates[cells],
-        _grades(batch, standing.values(), changes)[cells],
+        _grades(batch, [*standing.values(), *changes], _OWN_FAULTS)[cells],
         {
             name: one.courses[cells]
             for name, one in (("temperature", heat), ("vibration", shaking))
@@ -199,7 +199,8 @@ def _advance(
     points = Points(positions, fittings, columns, batch.times[rows], health, models, measured)
     changes += state.standing.take(check_lives(points, heard[cells], boxes, batch, own_priors))
     calendar, planning = priors.calendar(records.train), priors.settings.planning
-    changes += state.standing.take(advise(state, points, evidence.grade, usage, calendar, planning))
+    grades = evidence.grade, _grades(batch, [*standing.values(), *changes], HEAT_RULES)[cells]
+    changes += state.standing.take(advise(state, points, heard[cells], *grades, usage, calendar, planning))
     if found.next_time is not None:
         changes += state.standing.take(wearing.accept_remounts(boxes, batch, float(ticks[-1])))
     return points, sorted(changes, key=lambda verdict: verdict.time), found.times[lacking]
@@ -343,11 +344,11 @@ def _stages(boxes: list[Wear], heat: _Found, shaking: _Found) -> Floats:
     return np.where(heat.degrading | shaking.degrading, 2.0, is_stable)
 
 
-def _grades(batch: Batch, standing: Iterable[Verdict], changes: list[Verdict]) -> Floats:
-    """Steps by boxes: 1 under a warning on the bearing's own heat or vibration, and 2 under a critical."""
+def _grades(batch: Batch, verdicts: list[Verdict], rules: frozenset[str]) -> Floats:
+    """Steps by boxes: 1 under a warning of one of these rules, and 2 under a critical."""
     tables: dict[str, Floats] = {}
-    for verdict in (*standing, *changes):
-        if verdict.rule in _OWN_FAULTS and (at := batch.layout.columns.get(verdict.position)) is not None:
+    for verdict in verdicts:
+        if verdict.rule in rules and (at := batch.layout.columns.get(verdict.position)) is not None:
             table = tables.setdefault(verdict.rule, batch.blank(0.0))
             table[np.searchsorted(batch.times, verdict.time) :, at] = max(rank(verdict.severity) - 1, 0)
     grades: Floats = np.max([batch.blank(0.0), *tables.values()], axis=0)

@@ -106,7 +106,7 @@ def compare_vibration(
     expected, model_var = expect(baselines, inputs)
     raw = logs - expected - [min(lane.settling, 0.0) if lane.baseline else np.nan for lane in lanes]
 
-    # With no speed, a box may be first heard standing. A leap that only brings it to its train's level is that.
+    # With no speed, a box may be first heard standing. It then leaps, but only to its train's level.
     is_like_train = logs - low_median(logs, _TRACK_QUORUM)[:, None] < math.log(_UNLIKE_RATIO)
     is_young = np.array([one.samples < _YOUNG_STEPS for one in baselines]) & np.isnan(usual)
     sets_off = (raw > _SETS_OFF) & is_like_train & is_young

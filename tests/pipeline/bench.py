@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from itertools import groupby
 
 from msgspec import msgpack
 
@@ -87,10 +88,9 @@ class Bench:
             for line in Lines("site").health(train, points).splitlines():
                 series, fields, time = line.rsplit(" ", 2)
                 self.series[series, time].update(field.split("=") for field in fields.split(","))
-        for finding in out.findings:
-            place = finding.train, finding.position
-            self.registry.report(finding, self.now)
-            told = self._pager.review(place, self.registry.kept(place), self.now, [finding.rule], False)
+        for (place, _), together in groupby(out.findings, lambda f: ((f.train, f.position), f.time)):
+            rules = [event.rule for finding in together for event in self.registry.report(finding, self.now)]
+            told = self._pager.review(place, self.registry.kept(place), self.now, rules, False)
             self.pages += [n for _, n in told if n.state == "raised" and not n.reminder]
         return self
 

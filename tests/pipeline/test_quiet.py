@@ -1,0 +1,75 @@
+"""Every page that the crew would get, advice included, on a train that runs from 06:00 to 22:00."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from monitor.core.readings import Reading
+from monitor.core.visits import Visit
+from monitor.times import DAY, HOUR
+from tests.pipeline.bench import POSITIONS, T0, Bench
+
+MIDNIGHT, BOX = T0 - T0 % DAY, "1-2L"
+
+
+def service(days, warmer_k=lambda hour: 0, louder=lambda hour: 1, first_day=0):
+    """It has a speed and no ambient, and is parked until `first_day`. The changes are those of `BOX`."""
+    dice, rise_k, readings = np.random.default_rng(0), 0.0, []
+    for hour in np.arange(0, days * 24, 1 / 6).tolist():
+        time, runs = MIDNIGHT + round(hour * HOUR), 6 <= hour % 24 < 22 and hour >= first_day * 24
+        rise_k += (28 * runs - rise_k) / 3
+        readings.append(Reading("T", "", time, speed_kmh=100.0 * runs))
+        for position in POSITIONS[:8]:
+            own = position == BOX and runs
+            value_c = 10 + rise_k + own * warmer_k(hour) + dice.normal(0, 0.3)
+            rms_g = (0.02 + 0.4 * runs) * (louder(hour) if own else 1) * dice.lognormal(0, 0.08)
+            readings.append(Reading("T", position, time, value_c, rms_g=rms_g))
+    return readings
+
+
+def uploaded(readings, visits=None):
+    bench = Bench(visits=visits and {"T": [Visit(MIDNIGHT + day * DAY) for day in visits]})
+    return bench.hear(readings, readings[-1].time)
+
+
+@pytest.mark.parametrize("ambient_c", [None, 10.0])
+def test_a_clock_an_hour_slow_pages_nobody_in_an_upload(ambient_c):
+    readings = [
+        replace(one, time=one.time - HOUR) if one.position == BOX else replace(one, ambient_c=ambient_c)
+        for one in service(4)
+    ]
+    assert [page.message for page in uploaded(readings).pages if page.time > "2026-09-22"] == []
+
+
+def test_a_sensor_that_was_fitted_first_to_a_standing_train_pages_nobody():
+    readings = [one for one in service(2) if one.position == BOX or one.time > MIDNIGHT + 2 * HOUR]
+    assert uploaded(readings).pages == []
+
+
+def test_a_remounted_sensor_is_one_page_and_its_unfounded_advice_is_advisory():
+    bench = uploaded(service(9, louder=lambda hour: 2.8 if hour > 80 else 1))
+    assert [page.rule for page in bench.pages] == ["vibration_trend"]
+    assert set(bench.levels("withdraw")) == {"advisory", None}
+    assert bench.standing() == set()
+
+
+def test_advice_that_comes_with_the_first_warning_shares_its_page():
+    readings = [
+        replace(one, time=one.time + 17) for one in service(4, louder=lambda hour: 3.5 if hour > 80 else 1)
+    ]
+    (page,) = uploaded(readings, visits=[30]).pages
+    assert (page.rule, page.also) == ("withdraw", ("vibration_trend",))
+
+
+def test_a_box_that_sits_warm_is_one_page_and_steady_advice():
+    bench = uploaded(service(10, warmer_k=lambda hour: 20 * (hour > 56)), visits=[5, 12, 19])
+    assert len(bench.pages) == 1
+    assert None not in bench.levels("withdraw") + bench.levels("temperature_trend")
+
+
+@pytest.mark.parametrize(("extra_k", "allowed"), [(24, {"replace", "withdraw"}), (70, {"withdraw"})])
+def test_a_hot_box_is_not_planned_for_later_on_a_train_that_has_hardly_run(extra_k, allowed):
+    readings = service(12.32, warmer_k=lambda hour: extra_k * (hour > 12 * 24 + 7), first_day=12)
+    advice = [health.advice for (position, _), health in uploaded(readings).health.items() if position == BOX]
+    assert advice[-1] in allowed
+    assert set(advice) <= {"run", *allowed}
