@@ -11,7 +11,9 @@ from monitor.times import HOUR
 
 View = dict[str, Any]
 
-_NO_PEERS = "No box is compared with another. Name the positions like 2-3L, or set `positions`."
+_NO_PEERS = (
+    "No box is compared with another. That needs several boxes, named like 2-3L or as `positions` says."
+)
 
 
 def harmless(line: str) -> str:

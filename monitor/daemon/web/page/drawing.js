@@ -10,7 +10,7 @@ export const hasAxleMate = (position) => POSITION.test(position);
 
 const NO_PEERS =
   "No box of this train is compared with another, so a fault shows later. " +
-  "Name the positions like 2-3L, or set “positions” in the settings.";
+  "That needs several boxes, named like 2-3L or as “positions” in the settings says.";
 
 // `bearings` are in the order of their positions. `current` is the position to point out.
 export function trainDrawing(train, bearings, current) {
