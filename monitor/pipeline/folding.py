@@ -20,6 +20,7 @@ from monitor.pipeline import checkpoints, history
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.checkpoints import CHECKPOINTS
 from monitor.pipeline.filing import stored_samples
+from monitor.pipeline.lagging import only_late
 from monitor.pipeline.schedule import UPLOAD_OVER_S, Turn, upload_ends
 from monitor.pipeline.telling import finding, tell_difference, untold_raises
 from monitor.pipeline.train import Train
@@ -90,7 +91,8 @@ def fold_train(
 
     ends = upload_ends(schedule, train.has_all_sent(schedule.began))
     doubtful = _doubtful(train, changes, lacking, now, priors) if 0 < ends - now <= UPLOAD_OVER_S else {}
-    findings = tell_difference(train, before, changes, state, horizon, set(doubtful), now)
+    unsaid = only_late(train, blocks, [*before.values(), *changes]).union(doubtful)
+    findings = tell_difference(train, before, changes, state, horizon, unsaid, now)
     schedule.again_at = ends if doubtful else None
     schedule.published = max(schedule.published, min(state.time, horizon))
     unfinished = [turn.until + 1e-6, state.time if state.time > horizon else inf, *doubtful.values()]

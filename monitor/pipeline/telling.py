@@ -3,19 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from math import inf
-from statistics import median_low
 
 from msgspec.structs import replace
 
 from monitor.alarms.told import News, forget_before, reconcile
 from monitor.core.events import WHOLE_TRAIN, Finding, Verdict, rank
-from monitor.core.rules import HEAT_RULES, POINTS_TO, RULES, finding_of
+from monitor.core.rules import POINTS_TO, RULES, finding_of
 from monitor.health.state import TrainState
 from monitor.health.verdicts import AlarmName
-from monitor.pipeline.train import Bearing, Train
-
-_COMPARED = HEAT_RULES - {"temperature"}
-_ALIKE_K = 8.0
+from monitor.pipeline.train import Train
 
 
 def finding(train: Train, news: News) -> Finding:
@@ -93,18 +89,6 @@ def _not_the_folds(train: Train) -> Iterable[AlarmName]:
     for position, bearing in train.bearings.items():
         if any(sensor.lags_steadily for sensor in bearing.sensors()):
             yield position, "silence"
-        if _is_only_late(train, bearing):
-            yield from ((position, rule) for rule in _COMPARED - train.standing_at(position).keys())
-
-
-def _is_only_late(train: Train, bearing: Bearing) -> bool:
-    """By its stamps, a box with a slow clock leads each warm-up. As it is heard, it is like the others."""
-    own = bearing.thermometer
-    if not own.lags_steadily or own.value is None:
-        return False
-    others = (one.thermometer for one in train.bearings.values())
-    fresh = [one.value for one in others if one.value is not None and one.time > own.time + own.lag_s / 2]
-    return bool(fresh) and abs(own.value - median_low(fresh)) < _ALIKE_K
 
 
 def _reached(state: TrainState, position: str, rule: str) -> float:

@@ -41,6 +41,15 @@ def test_a_clock_an_hour_slow_pages_nobody_in_an_upload(ambient_c):
     assert [page.message for page in uploaded(readings).pages if page.time > "2026-09-22"] == []
 
 
+@pytest.mark.parametrize("hot_h", [(36, 39), (44, 99)])
+def test_a_slow_clock_does_not_hide_a_hot_box_that_has_cooled_by_the_upload(hot_h):
+    readings = [
+        replace(one, time=one.time - HOUR / 3) if one.position == BOX else replace(one, ambient_c=10.0)
+        for one in service(2.1, warmer_k=lambda hour: 40 * (hot_h[0] < hour < hot_h[1]))
+    ]
+    assert (BOX, "critical") in {(page.position, page.severity) for page in uploaded(readings).pages}
+
+
 def test_a_sensor_that_was_fitted_first_to_a_standing_train_pages_nobody():
     readings = [one for one in service(2) if one.position == BOX or one.time > MIDNIGHT + 2 * HOUR]
     assert uploaded(readings).pages == []

@@ -1,0 +1,49 @@
+"""By its stamps, a box with a slow clock leads each warm-up. Put back by its lag, it is like the others."""
+
+from collections.abc import Iterable
+from math import inf
+
+import numpy as np
+
+from monitor.core.arrays import low_median
+from monitor.core.events import Verdict
+from monitor.core.rules import HEAT_RULES
+from monitor.health.batch import LOOKBACK_S
+from monitor.health.verdicts import AlarmName
+from monitor.pipeline.blocks import Blocks
+from monitor.pipeline.filing import stored_samples
+from monitor.pipeline.train import Train
+from monitor.steps.samples import NO_QUANTITY, join
+
+_COMPARED = HEAT_RULES - {"temperature"}
+_ALIKE_K = 8.0
+
+
+def only_late(train: Train, blocks: Blocks, verdicts: Iterable[Verdict]) -> set[AlarmName]:
+    """The untold alarms of boxes that have never stood out, from the first of those alarms until now."""
+    untold: dict[str, list[Verdict]] = {}
+    for one in verdicts:
+        bearing = train.bearings.get(one.position)
+        is_lagging = bearing and bearing.thermometer.lags_steadily
+        is_raise = one.severity and one.rule in _COMPARED
+        if is_lagging and is_raise and one.rule not in train.standing_at(one.position):
+            untold.setdefault(one.position, []).append(one)
+    return {
+        (position, one.rule)
+        for position, own in untold.items()
+        if _most_above_k(train, blocks, position, min(one.time for one in own)) < _ALIKE_K
+        for one in own
+    }
+
+
+def _most_above_k(train: Train, blocks: Blocks, position: str, since: float) -> float:
+    """Over the median of the other boxes. Infinite where that cannot be told."""
+    samples = join(list(stored_samples(blocks, since - LOOKBACK_S)))
+    heat = samples.quantities().get("temperature_c", NO_QUANTITY)
+    spans = {sensor[0]: span for sensor, span in heat.spans()}
+    if (own := spans.pop(position, None)) is None or not spans:
+        return inf
+    lag_s = train.bearings[position].thermometer.lag_s
+    times = heat.times[own] + lag_s
+    others_c = np.stack([np.interp(times, heat.times[at], heat.values[at]) for at in spans.values()], axis=-1)
+    return float(np.max(heat.values[own] - low_median(others_c)))
