@@ -50,7 +50,7 @@ class Alarm(Struct, frozen=True, gc=False):
     graded: float | None = None  # when it took the severity that it `counts_as`
     hottest_c: float | None = None  # of the box, while a critical on heat has stood
     seen_c: float | None = None  # `hottest_c` when the crew acknowledged or shelved it
-    has_cooled: bool = False  # it is under its limit and far under `hottest_c`, as at a stop
+    cooled: float | None = None  # since when it is under its limit and far under `hottest_c`, as at a stop
 
     @property
     def id(self) -> str:
@@ -156,14 +156,14 @@ def after_measuring(alarm: Alarm, value: float) -> Alarm:
     return replace(alarm, present=value, worst=_worse(alarm, value))
 
 
-def after_heat(alarm: Alarm, temperature_c: float, over: Collection[str]) -> Alarm:
+def after_heat(alarm: Alarm, temperature_c: float, over: Collection[str], now: float) -> Alarm:
     """For a critical on heat. `over` names the rules whose present value is at their critical limit."""
     before_c = alarm.worst if alarm.hottest_c is None and alarm.rule == "temperature" else alarm.hottest_c
     hottest_c, seen_c = max(temperature_c, before_c or temperature_c), alarm.seen_c
     if alarm.is_answered and seen_c is None:
         seen_c = (alarm.shelf and alarm.shelf.seen_c) or hottest_c
-    has_cooled = alarm.rule not in over and (alarm.has_cooled or temperature_c <= hottest_c - _FURTHER_K)
-    return replace(alarm, hottest_c=hottest_c, seen_c=seen_c, has_cooled=has_cooled)
+    cooled = alarm.cooled or (now if temperature_c <= hottest_c - _FURTHER_K else None)
+    return replace(alarm, hottest_c=hottest_c, seen_c=seen_c, cooled=None if alarm.rule in over else cooled)
 
 
 def after_returning(returned: Sequence[Alarm], temperature_c: float, now: float) -> Alarm | None:
@@ -207,7 +207,8 @@ def after_joining(alarm: Alarm, others: Iterable[Alarm], now: float) -> Alarm | 
     first = min(alike, key=urgency)
     trigger = Trigger.SHELVE if first.shelf else Trigger.ACKNOWLEDGE
     joined = replace(alarm, shelf=first.shelf, hottest_c=first.seen_c)
-    joined = replace(joined, has_cooled=all(one.has_cooled for one in alike))
+    if all(one.cooled for one in alike):
+        joined = replace(joined, cooled=first.cooled)
     return after_action(joined, trigger, now, note=f"Covered by the answer to {RULES[first.rule].label}.")
 
 
@@ -273,7 +274,7 @@ def _found(alarm: Alarm, trigger: Trigger, finding: Finding) -> Alarm:
         present=finding.value,
         worst=_worse(alarm, finding.value),
         seen_c=None,
-        has_cooled=False,
+        cooled=None,
         by=None,
         note=None,
     )

@@ -79,12 +79,12 @@ class AlarmRegistry:
     ) -> list[AlarmEvent]:
         """Note the box's temperature. That is an event only if it raises an answered critical again."""
         before = [alarm for alarm in self.on(*bearing) if alarm.heat]
-        back = {alarm.rule for alarm in before if alarm.has_cooled and alarm.rule in over and not alarm.shelf}
+        back = {alarm.rule for alarm in before if alarm.cooled and alarm.rule in over and not alarm.shelf}
         criticals = []
         for alarm in before:
             # Heat that comes back is a new incident, with a peak of its own.
-            known = replace(alarm, hottest_c=temperature_c, has_cooled=False) if back else alarm
-            after = after_heat(known, temperature_c, over)
+            known = replace(alarm, hottest_c=temperature_c, cooled=None) if back else alarm
+            after = after_heat(known, temperature_c, over, now)
             criticals.append(alarm if after == alarm else self._put(after))
         returned = after_returning([alarm for alarm in criticals if alarm.rule in back], temperature_c, now)
         if (raised := returned or after_climbing(criticals, temperature_c, now)) is None:

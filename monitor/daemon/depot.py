@@ -11,14 +11,14 @@ from msgspec import Struct, field
 from monitor.alarms.alarm import Place
 from monitor.core.readings import Reading
 from monitor.core.rules import HEAT_RULES, ON_EVERY_READING
-from monitor.core.settings.schema import Settings
+from monitor.core.settings.schema import BearingClass, Settings
 from monitor.core.visits import Visits
 from monitor.daemon.alarm_service import AlarmService
 from monitor.daemon.receipts import Receipts
 from monitor.errors import OperationError
 from monitor.health.limits import grade_of
 from monitor.health.model_file import FleetModel
-from monitor.health.sensors import HOTTEST_C
+from monitor.health.sensors import BURNING_C, HOTTEST_C
 from monitor.ingest.payloads import Decoder
 from monitor.ingest.windows import Windower
 from monitor.pipeline.fleet import Fleet
@@ -123,7 +123,24 @@ class Depot:
             self.alarms.report(out.findings, now)
             # So the journal never holds a reading that would raise or clear an alarm a second time.
             self.save_too(finding.train for finding in out.findings)
+        self._follow_peaks(out, now)
         self._follow_values(out, now)
+
+    def _follow_peaks(self, out: Output, now: float) -> None:
+        """An upload may end cool, so a fold's present values miss heat that came back under an answer."""
+        classes = self.settings, *self.settings.classes.values()
+        lowest_c, peaks = min(one.limit("temperature").lowest for one in classes), dict[Place, float]()
+        for point in out.temperatures:
+            if (value := point.temperature_c) is not None and lowest_c <= value < BURNING_C:
+                place = point.train, point.position
+                for alarm in self.alarms.registry.on(*place):
+                    is_answered = alarm.rule == "temperature" and alarm.heat and alarm.is_answered
+                    if is_answered and point.time > (alarm.cooled or alarm.since):
+                        peaks[place] = max(value, peaks.get(place, value))
+        for place, peak_c in peaks.items():
+            limit = self._limits(place).limit("temperature")
+            if limit.readings == 1 and grade_of(limit, peak_c, 0) == 2:
+                self.alarms.follow_heat(place, peak_c, now, {"temperature", *self._over(place)})
 
     def _follow_values(self, out: Output, now: float) -> None:
         """Alarms get their present values, and those on heat the hottest that their box has just been."""
@@ -139,15 +156,22 @@ class Depot:
         for place, values in heat.items():
             values.append(bearing.thermometer.value if (bearing := self.fleet.find(*place)) else None)
             if possible := [value for value in values if value is not None and value < HOTTEST_C]:
-                limits = self.settings.for_class(bearing.bearing_class if bearing else None)
-                over = [
-                    alarm.rule
-                    for alarm in self.alarms.registry.on(*place)
-                    if alarm.heat
-                    and alarm.rule in ON_EVERY_READING
-                    and grade_of(limits.limit(alarm.rule), alarm.present or 0.0, 0) == 2
-                ]
-                self.alarms.follow_heat(place, max(possible), now, over)
+                self.alarms.follow_heat(place, max(possible), now, self._over(place))
+
+    def _over(self, place: Place) -> list[str]:
+        """The rules of the box's criticals on heat whose present value is at their critical limit."""
+        return [
+            alarm.rule
+            for alarm in self.alarms.registry.on(*place)
+            if alarm.heat
+            and alarm.rule in ON_EVERY_READING
+            and grade_of(self._limits(place).limit(alarm.rule), alarm.present or 0.0, 0) == 2
+        ]
+
+    def _limits(self, place: Place) -> BearingClass:
+        return self.settings.for_class(
+            bearing.bearing_class if (bearing := self.fleet.find(*place)) else None
+        )
 
     def work(self, now: float) -> bool:
         """A slice of the engine's folding. A fault of ours with one train must not stop the others."""

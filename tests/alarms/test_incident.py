@@ -72,6 +72,28 @@ def test_a_box_that_heats_again_after_its_inspection_pages_at_the_critical_limit
     assert pages_on(yard, [69, 72, 68, 75, 85, 92]) == [92]
 
 
+@pytest.mark.parametrize(("back_min", "pages"), [(0, 1), (50, 0)])
+def test_heat_that_came_back_out_of_range_pages_but_late_readings_of_the_old_heat_do_not(
+    yard, back_min, pages
+):
+    depot = yard.depot
+    depot.alarms.acknowledge("T", "1-1L", None, "fitter", None, yard.now)
+    assert pages_on(yard, [110, 90, 70, 50, 35, 25, 18, 14], 0.0) == []
+    start, known = yard.now - back_min * MINUTE, len(depot.alarms.pending_deliveries)
+    trip = [(c, 100.0) for c in (40, 80, 120)] + [(c, 0.0) for c in (60, 40, 25, 15)]
+    readings = [
+        Reading("T", at, start + 4.1 * MINUTE * step, float(c if at == "1-1L" else min(c, 35)), 10.0, kmh)
+        for step, (c, kmh) in enumerate(trip, 1)
+        for at in POSITIONS[:8]
+    ]
+    yard.now += HOUR / 2
+    depot.take(readings, yard.now)
+    depot.fleet.settle(yard.now)
+    depot.collect(yard.now)
+    notices = [one.notice for one in depot.alarms.pending_deliveries[known:]]
+    assert [(one.state, one.severity) for one in notices] == [("raised", "critical")] * pages
+
+
 def test_an_acknowledged_box_that_cools_and_then_runs_well_pages_no_more(yard):
     yard.depot.alarms.acknowledge("T", "1-1L", None, "fitter", None, yard.now)
     assert pages_on(yard, [110, 90, 70, 50, 35, 25], 0.0) + pages_on(yard, [30, 35, 40, 45, 40] * 3) == []
