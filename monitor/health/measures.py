@@ -23,6 +23,7 @@ from monitor.times import MINUTE
 _STANDS_OUT_K, _HARD_STOP_K = 12.0, 10.0
 _EXPLAINED_K = 8.0
 _SHED_C, _AT_AIR_K = 30.0, 3.0
+_HOT_TO_TOUCH_C = 60.0
 _RATE_WINDOW_S = 3 * MINUTE
 # A cold box warms quickly when the train sets off. A fast rise counts once the box stands out.
 _RATE_ABOVE_PEERS_K, _RATE_ABOVE_AMBIENT_K, _RATE_ABOVE_C = 8.0, 30.0, 60.0
@@ -37,7 +38,7 @@ class Temperatures(Struct, frozen=True):
     rate: Floats
     bogie_rate: Floats  # the rest of the bogie's, at its highest in the step
     excess: Excess
-    stands_out: Flags  # or there is nothing to compare it with
+    stands_out: Flags  # or there is nothing to compare it with, or it is too hot for any excuse
     is_explained: Flags  # it stands out, but is no warmer than sound boxes get
     is_stuck: Flags
     least: Ints  # while the box's trend alarm stands, or it is still warm, so do its warnings
@@ -118,13 +119,17 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     # A slow sensor whose bogie was not heard with it may have woken just after a hard stop.
     is_unseen = np.isnan(rates) & np.isnan(excess.bogie_k) & batch.layout.has_quorum[signal.columns]
     may_be_braking = is_unseen & (values - heat.reference_c[cells] < _STANDS_OUT_K + _HARD_STOP_K)
+    # No weather takes a box that is hot to the touch to the critical rise. A bogie's heat is left to `brake`.
+    critical_k = np.array([one.limit("rise").critical or np.inf for one in batch.classes])[signal.columns]
+    is_beyond_weather = (rise_k >= critical_k) & (values >= _HOT_TO_TOUCH_C)
+    is_beyond_weather &= ~(values - excess.side_c >= _STANDS_OUT_K)
     return Temperatures(
         Quantity(samples.sensors, samples.lanes, samples.times, values),
         rise_k,
         rates,
         low_median(batch.layout.neighbours(fastest), fewest=2)[cells],
         excess,
-        ~(above_k < _STANDS_OUT_K) & ~(is_cool | is_dry | may_be_braking),
+        ~(above_k < _STANDS_OUT_K) & ~(is_cool | is_dry | may_be_braking) | is_beyond_weather,
         (is_ordinary & (is_changing | ~signal.running))
         | np.isnan(excess.peers_k) & (above_k < _EXPLAINED_K)
         | is_dry,

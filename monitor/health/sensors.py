@@ -51,6 +51,7 @@ class SensorState(Struct, gc=False):
     struck: float = 0.0
     sound_readings: int = 0
     severity: Severity | None = None
+    air_c: float = 0.0  # the latest that it was seen to read, while `reads_air`
 
 
 def check_thermometer(
@@ -78,7 +79,8 @@ def check_thermometer(
             _note_change(sensor)
         else:
             is_hot = alarmed or sensor.is_hot
-            air_c = nan if is_cooled and not is_hot else ambient_c  # a fall that all share is snow, no short
+            is_snow = is_cooled and not (is_hot or sensor.reads_air)  # a fall that all share is no short
+            air_c = nan if is_snow else ambient_c
             trust, outcome = _vet_temperature(sensor, time, value, air_c, running, is_hot, settings)
             verdicts += _verdicts(sensor, (position, ""), time, outcome)
         if trust:
@@ -110,7 +112,9 @@ def _vet_temperature(
     # A shorted thermocouple reads the air at the short. No bearing cools to that so soon, or in motion.
     too_soon = elapsed_s <= (HOUR if running else 15 * MINUTE)
     falls_to_air = change_k <= -_SHORT_FALL_K and too_soon and abs(value - ambient_c) < _AT_AIR_K
-    sensor.reads_air = falls_to_air or (sensor.reads_air and not value - ambient_c > OFF_AIR_K)
+    if (falls_to_air or sensor.reads_air) and ambient_c == ambient_c:
+        sensor.air_c = ambient_c  # so that heat is believed again even if the ambient is lost
+    sensor.reads_air = falls_to_air or (sensor.reads_air and value - sensor.air_c <= OFF_AIR_K)
 
     if impossible or sensor.reads_air:
         _strike(sensor, time)

@@ -12,7 +12,7 @@ from monitor.health.prior import Priors
 from monitor.health.state import TrainState
 from monitor.pipeline.folding import Slice, check_at_once, fold_train
 from monitor.pipeline.intake import Inbox
-from monitor.pipeline.schedule import Turn, is_urgent, live_turn, upload_turn
+from monitor.pipeline.schedule import Turn, is_urgent, live_turn, present, upload_turn
 from monitor.pipeline.train import Train
 from monitor.steps.samples import NO_SAMPLES
 from monitor.steps.slots import INSTANT_S, slot_ends
@@ -61,7 +61,7 @@ class FoldQueue:
             turn = None if name in self._running else _turn(inbox, priors, now, len(self.waiting))
             if is_urgent(schedule, now) and (schedule.is_late or name in self._running):
                 schedule.urgent_at = None
-                if train.time > now - PAST_S:
+                if train.time > present(schedule, now) - PAST_S:
                     span, blocks = (min(now, train.time) - PAST_S, train.time), inbox.filed(priors.settings)
                     findings += check_at_once(train, blocks, priors, NO_SAMPLES, *span, now)
             if turn:

@@ -1,6 +1,6 @@
 """One train's readings as they arrive: each is timed, checked for heat, and made into samples."""
 
-from math import inf
+from math import ceil, inf
 
 from msgspec import Struct
 
@@ -8,7 +8,7 @@ from monitor.alarms.told import PAST_S, tell, tell_on_sight
 from monitor.core.events import Finding, Severity, TemperaturePoint, Verdict, VibrationPoint
 from monitor.core.features import MODELLED
 from monitor.core.readings import Reading
-from monitor.core.rules import ON_EVERY_READING, RULES
+from monitor.core.rules import HEAT_RULES, ON_EVERY_READING, RULES
 from monitor.core.settings.schema import BearingClass, Limit, Settings
 from monitor.health.limits import grade_of, message_of
 from monitor.health.sensors import BURNING_C, DEAD_RMS, TOP_RMS
@@ -16,7 +16,7 @@ from monitor.health.verdicts import GRADES
 from monitor.pipeline.ambient import Ambients
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.filing import file_samples
-from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S, hurry, note_late
+from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S, hurry, note_lag, note_late, present
 from monitor.pipeline.telling import finding
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps import clocks
@@ -36,6 +36,7 @@ class Levels(Struct, frozen=True):
     temperature: Limit
     calm_c: float
     calm_rise_k: float
+    heat_readings: int  # in a row, the most that a limit on heat asks for
     features: tuple[tuple[str, float, int], ...]  # name, lowest level, and readings in a row
 
 
@@ -46,6 +47,7 @@ def levels_of(settings: BearingClass) -> Levels:
         settings.limit("temperature"),
         settings.limit("temperature").lowest,
         settings.limit("rise").lowest,
+        max(settings.limit(name).readings for name in HEAT_RULES & ON_EVERY_READING),
         features,
     )
 
@@ -110,6 +112,8 @@ def note_time(train: Train, sensor: Sensor, time: float, arrival: float) -> None
     if (time < arrival - LATE_S or time < train.time - LATE_S) and not sensor.lags_steadily:
         sensor.late_at = arrival
         note_late(train.schedule, time, arrival)
+        if time > train.time:
+            note_lag(train.schedule, arrival - time, arrival)
 
 
 def take_context(inbox: Inbox, reading: Reading, time: float, arrival: float, samples: Collector) -> None:
@@ -143,9 +147,18 @@ def take_temperature(
             and rise_k - moved_k < levels.calm_rise_k <= rise_k
             and not bearing.is_near_limit
         ):
+            sensor.awaited = levels.heat_readings - 1
             _hurry_if_live(train, time, arrival, URGENT_S)
-        elif moved_k >= _NEAR_LIMIT_K and (bearing.is_near_limit or value >= levels.calm_c - _NOTABLE_K):
+        elif moved_k >= _NEAR_LIMIT_K and (
+            bearing.is_near_limit
+            or value >= levels.calm_c - _NOTABLE_K
+            or not HEAT_RULES.isdisjoint(train.standing_at(bearing.position))
+        ):
+            sensor.awaited = levels.heat_readings - 1
             _hurry_if_live(train, time, arrival, WATCHFUL_S)
+        elif sensor.awaited and ceil(time / MINUTE) > ceil(sensor.time / MINUTE):
+            sensor.awaited -= 1  # the readings that confirm it; a step keeps one a minute
+            _hurry_if_live(train, time, arrival, URGENT_S)
         sensor.time, sensor.value, sensor.repeated = time, value, 0.0
     return TemperaturePoint(train.name, bearing.position, time, value, rise_k), found
 
@@ -194,5 +207,5 @@ def _over_the_limit(
 
 
 def _hurry_if_live(train: Train, time: float, arrival: float, wait_s: float) -> None:
-    if arrival - time <= PAST_S or not train.schedule.is_late:
+    if present(train.schedule, arrival) - time <= PAST_S or not train.schedule.is_late:
         hurry(train.schedule, arrival + wait_s)

@@ -38,6 +38,8 @@ class Schedule(Struct, omit_defaults=True, gc=False):
     began: float = 0.0
     looked: float = 0.0
     earliest: float = inf  # since it was last looked at
+    lag_s: float = 0.0  # of the train's newest reading
+    lag_since: float = inf
 
 
 class Turn(Struct, frozen=True):
@@ -55,10 +57,21 @@ def note_arrival(schedule: Schedule, arrival: float) -> None:
 
 def note_late(schedule: Schedule, time: float, arrival: float) -> None:
     if abs(arrival - schedule.late_at) > UPLOAD_OVER_S:
-        schedule.began = arrival
+        schedule.began, schedule.lag_since = arrival, inf
     schedule.is_late, schedule.late_at = True, arrival
     if time < schedule.earliest:
         schedule.earliest = time
+
+
+def note_lag(schedule: Schedule, lag_s: float, arrival: float) -> None:
+    if schedule.lag_since > arrival or abs(lag_s - schedule.lag_s) > LATE_S:
+        schedule.lag_s, schedule.lag_since = lag_s, arrival
+
+
+def present(schedule: Schedule, now: float) -> float:
+    """By the train's clock. Late readings that keep pace with ours are no upload: that catches up."""
+    keeps_pace = schedule.is_late and schedule.late_at - schedule.lag_since >= UPLOAD_OVER_S
+    return now - schedule.lag_s if keeps_pace else now
 
 
 def upload_ends(schedule: Schedule, has_all_sent: bool) -> float:

@@ -28,6 +28,7 @@ class Sensor(Struct, omit_defaults=True, gc=False):
     late_at: float = 0.0  # the arrival of its latest late reading
     folded: float | None = None  # its value when the train was last folded
     over: int = 0  # readings in a row that are over a limit; negative for those that are not
+    awaited: int = 0  # readings that a limit on heat may still need, to confirm a change
 
     @property
     def lags_steadily(self) -> bool:
