@@ -24,6 +24,7 @@ _STANDS_OUT_K, _HARD_STOP_K = 12.0, 10.0
 _EXPLAINED_K = 8.0
 _SHED_C, _AT_AIR_K = 30.0, 3.0
 _HOT_TO_TOUCH_C = 60.0
+_BOGIE_BOXES = 4
 _RATE_WINDOW_S = 3 * MINUTE
 # A cold box warms quickly when the train sets off. A fast rise counts once the box stands out.
 _RATE_ABOVE_PEERS_K, _RATE_ABOVE_AMBIENT_K, _RATE_ABOVE_C = 8.0, 30.0, 60.0
@@ -123,6 +124,10 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
     critical_k = np.array([one.limit("rise").critical or np.inf for one in batch.classes])[signal.columns]
     is_beyond_weather = (rise_k >= critical_k) & (values >= _HOT_TO_TOUCH_C)
     is_beyond_weather &= ~(values - excess.side_c >= _STANDS_OUT_K)
+    if np.count_nonzero(batch.layout.located) > _BOGIE_BOXES:
+        # If every box of several bogies has that rise, the ambient reads low.
+        coolest_c = np.fmin.reduce(hold(heat.temperature_c, batch.times, LOOKBACK_S), axis=1)
+        is_beyond_weather &= values - coolest_c[signal.rows] >= _STANDS_OUT_K
     return Temperatures(
         Quantity(samples.sensors, samples.lanes, samples.times, values),
         rise_k,

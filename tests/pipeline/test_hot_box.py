@@ -36,6 +36,12 @@ def test_no_weather_explains_a_critical_rise_on_boxes_that_are_hot_to_the_touch(
     assert set(told) == {(position, "rise", "critical") for position in hot}
 
 
+def test_an_ambient_thermometer_that_fails_to_zero_in_summer_stops_no_train():
+    readings = train_rounds(lambda number, position: 35, 20, positions=POSITIONS[:8])
+    failing = [replace(one, ambient_c=33.0 * (one.time < T0 + 600)) for one in readings]
+    assert Bench().hear(failing).pages == []
+
+
 def test_a_train_that_has_just_left_a_warm_shed_in_hard_frost_is_not_hot():
     assert Bench().hear(rounds(0, (), 8, -35.0, 12)).told("rise") == []
 
