@@ -21,7 +21,7 @@ from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.checkpoints import CHECKPOINTS
 from monitor.pipeline.filing import stored_samples
 from monitor.pipeline.lagging import only_late
-from monitor.pipeline.schedule import UPLOAD_OVER_S, Turn, upload_ends
+from monitor.pipeline.schedule import UPLOAD_OVER_S, Turn, may_be_cut_off, upload_ends
 from monitor.pipeline.telling import finding, tell_difference, untold_raises
 from monitor.pipeline.train import Train
 from monitor.steps.context import AMBIENT_C, AMBIENT_HOLDS_S, context_of
@@ -91,6 +91,11 @@ def fold_train(
 
     ends = upload_ends(schedule, train.has_all_sent(schedule.began))
     doubtful = _doubtful(train, changes, lacking, now, priors) if 0 < ends - now <= UPLOAD_OVER_S else {}
+    if ends <= now and lacking and may_be_cut_off(schedule, now) and not train.has_all_sent(schedule.began):
+        # Many sensors do not fail together. What may be a hot box has waited long enough, but they can wait.
+        unsure = _doubtful(train, changes, lacking, now, priors)
+        doubtful = {name: time for name, time in unsure.items() if name[1] == "silence"}
+        ends = now + UPLOAD_OVER_S
     unsaid = only_late(train, blocks, [*before.values(), *changes]).union(doubtful)
     findings = tell_difference(train, before, changes, state, horizon, unsaid, now)
     schedule.again_at = ends if doubtful else None

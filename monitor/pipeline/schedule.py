@@ -9,7 +9,7 @@ from math import inf
 
 from msgspec import Struct
 
-from monitor.times import MINUTE
+from monitor.times import HOUR, MINUTE
 
 LATE_S = 2 * MINUTE  # a reading this old on arrival is part of an upload
 URGENT_S, WATCHFUL_S = 1.0, 5.0  # long enough for the other boxes' readings of the same moment
@@ -19,6 +19,7 @@ _PAUSE_S, _UNFINISHED_PAUSE_S = 3.0, 12.0
 _LAST_PAUSE_S = 25.0  # results are to stand within half a minute of an upload
 _WATERMARK_EVERY_S = 5.0
 _LONGEST_WAIT_S = 10 * MINUTE
+_RESUMES_S = 3 * HOUR  # an upload that was cut off
 
 
 class Schedule(Struct, omit_defaults=True, gc=False):
@@ -79,6 +80,11 @@ def upload_ends(schedule: Schedule, has_all_sent: bool) -> float:
     if not has_all_sent:
         return schedule.late_at + UPLOAD_OVER_S
     return min(schedule.late_at + _LAST_PAUSE_S, schedule.began + _LONGEST_WAIT_S)
+
+
+def may_be_cut_off(schedule: Schedule, now: float) -> bool:
+    """Nothing at all has come since an upload paused, so the link may have dropped in the middle of it."""
+    return 0 <= now - schedule.late_at < _RESUMES_S and schedule.heard - schedule.late_at < LATE_S
 
 
 def hurry(schedule: Schedule, at: float) -> None:

@@ -82,3 +82,22 @@ def test_a_hot_box_is_not_planned_for_later_on_a_train_that_has_hardly_run(extra
     advice = [health.advice for (position, _), health in uploaded(readings).health.items() if position == BOX]
     assert advice[-1] in allowed
     assert set(advice) <= {"run", *allowed}
+
+
+def cut_off(readings):
+    """The first day is known. Of the second, the last three boxes have yet to come."""
+    known = [one for one in readings if one.time < MIDNIGHT + DAY]
+    day = sorted(readings[len(known) :], key=lambda one: one.position)
+    sent = [one for one in day if one.position < "1-3R"]
+    return uploaded(known).take(sent, MIDNIGHT + 2 * DAY).wait(HOUR, 30), day[len(sent) :]
+
+
+def test_an_upload_that_is_finished_an_hour_later_pages_no_silence():
+    bench, rest = cut_off(service(2))
+    assert bench.take(rest, bench.now + 1).wait(600, 30).pages == []
+
+
+def test_an_upload_that_is_never_finished_tells_of_its_hot_box_and_later_of_its_silence():
+    bench, _ = cut_off(service(2, warmer_k=lambda hour: 25 * (hour > 36)))
+    assert {page.position for page in bench.pages} == {BOX}
+    assert "silence" in {page.rule for page in bench.wait(2.2 * HOUR, 60).pages}
