@@ -107,7 +107,8 @@ def compare_vibration(
     raw = logs - expected - [min(lane.settling, 0.0) if lane.baseline else np.nan for lane in lanes]
 
     # With no speed, a box may be first heard standing. It then leaps, but only to its train's level.
-    is_like_train = logs - low_median(logs, _TRACK_QUORUM)[:, None] < math.log(_UNLIKE_RATIO)
+    train_level = low_median(batch.by_box(samples, logs), _TRACK_QUORUM)[:, None]
+    is_like_train = logs - train_level < math.log(_UNLIKE_RATIO)
     is_young = np.array([one.samples < _YOUNG_STEPS for one in baselines]) & np.isnan(usual)
     sets_off = (raw > _SETS_OFF) & is_like_train & is_young
     raw[sets_off] = np.nan

@@ -101,3 +101,13 @@ def test_an_upload_that_is_never_finished_tells_of_its_hot_box_and_later_of_its_
     bench, _ = cut_off(service(2, warmer_k=lambda hour: 25 * (hour > 36)))
     assert {page.position for page in bench.pages} == {BOX}
     assert "silence" in {page.rule for page in bench.wait(2.2 * HOUR, 60).pages}
+
+
+def test_the_channels_of_one_box_are_no_train_that_sets_off():
+    dice = np.random.default_rng(0)
+    readings = [
+        Reading("T", "a", T0 + 600 * step, channel=channel, rms_g=dice.normal(1, 0.05) * (0.2, 3)[step > 80])
+        for step in range(120)
+        for channel in "wxyz"
+    ]
+    assert [page.rule for page in uploaded(readings).pages][:1] == ["vibration_trend"]
