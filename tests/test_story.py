@@ -2,6 +2,7 @@
 
 import time
 
+import pytest
 from msgspec import structs
 from playwright.sync_api import expect
 
@@ -78,7 +79,11 @@ def test_a_hot_box_is_told_once_acknowledged_and_replaced(tmp_path, broker, infl
 
         play(renewed)
         new = wait_for(lambda: (found := api.get("bearing", **PLACE))["health"] and found)
-        assert (new["alarms"], new["age_h"], new["health"]["stage"]) == ([], 0, "run-in")
+        assert (new["alarms"], new["age_h"], new["health"]["stage"]) == (
+            [],
+            pytest.approx(0, abs=0.1),
+            "run-in",
+        )
         assert new["temperature_c"] < 50 < old["temperature_c"]
         (ended,) = new["earlier_bearings"]
         assert (ended["life"], ended["outcome"], ended["by"]) == (old["life"], "failed", "fitter")

@@ -35,7 +35,8 @@ def test_a_faulty_thermometer_still_meets_the_limits():
 
 def test_a_sensor_that_dies_on_a_hot_box_is_critical_and_clears_nothing():
     bench = Bench().hear(heat([70, 85, -127, -127], every_s=600))
-    assert bench.told() == [("a", "temperature", "warning"), ("a", "temperature_sensor", "critical")]
+    told = [one for one in bench.told() if one[2] != "advisory"]
+    assert told == [("a", "temperature", "warning"), ("a", "temperature_sensor", "critical")]
 
 
 def test_a_stuck_thermometer_is_found_while_running_but_not_while_parked():

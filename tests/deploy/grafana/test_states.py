@@ -1,5 +1,7 @@
 """States that would take a daemon long to reach, written with its own alarm book and line writer."""
 
+from time import time as now
+
 import pytest
 
 from monitor.alarms.notices import notice_of
@@ -9,7 +11,6 @@ from monitor.publish.lines import Lines
 from monitor.times import DAY
 from tests.daemon.process import Daemon, publish
 from tests.daemon.service.sensors import temperature
-from tests.deploy.grafana.depot import NOW
 from tests.deploy.grafana.standin import Page
 from tests.publish.influx.points import points as point
 from tests.servers import wait_for
@@ -40,15 +41,16 @@ def health(train, position, time, mission_reliability, rul_h, calibrated=True):
     return Lines("depot").health(train, one)
 
 
-def raised(book, train, position, rule, severity, kind=Kind.CONDITION, time=NOW - 400 * DAY):
+def raised(book, train, position, rule, severity, kind=Kind.CONDITION):
+    time = now() - 400 * DAY
     return book.report(Finding(time, train, position, rule, kind, Severity(severity), "Look."), time)
 
 
-def stated(events, site="depot", at=NOW):
+def stated(events, site="depot", at=None):
     """As the daemon would write them: each change, and then how they stand."""
     latest = {(event.train, event.position, event.rule): notice_of(event, ()) for event in events}.values()
     totals = {one: sum(n.severity == one and n.state != "cleared" for n in latest) for one in Severity}
-    return Lines(site).alarms(events) + Lines(site).standing(at, latest, totals)
+    return Lines(site).alarms(events) + Lines(site).standing(at or now(), latest, totals)
 
 
 def test_a_site_that_has_gone_quiet_shows_no_data_beside_one_that_is_all_clear(write):
@@ -58,9 +60,9 @@ def test_a_site_that_has_gone_quiet_shows_no_data_beside_one_that_is_all_clear(w
             stated([], name, last_heard) + lines.status(last_heard, {"uptime_s": 9}) + lines.temperature(hot)
         )
 
-    page = write(site("quiet", NOW - 3600))
+    page = write(site("quiet", now() - 3600))
     assert page.render("Critical alarms") == ["No data"]
-    page = write(site("well", NOW))
+    page = write(site("well", now()))
     assert page.render("Critical alarms") == ["0"]
     assert {row["site"]: row["shown"]["alarm"] for row in page.rows(RANKING)} == {
         "quiet": "no data",
@@ -92,7 +94,9 @@ def test_a_daemon_restates_what_stands_at_a_start_and_says_when_it_clears(tmp_pa
 def test_a_hot_box_with_the_longest_life_leads_ten_thousand_bearings(write):
     lines, book = Lines("depot"), AlarmRegistry()
     fleet = [(f"T{train}", f"{box}") for train in range(100) for box in range(100)]
-    points = [health(*bearing, NOW, (index + 1) / 10_000, index + 1.0) for index, bearing in enumerate(fleet)]
+    points = [
+        health(*bearing, now(), (index + 1) / 10_000, index + 1.0) for index, bearing in enumerate(fleet)
+    ]
     hot, warm, worn, silent, hinted = fleet[-1], fleet[-2], fleet[1], fleet[2], fleet[3]
     events = [
         *raised(book, *hot, "temperature", "critical"),
@@ -104,7 +108,7 @@ def test_a_hot_box_with_the_longest_life_leads_ten_thousand_bearings(write):
         *raised(book, *hinted, "rul", "advisory"),
     ]
     temperatures = [
-        TemperaturePoint(*bearing, NOW, 105.0 if bearing == hot else 30.0, None) for bearing in fleet
+        TemperaturePoint(*bearing, now(), 105.0 if bearing == hot else 30.0, None) for bearing in fleet
     ]
     page = write("".join(points) + lines.temperature(temperatures) + stated(events))
 
@@ -120,7 +124,7 @@ def test_a_hot_box_with_the_longest_life_leads_ten_thousand_bearings(write):
 
 
 def test_a_value_that_has_gone_is_not_taken_from_an_older_point(write):
-    points = [health("T", "A", NOW - 20 * DAY, 0.1, 5.0, False), health("T", "A", NOW, 1.0, None)]
+    points = [health("T", "A", now() - 20 * DAY, 0.1, 5.0, False), health("T", "A", now(), 1.0, None)]
     page = write("".join(points), lookback="30d")
     (row,) = page.rows(RANKING)
     assert (row["risk"], row["rul_p50_h"], row["shown"]["calibrated"]) == (0, None, "calibrated")
@@ -129,9 +133,9 @@ def test_a_value_that_has_gone_is_not_taken_from_an_older_point(write):
 def test_acknowledged_and_shelved_alarms_still_stand_until_the_bearing_is_replaced(write):
     book = AlarmRegistry()
     events = [event for box in "ABC" for event in raised(book, "T", box, "temperature", "critical")]
-    events += book.acknowledge("T", "A", None, "night shift", "Seen.", NOW - 60)
-    events += book.shelve("T", "B", None, NOW + DAY, None, None, NOW - 50)
-    events += book.retire("T", "C", None, NOW - 40)
+    events += book.acknowledge("T", "A", None, "night shift", "Seen.", now() - 60)
+    events += book.shelve("T", "B", None, now() + DAY, None, None, now() - 50)
+    events += book.retire("T", "C", None, now() - 40)
     page = write(stated(events))
     standing = {row["position"]: row["state"] for row in page.rows("Standing alarms")}
     assert standing == {"A": "acknowledged", "B": "shelved"}
