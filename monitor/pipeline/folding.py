@@ -95,7 +95,9 @@ def fold_train(
         # Many sensors do not fail together. What may be a hot box has waited long enough, but they can wait.
         unsure = _doubtful(train, changes, lacking, now, priors)
         doubtful = {name: time for name, time in unsure.items() if name[1] == "silence"}
-        ends = now + UPLOAD_OVER_S
+        ends, schedule.cut_off_at = now + UPLOAD_OVER_S, schedule.cut_off_at or schedule.late_at
+    if not doubtful:
+        schedule.cut_off_at = None
     unsaid = only_late(train, blocks, [*before.values(), *changes]).union(doubtful)
     findings = tell_difference(train, before, changes, state, horizon, unsaid, now)
     schedule.again_at = ends if doubtful else None

@@ -41,6 +41,7 @@ class Schedule(Struct, omit_defaults=True, gc=False):
     earliest: float = inf  # since it was last looked at
     lag_s: float = 0.0  # of the train's newest reading
     lag_since: float = inf
+    cut_off_at: float | None = None  # of the first upload whose silences are still held back
 
 
 class Turn(Struct, frozen=True):
@@ -84,7 +85,8 @@ def upload_ends(schedule: Schedule, has_all_sent: bool) -> float:
 
 def may_be_cut_off(schedule: Schedule, now: float) -> bool:
     """Nothing at all has come since an upload paused, so the link may have dropped in the middle of it."""
-    return 0 <= now - schedule.late_at < _RESUMES_S and schedule.heard - schedule.late_at < LATE_S
+    since = schedule.cut_off_at or schedule.late_at  # further uploads do not put the wait off
+    return 0 <= now - since < _RESUMES_S and schedule.heard - schedule.late_at < LATE_S
 
 
 def hurry(schedule: Schedule, at: float) -> None:

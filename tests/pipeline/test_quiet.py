@@ -111,3 +111,13 @@ def test_the_channels_of_one_box_are_no_train_that_sets_off():
         for channel in "wxyz"
     ]
     assert [page.rule for page in uploaded(readings).pages][:1] == ["vibration_trend"]
+
+
+def test_hourly_uploads_do_not_put_off_the_silence_of_a_dead_car_for_ever():
+    bench, dead = Bench(), set(POSITIONS[8:16])
+    for hour in range(9):
+        times = [T0 + hour * HOUR + 600 * step for step in range(6)]
+        alive = POSITIONS[: 16 if hour < 3 else 8]
+        readings = [Reading("T", at, t, 35 + t % 7 / 10, 10.0, 100.0) for t in times for at in alive]
+        bench.take(readings, times[-1] + 600).wait(HOUR - 120, 120)
+    assert {page.position for page in bench.pages if page.rule == "silence"} == dead
