@@ -12,7 +12,7 @@ _WRONG_TIMES_TO_GIVE_UP = 3
 _RIGHT_TIMES_TO_CLEAR = 10  # at most
 _COARSEST_STAMP_S = MINUTE
 _TICK_S = 1e-5  # sets apart readings that have no time and arrive together
-_LAG_S, _LAG_LASTS_S = 10 * MINUTE, 30 * MINUTE
+_LAG_S, _LAG_LASTS_S = 10 * MINUTE, 15 * MINUTE  # known before a new sensor's habit is, or it seems silent
 
 
 class Sensor(Struct, omit_defaults=True, gc=False):

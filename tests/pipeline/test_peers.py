@@ -252,3 +252,9 @@ def test_a_backlog_sent_box_by_box_is_no_silence():
     readings = train_rounds(step_up(0), rounds=48, every_s=300, stagger=True)
     backlog = sorted(readings[32 * 24 :], key=lambda reading: reading.position)
     assert Bench().hear(readings[: 32 * 24]).hear(backlog, readings[-1].time).told() == []
+
+
+@pytest.mark.parametrize("every_s", [240, 300, 420])
+def test_a_slow_clock_is_no_silence(every_s):
+    readings = train_rounds(step_up(0), 14, every_s, positions=POSITIONS[8:16])
+    assert with_slow_clock(readings, 3600).told("silence") == []
