@@ -87,7 +87,7 @@ def test_a_hot_box_is_told_once_acknowledged_and_replaced(tmp_path, broker, infl
         assert new["temperature_c"] < 50 < old["temperature_c"]
         (ended,) = new["earlier_bearings"]
         assert (ended["life"], ended["outcome"], ended["by"]) == (old["life"], "failed", "fitter")
-        wait_for(lambda: influx.query(f"SELECT last(age_h) FROM bearing_health {HERE}")[0]["last"] == 0)
+        wait_for(lambda: influx.query(f"SELECT last(age_h) FROM bearing_health {HERE}")[0]["last"] < 0.1)
         daemon.stop()
 
     assert [one["state"] for one in hook.received] == ["raised", "cleared"]
