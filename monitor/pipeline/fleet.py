@@ -23,7 +23,7 @@ from monitor.pipeline.output import Output
 from monitor.pipeline.schedule import LATE_S, Turn, hurry, note_arrival
 from monitor.pipeline.telling import finding
 from monitor.pipeline.train import Bearing, Train, life_number
-from monitor.steps.clocks import AHEAD_S, EARLIEST, Sensor, believable
+from monitor.steps.clocks import AHEAD_S, EARLIEST, PUT_BACK_S, Sensor, believable, was_put_back
 from monitor.steps.samples import Collector
 from monitor.steps.slots import INSTANT_S
 from monitor.times import DAY, HOUR, iso
@@ -133,6 +133,7 @@ class Fleet:
                 time is None
                 or not EARLIEST < time <= horizon >= train.time
                 or time == sensor.time
+                or time < sensor.time - PUT_BACK_S
                 or (bearing and bearing.wrong_times)
             ):
                 time, is_placed = self._time_of(inbox, bearing, sensor, reading, arrival)
@@ -295,7 +296,7 @@ class Fleet:
             time, is_placed, findings = intake.time_of(train, bearing, sensor, reading, arrival)
             self.out.findings += findings
         elif reading.time is not None and believable(reading.time, arrival, train.time):
-            time = reading.time
+            time = arrival if was_put_back(sensor, reading.time, arrival) else reading.time
         else:
             time = train.time if train.schedule.is_late and arrival - train.time > DAY else arrival
         if is_placed and train.time > arrival + AHEAD_S and abs(time - arrival) <= AHEAD_S:

@@ -57,6 +57,8 @@ def fold_train(
     """`closes` keeps the steps of the open batch too, as if no more could come."""
     since = train.folding_from = min(train.folding_from, train.dirty_from)
     train.dirty_from, schedule = inf, train.schedule
+    if turn.until == inf:
+        train.rising_from, train.rise_from = min(train.rising_from, train.rise_from), inf
     if (state := checkpoints.latest_before(train, blocks, since)) is None:
         yield from (Slice() for _ in checkpoints.rebuild(train, blocks, priors))
         state = checkpoints.latest_before(train, blocks, since) or TrainState()
@@ -85,9 +87,9 @@ def fold_train(
         yield Slice(news, departures=folded.departures)
     if checkpoint:
         _save(blocks, checkpoint, unsaved)
-    if turn.until == inf and train.rise_from < inf:
-        first, train.rise_from = train.rise_from, inf
-        yield from (Slice(rises=rises) for rises in _rises(train, blocks, first))
+    if turn.until == inf and train.rising_from < inf:
+        yield from (Slice(rises=rises) for rises in _rises(train, blocks, train.rising_from))
+        train.rising_from = inf
 
     ends = upload_ends(schedule, train.has_all_sent(schedule.began))
     doubtful = _doubtful(train, changes, lacking, now, priors) if 0 < ends - now <= UPLOAD_OVER_S else {}

@@ -61,7 +61,7 @@ class Inbox:
         self.train, self.blocks = train, blocks
         self.samples = Collector()
         self.unplaced = Collector()  # with a time that is impossible, or older than the backlog
-        self.ambients = Ambients()
+        self.ambients = Ambients(train.time)
         if train.ambient_c is not None:
             self.ambients.note(train.context.time or train.time, train.ambient_c)
 
@@ -81,7 +81,7 @@ def time_of(
     time, findings = reading.time, list[Finding]()
     if time is None:
         return clocks.stand_in(sensor, arrival, AHEAD_S), True, findings
-    is_right = clocks.believable(time, arrival, train.time)
+    is_right = clocks.believable(time, arrival, train.time) and not clocks.was_put_back(sensor, time, arrival)
     is_right = (
         is_right and not clocks.has_stopped(sensor, time, reading.temperature_c, arrival)
         if sensor is bearing.thermometer
@@ -131,9 +131,9 @@ def take_temperature(
     inbox: Inbox, bearing: Bearing, levels: Levels, value: float, time: float, arrival: float, is_placed: bool
 ) -> tuple[TemperaturePoint, Finding | None]:
     train, sensor = inbox.train, bearing.thermometer
-    ambient_c = inbox.ambients.at(time)
+    ambient_c, is_in_doubt = inbox.ambients.at(time)
     rise_k = None if ambient_c is None else round(value - ambient_c, 6)
-    if rise_k is None and is_placed and inbox.ambients.is_before_all(time):
+    if is_in_doubt and is_placed:
         train.rise_from = min(train.rise_from, time)
     (inbox.samples if is_placed else inbox.unplaced).add(("temperature_c", bearing.position, ""), time, value)
 

@@ -83,6 +83,7 @@ class Train(Struct, omit_defaults=True):
     folding_from: float = inf  # the same, of a fold that has not ended
     folded_until: float = -inf
     rise_from: float = inf  # the earliest temperature that was stored before its ambient came
+    rising_from: float = inf  # the same, for the fold that is running
 
     def records(self) -> Records:
         fittings = {position: bearing.fittings for position, bearing in self.bearings.items()}

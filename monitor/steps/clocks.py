@@ -8,6 +8,9 @@ EARLIEST = 1.0e9  # September 2001; clocks that lose power fall back to 1970, 19
 LATEST = 4.1e9
 AHEAD_S = 5 * MINUTE
 
+PUT_BACK_S = 10 * MINUTE
+
+_KEEPS_PACE_S, _PACE_SLACK_S = 90.0, 20.0
 _WRONG_TIMES_TO_GIVE_UP = 3
 _RIGHT_TIMES_TO_CLEAR = 10  # at most
 _COARSEST_STAMP_S = MINUTE
@@ -23,6 +26,8 @@ class Sensor(Struct, omit_defaults=True, gc=False):
     stood_in: float = 0.0  # the time given to its latest reading that had none of use
     repeated: float = 0.0  # the arrival at which its newest time first came again, with another value
     stopped: float = 0.0  # the time at which its clock was found to stand still
+    back_s: float = 0.0  # how late its readings are, while they are older than its newest
+    back_since: float = 0.0
     lag_s: float = 0.0  # behind its train
     lag_since: float = 0.0
     late_at: float = 0.0  # the arrival of its latest late reading
@@ -54,6 +59,19 @@ def has_stopped(sensor: Sensor, time: float, value: float | None, arrival: float
         if arrival - sensor.repeated > _COARSEST_STAMP_S and arrival - time > AHEAD_S:
             sensor.stopped = time
     return time == sensor.stopped
+
+
+def was_put_back(sensor: Sensor, time: float, arrival: float) -> bool:
+    """Old times that keep pace with their arrival, while nothing newer comes. A backlog would catch up."""
+    if time >= sensor.time - PUT_BACK_S:
+        return False
+    has_newer = sensor.back_since < sensor.time != sensor.stood_in
+    if has_newer or abs(arrival - time - sensor.back_s) > _PACE_SLACK_S:
+        sensor.back_s, sensor.back_since = arrival - time, arrival
+    if arrival - sensor.back_since < _KEEPS_PACE_S:
+        return False
+    sensor.stood_in = max(sensor.stood_in, arrival)
+    return True
 
 
 def count_wrong(wrong_times: int, is_right: bool) -> int:

@@ -146,6 +146,27 @@ def test_a_clock_that_stays_wrong_is_replaced_by_arrival(stamp):
     assert [(f.severity, f.past) for f in bench.findings if f.rule == "temperature"] == [("critical", False)]
 
 
+def test_a_clock_that_is_put_back_an_hour_gives_one_standing_alarm():
+    bench = Bench()
+    for minute, value in enumerate([*noisy(30, 120), *range(30, 110, 2), *noisy(110, 40)]):
+        now = T0 + 60 * minute
+        stamp = now - HOUR * (minute >= 118)
+        bench.take([Reading("T", "", stamp, ambient_c=5.0), Reading("T", "a", stamp, float(value))], now)
+    assert bench.settle().levels("temperature") == ["warning", "critical"]
+    assert not any(page.past for page in bench.pages)
+    assert bench.levels("clock") == ["advisory"]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_late_temperature_gets_its_rise_from_the_nearest_ambient_however_long_ago_that_came(restarts):
+    ambients = [Reading("T", "", T0 + 60 * minute, ambient_c=minute / 10) for minute in range(100)]
+    bench = Bench().take(ambients[1:] + heat([30], start=T0 + 6000)).settle()
+    bench = (bench.restart() if restarts else bench).take(ambients[:1], T0 + 6010).wait(30)
+    bench.take(heat([30], start=T0 + 60 * 50), T0 + 6050).settle()
+    rises = {point.time: point.rise_k for point in bench.temperatures}
+    assert rises[T0 + 60 * 50] == 25
+
+
 def test_a_train_that_wakes_in_1970_after_a_week_is_watched_again():
     bench = Bench().take(heat([30]))
     for minute, value in enumerate(noisy(30, 121)):
