@@ -1,7 +1,8 @@
-"""By its stamps, a box with a slow clock leads each warm-up. Put back by its lag, it is like the others."""
+"""By its stamps, a box with a slow clock seems silent, and leads each warm-up. Its lag explains both."""
 
 from collections.abc import Iterable
 from math import inf
+from statistics import median_low
 
 import numpy as np
 
@@ -12,11 +13,23 @@ from monitor.health.batch import LOOKBACK_S
 from monitor.health.verdicts import AlarmName
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.filing import stored_samples
-from monitor.pipeline.train import Train
+from monitor.pipeline.train import Bearing, Train
 from monitor.steps.samples import NO_QUANTITY, join
+from monitor.times import HOUR
 
 _COMPARED = HEAT_RULES - {"temperature"}
 _ALIKE_K = 8.0
+_MISSED_READINGS = 4
+
+
+def keeps_pace(train: Train, bearing: Bearing, silence: Verdict | None) -> bool:
+    """It has a sensor that lags steadily, and none such has fallen far further behind the other boxes."""
+    if not (lagging := [sensor for sensor in bearing.sensors() if sensor.lags_steadily]):
+        return False
+    if silence and not bearing.channels.get(silence.source, bearing.thermometer).lags_steadily:
+        return False  # it is another of its sensors that is silent
+    heard = median_low(one.heard for one in train.bearings.values() if one.heard)
+    return all(heard - one.time - one.lag_s <= max(HOUR, _MISSED_READINGS * one.gap_s) for one in lagging)
 
 
 def only_late(train: Train, blocks: Blocks, verdicts: Iterable[Verdict]) -> set[AlarmName]:

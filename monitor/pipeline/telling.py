@@ -11,6 +11,7 @@ from monitor.core.events import WHOLE_TRAIN, Finding, Verdict, rank
 from monitor.core.rules import POINTS_TO, RULES, finding_of
 from monitor.health.state import TrainState
 from monitor.health.verdicts import AlarmName
+from monitor.pipeline.lagging import keeps_pace
 from monitor.pipeline.train import Train
 
 
@@ -53,6 +54,8 @@ def tell_difference(
         fitted = bearing.fitting.time if bearing else inf if position in train.vacant else -inf
         own = [change for change in by_name[name] if change.time > fitted]
         now_stands = (own[-1] if own else before.get(name)) if name in waiting else standing.get(name)
+        if rule == "silence" and bearing and keeps_pace(train, bearing, now_stands):
+            own, now_stands = [], None
         reached = _reached(state, position, rule)
         well = Verdict(
             max(reached, 0.0), position, rule, None, "it no longer holds, on the readings now known."
@@ -86,9 +89,6 @@ def _not_the_folds(train: Train) -> Iterable[AlarmName]:
         bearing = train.bearings.get(position)
         if bearing and bearing.fitting.is_used and bearing.fitting.brought is None:
             yield from ((position, rule) for rule in rules)  # its wear has yet to come from where it was
-    for position, bearing in train.bearings.items():
-        if any(sensor.lags_steadily for sensor in bearing.sensors()):
-            yield position, "silence"
 
 
 def _reached(state: TrainState, position: str, rule: str) -> float:

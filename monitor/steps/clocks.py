@@ -14,6 +14,7 @@ _KEEPS_PACE_S, _PACE_SLACK_S = 90.0, 20.0
 _WRONG_TIMES_TO_GIVE_UP = 3
 _RIGHT_TIMES_TO_CLEAR = 10  # at most
 _COARSEST_STAMP_S = MINUTE
+_GAP_FADES = 0.95
 _TICK_S = 1e-5  # sets apart readings that have no time and arrive together
 _LAG_S, _LAG_LASTS_S = 10 * MINUTE, 15 * MINUTE  # known before a new sensor's habit is, or it seems silent
 
@@ -34,6 +35,7 @@ class Sensor(Struct, omit_defaults=True, gc=False):
     folded: float | None = None  # its value when the train was last folded
     over: int = 0  # readings in a row that are over a limit; negative for those that are not
     awaited: int = 0  # readings that a limit on heat may still need, to confirm a change
+    gap_s: float = 0.0  # the longest between two of its lagging readings, of late
 
     @property
     def lags_steadily(self) -> bool:
@@ -92,6 +94,8 @@ def stand_in(sensor: Sensor, arrival: float, within_s: float) -> float:
 
 def note_lag(sensor: Sensor, time: float, newest: float) -> None:
     lag_s = newest - time
+    if sensor.lag_s:
+        sensor.gap_s = max(time - sensor.time, sensor.gap_s * _GAP_FADES)
     if time <= sensor.time or lag_s < _LAG_S:
         sensor.lag_s = 0.0
     elif not sensor.lag_s or abs(lag_s - sensor.lag_s) > _LAG_S:

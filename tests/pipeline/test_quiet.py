@@ -121,3 +121,17 @@ def test_hourly_uploads_do_not_put_off_the_silence_of_a_dead_car_for_ever():
         readings = [Reading("T", at, t, 35 + t % 7 / 10, 10.0, 100.0) for t in times for at in alive]
         bench.take(readings, times[-1] + 600).wait(HOUR - 120, 120)
     assert {page.position for page in bench.pages if page.rule == "silence"} == dead
+
+
+@pytest.mark.parametrize(("every_s", "slow_s"), [(300, 1200), (2 * HOUR, 12 * HOUR)])
+def test_a_sensor_with_a_slow_clock_is_silent_when_it_stops_and_only_until_it_is_back(every_s, slow_s):
+    bench = Bench()
+    for numbers, is_alive, is_silent in (range(24), 1, 0), (range(24, 48), 0, 1), (range(48, 60), 1, 0):
+        for time in (T0 + every_s * number for number in numbers):
+            boxes = [at for at in POSITIONS[:8] if is_alive or at != BOX]
+            value_c = 35 + time % 7 / 10
+            bench.hear(
+                [Reading("T", at, time - slow_s * (at == BOX), value_c, 10, 100) for at in boxes], time
+            )
+        assert bench.standing() == ({(BOX, "silence", "warning")} if is_silent else set())
+    assert [page.rule for page in bench.pages] == ["silence"]
