@@ -16,6 +16,7 @@ from monitor.core.settings import Settings
 from monitor.core.settings.kinds import Secret
 from monitor.core.settings.notify import Route
 from monitor.core.settings.schema import InfluxDb, Windows
+from monitor.daemon.crew.handing_over import hand_over
 from monitor.store import deliveries, files
 from monitor.store.migrations import newest_format
 from monitor.store.refused import Refusal
@@ -73,6 +74,8 @@ def live(yard):
     desk.acknowledge("T1", "1-1L", None, "night shift", "Held at Köln", yard.now)
     desk.shelve("T2", "1-2R", None, yard.now + 30 * DAY, "day shift", "Sensor on order", yard.now)
     yard.replace("T2 1-1L", outcome="failed", serial="B-902", by="fitter")
+    yard.run(1, trains=["T3"])
+    hand_over(yard.depot, "T3", yard.now)
     yard.now += 3 * HOUR
     yard.run(1, hot=["T1 1-1L", "T2 1-2R"])
     yard.depot.take([Reading("T1", "1-2L", START + 6 * HOUR, 90.0)], yard.now)  # a backlog
