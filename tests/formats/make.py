@@ -89,7 +89,7 @@ def live(yard):
     yard.now += 60
     # This one is in the journal only.
     yard.depot.take([Reading("T1", "1-1R", yard.now, 36.6)], yard.now, [RECEIPTS[1]])
-    yard.commit()
+    yard.depot.commit(yard.now)
 
 
 def main():
