@@ -137,6 +137,7 @@ def compare_heat(
     is_cooled = is_known & (
         cooled_k > _COOLED_K + weather_k + 2 * np.sqrt(expected.model_var)[:, None] * ~is_uneven
     )
+    is_cooled &= is_uneven | (not weather_k)  # with no ambient, one warm box may as well be hot in cold air
     unsure_k = 2 * np.sqrt(expected.doubt_var + train.duty.baseline.variance) + weather_k
     margin_k = np.minimum(unsure_k[:, None], cooled_k)
     over_duty_k = np.where(is_cooled, above_k - cooled_k - margin_k, np.nan)

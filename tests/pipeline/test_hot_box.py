@@ -1,5 +1,7 @@
 """Heat that must be neither explained away nor kept waiting for the end of a step."""
 
+import random
+
 import pytest
 from msgspec.structs import replace
 
@@ -84,3 +86,21 @@ def test_a_thermometer_that_was_shorted_is_believed_again_once_it_shows_heat(amb
     bench = Bench().hear(readings)
     assert bench.levels("temperature_sensor") == ["warning"]
     assert bench.told("peers") == [("1-1L", "peers", "critical")]
+
+
+def test_a_cold_snap_with_no_ambient_is_not_taken_for_snow_that_spared_the_hot_box():
+    dice, readings, rise_k, air_c = random.Random(0), [], 0.0, 20.0
+    for step in range(92 * 6):
+        hour, time = step / 6, T0 - T0 % 86_400 + 600 * step
+        runs = 6 <= hour % 24 < 22
+        rise_k += (28 * runs - rise_k) / 3
+        air_c += ((20 if hour < 54 else -5) - air_c) / 40
+        hot_k = min(max(hour - 80, 0) * 12, 36) * rise_k / 28
+        readings.append(Reading("T", "", time, speed_kmh=100.0 * runs))
+        readings += [
+            Reading("T", name, time, air_c + rise_k + dice.gauss(0, 0.3) + hot_k * (name == "1-2L"))
+            for name in POSITIONS[:8]
+        ]
+    pages = Bench().hear(readings, readings[-1].time).pages
+    assert {page.position for page in pages} == {"1-2L"}
+    assert pages[-1].severity == "critical"
