@@ -140,6 +140,7 @@ class Depot:
         for place, peak_c in peaks.items():
             limit = self._limits(place).limit("temperature")
             if limit.readings == 1 and grade_of(limit, peak_c, 0) == 2:
+                self.alarms.registry.measure(place, "temperature", peak_c)
                 self.alarms.follow_heat(place, peak_c, now, {"temperature", *self._over(place)})
 
     def _follow_values(self, out: Output, now: float) -> None:
