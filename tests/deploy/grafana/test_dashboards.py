@@ -188,7 +188,9 @@ def test_a_bearing_shows_its_forecasts(filled):
     hazards = filled.query(
         f"SELECT hazard_per_h FROM bearing_model WHERE site='{NORTH}' AND train='T1' AND position='1-2L'"
     )
-    assert page.lines("Hazard") == {"Hazard": [row["hazard_per_h"] for row in hazards]}
+    stored = [row["hazard_per_h"] for row in hazards]
+    # A step is stamped with its end, which for the newest may be after the panel's range.
+    assert page.lines("Hazard") in ({"Hazard": stored}, {"Hazard": stored[:-1]})
 
 
 @pytest.mark.parametrize("name", ["train", "bearing"])
