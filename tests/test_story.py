@@ -64,8 +64,8 @@ def test_a_hot_box_is_told_once_acknowledged_and_replaced(tmp_path, broker, infl
             assert (len(hook.received), len(mail.received)) == (1, 1)
             page.reload()
             expect(job).to_contain_text("night shift")
-            old = api.get("bearing", **PLACE)
-            assert old["age_h"] > 0.5
+            # Age comes from the fold, which waits for the upload to pause.
+            old = wait_for(lambda: (found := api.get("bearing", **PLACE))["age_h"] > 0.5 and found)
 
             # The bearing is replaced.
             act(
