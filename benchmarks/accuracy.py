@@ -19,12 +19,12 @@ from monitor.analysis.backtest import MONITOR, Trial, leave_one_out, summarise
 from monitor.analysis.backtest.baselines import Record, record_of
 from monitor.analysis.backtest.scores import score_moments
 from monitor.analysis.backtest.trials import judge, replay_life
-from monitor.analysis.fitting import fit_fleet, study_lives
+from monitor.analysis.fit import fit_fleet, study_lives
 from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings import load_settings
 from monitor.health.model_file import FleetModel
 from monitor.ingest.files import read_lives, read_readings
-from monitor.pipeline.recorded import by_train
+from monitor.pipeline.replay import by_train
 
 Row = Sequence[object]
 Runs = tuple[Sequence[Reading], Sequence[LifeRecord]]

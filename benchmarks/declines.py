@@ -9,11 +9,11 @@ import numpy as np
 
 from monitor.analysis.backtest.policies import Comparison, Costs, compare_policies
 from monitor.analysis.backtest.scores import score_moments
-from monitor.analysis.fitting import History, fit_fleet, history_of, study_lives
-from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
+from monitor.analysis.fit import History, fit_fleet, history_of, study_lives
+from monitor.analysis.fit.life_steps import LifeSteps, steps_of
 from monitor.core.settings.schema import Planning, Settings
 from monitor.health.model_file import FleetModel
-from monitor.pipeline.recorded import by_train
+from monitor.pipeline.replay import by_train
 from monitor.simulation import run_to_failure
 from monitor.simulation.scenario import Shape
 from monitor.times import DAY

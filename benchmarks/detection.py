@@ -22,7 +22,7 @@ from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
 from monitor.ingest.files import read_readings
 from monitor.pipeline.fleet import Fleet
-from monitor.pipeline.recorded import by_train, run_readings
+from monitor.pipeline.replay import by_train, run_readings
 from monitor.simulation import Fault, Scenario, episodes, simulate
 from monitor.simulation.scenario import BEARING_FAULTS, FaultKind
 from monitor.times import DAY, HOUR, MINUTE

@@ -35,7 +35,7 @@ _ADVICE_FORGOTTEN_S = 14 * DAY
 _ONE_INCIDENT_S = DAY / 2
 
 
-class Heard(Struct, omit_defaults=True):
+class RouteMemory(Struct, omit_defaults=True):
     """What one route knows of one bearing. Stored by field name: a new field needs a default."""
 
     ranks: dict[Kind, int] = {}  # the severity that it believes stands
@@ -50,7 +50,7 @@ class Heard(Struct, omit_defaults=True):
 
 
 class Pager:
-    def __init__(self, routes: Mapping[str, Route], heard: dict[Place, dict[str, Heard]]) -> None:
+    def __init__(self, routes: Mapping[str, Route], heard: dict[Place, dict[str, RouteMemory]]) -> None:
         self.routes = routes
         self.heard = heard
         self._due: dict[Place, float] = {}
@@ -68,8 +68,8 @@ class Pager:
         pages = []
         due = min((a.shelf.until for a in alarms if a.shelf and a.owed_since is not None), default=math.inf)
         for name, route in self.routes.items():
-            heard = known.setdefault(name, Heard())
-            view = _View(route, heard, [alarm for alarm in alarms if covers(route, alarm)], alarms)
+            heard = known.setdefault(name, RouteMemory())
+            view = _RouteView(route, heard, [alarm for alarm in alarms if covers(route, alarm)], alarms)
             pages += [(name, notice) for notice in view.notices(now, changed, unshelved)]
             due = min(due, view.reminder_due(), view.escalation_due())
         if any(alarm.phase is not Phase.NORMAL for alarm in alarms):
@@ -91,11 +91,11 @@ class Pager:
         self.heard |= {new: self.heard.pop(old, {}) for old, new in moves.items()}
 
 
-class _View(Struct):
+class _RouteView(Struct):
     """One bearing as one route sees it."""
 
     route: Route
-    heard: Heard
+    heard: RouteMemory
     alarms: list[Alarm]  # those that the route covers, the most urgent first
     everything: Sequence[Alarm]
 

@@ -36,7 +36,7 @@ class Told(Struct, gc=False, omit_defaults=True):
         return any(told >= wanted and a - _SLACK_S <= end and start <= b + _SLACK_S for told, a, b in spells)
 
 
-class News(Struct, frozen=True):
+class Update(Struct, frozen=True):
     verdict: Verdict
     past: bool
     caught_up: bool = False  # it was told as past, and the same run of readings has reached the present
@@ -46,16 +46,16 @@ def is_past(time: float, now: float) -> bool:
     return now - time > PAST_S
 
 
-def tell(told: Told, verdict: Verdict, past: bool) -> News:
+def tell(told: Told, verdict: Verdict, past: bool) -> Update:
     if verdict.severity is not told.severity:
         _remember(told, told.severity, told.since, max(verdict.time, told.since))
         told.since = verdict.time
     told.severity, told.message, told.past = verdict.severity, verdict.message, past
     told.time, told.is_ahead = max(told.time, verdict.time), False
-    return News(verdict, past)
+    return Update(verdict, past)
 
 
-def tell_on_sight(told: Told, verdict: Verdict, past: bool, is_newest: bool) -> News | None:
+def tell_on_sight(told: Told, verdict: Verdict, past: bool, is_newest: bool) -> Update | None:
     """For a reading that cannot wait for the fold. It can raise an alarm, and never ease one."""
     if verdict.severity is told.severity and told.past and not past:
         news = (
@@ -77,7 +77,7 @@ def tell_on_sight(told: Told, verdict: Verdict, past: bool, is_newest: bool) -> 
 
 def reconcile(
     told: Told, changes: Sequence[Verdict], standing: Verdict, reached: float, now: float
-) -> list[News]:
+) -> list[Update]:
     """`changes` are the fold's since its checkpoint, and `reached` is the last reading that it took in.
 
     `standing` is its conclusion, with no severity if all is well.

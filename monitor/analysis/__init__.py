@@ -1,4 +1,4 @@
 """Work on files, away from the daemon: `fit`, `backtest` and `assess`.
 
-Start at `fitting/fleet.py`, `backtest/trials.py` or `studies/`. All three print through `reports/`.
+Start at `fit/fleet.py`, `backtest/trials.py` or `assess/`. All three print through `reports/`.
 """

@@ -77,9 +77,9 @@ def degradation(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Predict life from a value that rises with wear, before anything has failed."""
-    from monitor.analysis.studies.degradation import study_degradation
-    from monitor.analysis.studies.degradation_report import degradation_report
-    from monitor.analysis.studies.files import read_paths
+    from monitor.analysis.assess.degradation import study_degradation
+    from monitor.analysis.assess.degradation_report import degradation_report
+    from monitor.analysis.assess.files import read_paths
 
     _check_page(report, file)
     paths = read_paths(file, table_options)
@@ -114,9 +114,9 @@ def lifetimes(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Fit inverse Gaussian lives for each condition, beside Weibull and lognormal."""
-    from monitor.analysis.studies.files import read_lifetimes
-    from monitor.analysis.studies.lifetimes import study_lifetimes
-    from monitor.analysis.studies.lifetimes_report import lifetimes_report
+    from monitor.analysis.assess.files import read_lifetimes
+    from monitor.analysis.assess.lifetimes import study_lifetimes
+    from monitor.analysis.assess.lifetimes_report import lifetimes_report
 
     _check_page(report, file)
     lives = read_lifetimes(file, table_options)
@@ -159,9 +159,9 @@ def zero_failure(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Estimate and bound reliability from a test in which nothing failed."""
-    from monitor.analysis.studies.files import read_stops
-    from monitor.analysis.studies.zero_failure import study_zero_failure
-    from monitor.analysis.studies.zero_failure_report import zero_failure_report
+    from monitor.analysis.assess.files import read_stops
+    from monitor.analysis.assess.zero_failure import study_zero_failure
+    from monitor.analysis.assess.zero_failure_report import zero_failure_report
 
     _check_page(report, file)
     stops = read_stops(file, table_options)
@@ -189,9 +189,9 @@ def hazards(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Fit how readings raise the failure rate, and give each unit's remaining life."""
-    from monitor.analysis.studies.files import read_histories
-    from monitor.analysis.studies.hazards import study_hazards
-    from monitor.analysis.studies.hazards_report import hazards_report
+    from monitor.analysis.assess.files import read_histories
+    from monitor.analysis.assess.hazards import study_hazards
+    from monitor.analysis.assess.hazards_report import hazards_report
     from monitor.models import DESTRUCTIVE_TEST_HAZARDS
 
     _check_page(report, file)

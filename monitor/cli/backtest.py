@@ -43,7 +43,7 @@ def backtest(
     from monitor.analysis.backtest.policies import Costs, compare_policies, replayed_lives
     from monitor.analysis.backtest.policy_report import policies_json, with_policies
     from monitor.analysis.backtest.report import backtest_json, backtest_report
-    from monitor.analysis.fitting import study_lives
+    from monitor.analysis.fit import study_lives
     from monitor.analysis.reports import print_report, require_plots, write_report
     from monitor.core.settings import load_settings
     from monitor.ingest.files import read_lives, read_readings

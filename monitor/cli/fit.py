@@ -24,8 +24,8 @@ def fit(
     table_options: TableOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Fit the fleet's models, and write the model file that `run` and `replay` load."""
-    from monitor.analysis.fitting import fit_fleet, history_of, study_lives
-    from monitor.analysis.fitting.report import fit_report
+    from monitor.analysis.fit import fit_fleet, history_of, study_lives
+    from monitor.analysis.fit.report import fit_report
     from monitor.analysis.reports import print_report
     from monitor.core.settings import load_settings
     from monitor.health.model_file import File, Source, save_model

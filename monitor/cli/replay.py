@@ -51,7 +51,7 @@ def replay(
     from monitor.health.model_file import FleetModel, load_model
     from monitor.health.prior import Priors
     from monitor.ingest.visits import read_visits
-    from monitor.pipeline.recorded import run_readings
+    from monitor.pipeline.replay import run_readings
     from monitor.publish.replay_files import write_replay
 
     model = model or settings.model

@@ -19,7 +19,7 @@ from msgspec.structs import replace
 from monitor.alarms.alarm import Alarm, Place
 from monitor.alarms.lifecycle import Phase
 from monitor.alarms.notices import notice_of
-from monitor.alarms.paging import Heard, Pager
+from monitor.alarms.paging import Pager, RouteMemory
 from monitor.alarms.registry import AlarmRegistry, displaced
 from monitor.alarms.routes import by_name
 from monitor.core.events import AlarmEvent, Finding
@@ -56,7 +56,7 @@ class AlarmService:
         self._unreviewed = list(dict.fromkeys(alarm.bearing for alarm in self.registry.work_list()))
         self.pending_events += events
 
-    def heard_as_if_told(self, alarms: Collection[Alarm], now: float) -> dict[str, dict[str, Heard]]:
+    def heard_as_if_told(self, alarms: Collection[Alarm], now: float) -> dict[str, dict[str, RouteMemory]]:
         """By position, what the routes would know of one train's alarms, had they been told of each."""
         pager = Pager(self._pager.routes, {})
         for bearing in {alarm.bearing for alarm in alarms}:

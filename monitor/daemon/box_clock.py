@@ -16,7 +16,7 @@ _REMEMBERED_S = 15 * MINUTE
 _READINGS_TO_VOTE = 3
 
 
-class _Witness(Struct):
+class _TrainClock(Struct):
     """What one train's readings say of our clock. Its own times are `monotonic`."""
 
     lead_s: float = 0.0  # its time, less `monotonic`
@@ -38,7 +38,7 @@ class BoxClock:
     def __init__(self, wall: Callable[[], float]) -> None:
         self.behind_s = 0.0
         self._wall = wall
-        self._witnesses: dict[str, _Witness] = defaultdict(_Witness)
+        self._clocks: dict[str, _TrainClock] = defaultdict(_TrainClock)
         self._voted_at = 0.0
 
     def now(self) -> float:
@@ -49,26 +49,26 @@ class BoxClock:
         in_doubt = self.behind_s or (readings[-1].time or 0.0) > wall + AHEAD_S
         for reading in readings if in_doubt else readings[-1:]:
             if reading.time and reading.time > wall - AHEAD_S:
-                witness = self._witnesses[reading.train]
-                witness.heard = steady
+                clock = self._clocks[reading.train]
+                clock.heard = steady
                 if reading.time > wall + AHEAD_S:
-                    witness.lead_s, witness.ahead = reading.time - steady, witness.ahead + 1
-                    witness.agreed.pop(reading.position, None)
+                    clock.lead_s, clock.ahead = reading.time - steady, clock.ahead + 1
+                    clock.agreed.pop(reading.position, None)
                 else:
-                    witness.agreed[reading.position], witness.ahead = steady, 0
-        if steady - self._voted_at > 1 or (in_doubt and len(self._witnesses) < 16):
+                    clock.agreed[reading.position], clock.ahead = steady, 0
+        if steady - self._voted_at > 1 or (in_doubt and len(self._clocks) < 16):
             self._vote(wall, steady)
         return wall + self.behind_s
 
     def _vote(self, wall: float, steady: float) -> None:
-        self._voted_at, witnesses = steady, self._witnesses
-        for name in [name for name, one in witnesses.items() if steady - one.heard > _REMEMBERED_S]:
-            del witnesses[name]
-        leads = [one.lead_s + steady - wall for one in witnesses.values() if one.is_ahead(steady)]
+        self._voted_at, clocks = steady, self._clocks
+        for name in [name for name, one in clocks.items() if steady - one.heard > _REMEMBERED_S]:
+            del clocks[name]
+        leads = [one.lead_s + steady - wall for one in clocks.values() if one.is_ahead(steady)]
         middle = median(leads) if leads else 0.0
         agreeing = sum(abs(lead - middle) < AHEAD_S / 2 for lead in leads)
-        if agreeing >= 2 and 2 * agreeing > len(witnesses) and middle > AHEAD_S:
+        if agreeing >= 2 and 2 * agreeing > len(clocks) and middle > AHEAD_S:
             if abs(middle - self.behind_s) > MINUTE:
                 self.behind_s = middle
-        elif witnesses and (2 * len(leads) <= len(witnesses) or middle <= AHEAD_S):
+        elif clocks and (2 * len(leads) <= len(clocks) or middle <= AHEAD_S):
             self.behind_s = 0.0

@@ -20,7 +20,7 @@ from monitor.daemon.depot import Depot
 from monitor.daemon.logs import Throttle
 from monitor.health.defect_lines import PARTS, SLOT_S, Analysis
 from monitor.pipeline import analyses
-from monitor.pipeline.filing import stored_samples
+from monitor.pipeline.sample_blocks import stored_samples
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.clocks import believable
 from monitor.steps.context import SPEED_HOLDS_S, Context, context_of
@@ -39,7 +39,7 @@ _SLOWEST_RPM = 120.0  # about 20 km/h; below it, impacts are too weak to trend
 _FRESH_S = MINUTE  # an older speed says nothing of a wheel's diameter
 
 
-class _Waiting(NamedTuple):
+class _QueuedWaveform(NamedTuple):
     time: float
     waveform: Waveform
     is_extra: bool
@@ -50,7 +50,7 @@ class Diagnoses:
         self.count = 0
         self.skipped = Throttle(log, "waveforms that were not analysed", per_minute=1)
         self._depot = depot
-        self._waiting: dict[str, list[_Waiting]] = {}  # by train
+        self._waiting: dict[str, list[_QueuedWaveform]] = {}  # by train
         self._bytes = self._queued = 0
         self._analysed: dict[tuple[int, str], float] = {}  # the latest in the trend, by life and channel
         self._not_before: dict[int, float] = {}  # of an extra analysis, by life
@@ -71,7 +71,7 @@ class Diagnoses:
             return
         if is_extra:
             self._not_before[bearing.life] = monotonic() + _AGAIN_S
-        self._waiting.setdefault(train.name, []).append(_Waiting(time, waveform, is_extra))
+        self._waiting.setdefault(train.name, []).append(_QueuedWaveform(time, waveform, is_extra))
         self._bytes, self._queued = self._bytes + waveform.samples.nbytes, self._queued + 1
 
     async def run(self) -> None:
@@ -98,7 +98,7 @@ class Diagnoses:
                     self.skipped.log(logging.ERROR, message, name, one.waveform.source.position, error)
                 await asyncio.sleep((monotonic() - began) * (1 / cpu_share - 1))
 
-    async def _analyse(self, waiting: _Waiting, context_at: Callable[[float], Context]) -> None:
+    async def _analyse(self, waiting: _QueuedWaveform, context_at: Callable[[float], Context]) -> None:
         fleet, (time, waveform, is_extra) = self._depot.fleet, waiting
         source = waveform.source
         bearing = fleet.find(source.train, source.position)

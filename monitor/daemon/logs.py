@@ -9,7 +9,7 @@ _PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ER
 _CONTROLS = {code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160), 0x2028, 0x2029)}
 
 
-class _Format(logging.Formatter):
+class _LogFormatter(logging.Formatter):
     def __init__(self, journald: bool) -> None:
         super().__init__()
         self._journald = journald
@@ -25,7 +25,7 @@ class _Format(logging.Formatter):
 
 def start_logging(level: str) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_Format(journald=_stderr_is_journal()))
+    handler.setFormatter(_LogFormatter(journald=_stderr_is_journal()))
     # Libraries stay quiet whatever the level: their debug lines hold URLs and credentials.
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
     logging.getLogger("monitor").setLevel(level.upper())

@@ -6,7 +6,7 @@ from time import monotonic
 
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.standing_alarms import RESTATED_EVERY_S
-from monitor.pipeline.plan import Change, make_plan
+from monitor.pipeline.plan import WheelsetChange, make_plan
 from monitor.publish.lines import Value
 from monitor.store.outbox import OutboxLane
 
@@ -34,7 +34,7 @@ async def restate_plan(daemon: Daemon) -> None:
                 stated = rows
 
 
-def _fields(change: Change) -> dict[str, Value]:
+def _fields(change: WheelsetChange) -> dict[str, Value]:
     return {
         "advice": change.advice,
         "fit": change.fit,

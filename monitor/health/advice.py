@@ -16,7 +16,7 @@ from monitor.core.settings.schema import Planning
 from monitor.core.visits import VISIT_LASTS_S, VisitCalendar, choose_visit
 from monitor.core.zones import zone_of
 from monitor.health.points import Points
-from monitor.health.state import Advised, TrainState
+from monitor.health.state import AdviceState, TrainState
 from monitor.times import DAY, HOUR
 
 _STEPS_TO_RISE = 3
@@ -27,7 +27,7 @@ _LONGEST_S = 3653 * DAY
 
 
 def follow_advice(
-    held: Advised, calendar: VisitCalendar, now: float, safe_until: float, heat: int = 0
+    held: AdviceState, calendar: VisitCalendar, now: float, safe_until: float, heat: int = 0
 ) -> None:
     """`choose_visit`, made steady: the forecast is noisy, and a planner books work on this.
 
@@ -91,7 +91,7 @@ def advise(
             continue
         for row in np.flatnonzero(points.boxes == at).tolist():
             now = float(points.times[row])
-            held = box.advised = (box.advised or Advised()) if is_called[row] else None
+            held = box.advised = (box.advised or AdviceState()) if is_called[row] else None
             if held:
                 share, kmh = _pace(*usage[row].tolist())
                 safe_s = min(float(health["safe_h"][row]) * HOUR / share, _LONGEST_S)
@@ -119,7 +119,7 @@ def _pace(days: float, run_h: float, km: float, km_h: float) -> tuple[float, flo
     return share, km / km_h if km_h > 1e-6 else np.nan
 
 
-def _message(held: Advised, calendar: VisitCalendar, due_km: float, planning: Planning) -> str:
+def _message(held: AdviceState, calendar: VisitCalendar, due_km: float, planning: Planning) -> str:
     zone, visit = zone_of(planning.timezone), next(calendar.after(held.time))
     day, due = (f"{datetime.fromtimestamp(time, zone):%Y-%m-%d}" for time in (visit.time, held.due))
     visit_day = f"{'assumed to be ' * visit.is_assumed}on {day}"

@@ -5,11 +5,11 @@ import numpy as np
 from monitor.core.arrays import Floats, forward_fill, known_or
 from monitor.health.batch import Batch
 from monitor.health.signals import Signals
-from monitor.health.state import Wear
+from monitor.health.state import BearingState
 
 
 def count_hours(
-    boxes: list[Wear], batch: Batch, signals: Signals, heard: Floats, start_ages_h: Floats
+    boxes: list[BearingState], batch: Batch, signals: Signals, heard: Floats, start_ages_h: Floats
 ) -> Floats:
     """Steps by boxes. `heard` has the time of each box's last sample in each step."""
     duty = signals.duty
@@ -25,10 +25,10 @@ def count_hours(
 
     # A file may state ages, where its rows are too sparse to count them.
     if (stated := batch.own("age_h")).sensors:
-        stated = stated.where(batch.columns(stated.sensors)[stated.lanes] >= 0)
+        stated = stated.where(batch.columns(stated.sensors)[stated.ids] >= 0)
         stated_h = batch.blank()
         np.fmax.at(
-            stated_h, (batch.rows(stated.times), batch.columns(stated.sensors)[stated.lanes]), stated.values
+            stated_h, (batch.rows(stated.times), batch.columns(stated.sensors)[stated.ids]), stated.values
         )
         watched_h += forward_fill(stated_h - start_ages_h - watched_h, 0.0)
         watched_h = np.maximum.accumulate(np.maximum(watched_h, [box.watched_h for box in boxes]))

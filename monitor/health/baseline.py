@@ -40,29 +40,29 @@ def learn(
     baselines: Sequence[Baseline],
     inputs: Floats,
     residuals: Floats,
-    doubt_var: Floats,
-    worth: Floats,
+    error_var: Floats,
+    case_weight: Floats,
     least_scatter: float,
 ) -> None:
-    """Each residual is `worth` so much of an independent sample. No outlier moves a baseline far."""
-    worth = np.where(residuals == residuals, worth, 0.0)
+    """Each residual is `case_weight` so much of an independent sample. No outlier moves a baseline far."""
+    case_weight = np.where(residuals == residuals, case_weight, 0.0)
     variance, samples, creep = np.array([(one.variance, one.samples, one.creep) for one in baselines]).T
     noise_var = np.maximum(variance, least_scatter**2)
-    reach = _CLIP_SCATTERS * np.sqrt(noise_var + doubt_var)
-    clipped = np.clip(np.where(worth > 0, residuals, 0.0), -reach, reach)
+    reach = _CLIP_SCATTERS * np.sqrt(noise_var + error_var)
+    clipped = np.clip(np.where(case_weight > 0, residuals, 0.0), -reach, reach)
     before, information = _matrices(baselines)
-    weights, information = least_squares.update(before, information, inputs, clipped, worth / noise_var)
+    weights, information = least_squares.update(before, information, inputs, clipped, case_weight / noise_var)
 
     # The model's own doubt is not scatter. Nor is a slow creep, or a fault would raise its own limit.
-    added, share = worth.sum(axis=0), noise_var / (noise_var + doubt_var)
+    added, share = case_weight.sum(axis=0), noise_var / (noise_var + error_var)
     samples += added
     memory = np.maximum(np.minimum(samples / 4 + 10, _CREEP_SAMPLES), added)
-    creep += (worth * (clipped * share - creep)).sum(axis=0) / memory
+    creep += (case_weight * (clipped * share - creep)).sum(axis=0) / memory
     stray = clipped - creep
     most = np.where(stray > 0, _STRAY_ABOVE, _STRAY_BELOW) ** 2 * np.maximum(variance, least_scatter**2 / 4)
     unexplained = clipped - (inputs * (weights - before)).sum(axis=-1)
     surplus = (
-        worth
+        case_weight
         * (np.minimum(np.maximum(stray**2 * share, np.minimum(unexplained**2, stray**2)), most) - variance)
     ).sum(axis=0)
     variance += surplus / np.maximum(samples / _FADING + 2, added + 1)

@@ -37,8 +37,8 @@ class Batch(Struct, frozen=True):
     def own(self, name: str) -> Quantity:
         quantity = self.window.get(name, NO_QUANTITY)
         own = quantity.where((quantity.times > self.after) & (quantity.times <= self.times[-1]))
-        starts = run_starts(own.lanes)
-        sensors = [own.sensors[lane] for lane in own.lanes[starts].tolist()]
+        starts = run_starts(own.ids)
+        sensors = [own.sensors[number] for number in own.ids[starts].tolist()]
         return Quantity(sensors, np.cumsum(starts) - 1, own.times, own.values)
 
     def rows(self, times: Floats) -> Ints:
@@ -66,20 +66,20 @@ class Batch(Struct, frozen=True):
         return np.minimum(times + MINUTE / 2, self.times[self.rows(times)])
 
 
-class Cut(Struct, frozen=True):
+class BatchExtent(Struct, frozen=True):
     times: Floats
     next_time: float | None  # of the step that did not fit; None while the batch is open
     sensors: list[SensorName]  # those that speak in its first step
 
 
-def cut(
+def next_extent(
     samples: Samples,
     step_s: float,
     breaks: Sequence[float],
     steps: int,
     steps_at: Mapping[str, int],
     is_known: Callable[[Series], bool],
-) -> Cut:
+) -> BatchExtent:
     """The next batch. It ends before a break or a new sensor, and when it is a day long or full."""
     reach = np.searchsorted(samples.times, samples.times[0] + DAY + step_s, side="right") + 1
     ends = slot_ends(samples.times[:reach], step_s, breaks)
@@ -107,7 +107,7 @@ def cut(
     room = [max(_FEWEST_STEPS, _YOUNG_SHARE * steps_at.get(name, 0)) for name in positions]
     overfull = np.flatnonzero((heard[:, :-1].cumsum(axis=0) > room).any(axis=1))
     size = min(size, *overfull[:1], *rows[is_new[ids]][:1], len(times))
-    return Cut(times[:size], float(times[size]) if size < len(times) else None, first)
+    return BatchExtent(times[:size], float(times[size]) if size < len(times) else None, first)
 
 
 def recent_of(samples: Samples, end: float) -> Samples:

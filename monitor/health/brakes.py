@@ -20,7 +20,7 @@ _STILL_WARM = 0.8  # of its peak; the heat of a stop fades
 _BOTH_BOGIES = 0.6  # of the warmest: another bogie this warm makes it the car's brake
 
 
-class Brake(Struct, gc=False):
+class BrakeState(Struct, gc=False):
     """Of one car."""
 
     time: float
@@ -33,7 +33,7 @@ class Brake(Struct, gc=False):
 
 
 def watch_brakes(
-    brakes: dict[str, Brake], batch: Batch, residual_k: Floats, times: Floats, duty: Floats
+    brakes: dict[str, BrakeState], batch: Batch, residual_k: Floats, times: Floats, duty: Floats
 ) -> list[Verdict]:
     """`residual_k` is steps by boxes, and the rest have a value for each step."""
     verdicts, layout, rule = [], batch.layout, RULES["brake"]
@@ -45,7 +45,7 @@ def watch_brakes(
         members = [[at for at in columns if layout.locations[at].bogie == bogie] for bogie in bogies]
         held = hold(residual_k, batch.times, LOOKBACK_S)
         warmth_k = np.column_stack([low_median(held[:, own], QUORUM) for own in members])
-        brake = brakes.setdefault(car, Brake(float(times[0])))
+        brake = brakes.setdefault(car, BrakeState(float(times[0])))
         for row in np.flatnonzero(~np.isnan(warmth_k).all(axis=1) & (duty > 0)).tolist():
             value = float(np.nanmax(warmth_k[row]))
             time, step = float(times[row]), float(batch.times[row])
@@ -64,7 +64,7 @@ def watch_brakes(
     return verdicts
 
 
-def _follow(brake: Brake, limit: Limit, time: float, value: float, duty: float) -> int:
+def _follow(brake: BrakeState, limit: Limit, time: float, value: float, duty: float) -> int:
     """The grade that is due. A short stop counts as time, since the heat of braking fades in it too."""
     hours, brake.time = min((time - brake.time) / HOUR, _LONGEST_STOP_H), time
     grade = grade_of(limit, value, brake.grade)

@@ -27,7 +27,7 @@ _FLAT_READINGS, _FLAT_H, _FLAT_GONE_READINGS = 3, 0.9, 8
 _AWAIT_MATE_S = 1.5 * DAY
 
 
-class Felt(Struct, gc=False):
+class BoxResiduals(Struct, gc=False):
     """One box's residuals, as they are and smoothed."""
 
     time: float = 0.0
@@ -41,7 +41,7 @@ class Felt(Struct, gc=False):
     kurtosis_peak: float = 0.0  # while it is degrading; kurtosis falls again as damage spreads
 
 
-class Wheel(Struct, gc=False):
+class WheelState(Struct, gc=False):
     before: float = 0.0  # what both boxes shared before the jump
     readings: int = 0
     since_h: float = 0.0
@@ -64,8 +64,8 @@ def axle_name(location: Location) -> str:
 
 
 def find_causes(
-    felt: list[Felt],
-    wheels: dict[str, Wheel],
+    residuals: list[BoxResiduals],
+    wheels: dict[str, WheelState],
     batch: Batch,
     amplitude: Floats,
     kurtosis: Floats,
@@ -84,11 +84,11 @@ def find_causes(
         for row, (amplitudes, kurtoses, times) in enumerate(zip(*tables, strict=True)):
             fresh, sources = [], []
             for at, value, peaked, time in zip(columns, amplitudes, kurtoses, times, strict=True):
-                box = felt[at]
+                box = residuals[at]
                 if value == value:
                     if value > _SOURCE and (mate := mates[at]) >= 0:
                         box.risen = box.risen if box.amplitude > _SOURCE else time
-                        is_behind = time - _AWAIT_MATE_S < felt[mate].time < box.risen
+                        is_behind = time - _AWAIT_MATE_S < residuals[mate].time < box.risen
                         causes.awaits_mate[row, at] = (
                             is_behind and amplitude[row, mate] != amplitude[row, mate]
                         )
@@ -99,33 +99,35 @@ def find_causes(
             for at in fresh if sources else ():
                 own = layout.locations[at]
                 reaches = (
-                    (felt[s], _reach(own, layout.locations[s], is_one_bogie)) for s in sources if s != at
+                    (residuals[s], _reach(own, layout.locations[s], is_one_bogie)) for s in sources if s != at
                 )
-                causes.is_copy[row, at] = any(_is_copy(felt[at], source, reach) for source, reach in reaches)
+                causes.is_copy[row, at] = any(
+                    _is_copy(residuals[at], source, reach) for source, reach in reaches
+                )
             for left, right in {tuple(sorted((at, mates[at]))) for at in fresh if mates[at] >= 0}:
                 name = axle_name(layout.locations[left])
-                wheel = wheels.get(name) or wheels.setdefault(name, Wheel())
-                shared = min(felt[left].amplitude, felt[right].amplitude)
+                wheel = wheels.get(name) or wheels.setdefault(name, WheelState())
+                shared = min(residuals[left].amplitude, residuals[right].amplitude)
                 is_wear = degrading[left] and degrading[right]
                 if (shared - wheel.before < _FLAT_JUMP or is_wear) and not wheel.readings:
                     wheel.before += (max(shared, 0.0) - wheel.before) / 4
                     continue
                 was_flat, is_copy = wheel.is_flat, causes.is_copy[row, left] or causes.is_copy[row, right]
                 _follow_wheel(
-                    wheel, felt[left], felt[right], float(clock_h[row]), is_copy, is_fast[row, left]
+                    wheel, residuals[left], residuals[right], float(clock_h[row]), is_copy, is_fast[row, left]
                 )
                 if wheel.readings:
                     causes.amplitude[row, [left, right]] = max(shared, 0.0)
                     causes.kurtosis[row, [left, right]] = np.inf  # a flat's impacts swamp any bearing's
                 if wheel.is_flat or was_flat:  # while it stands, for its present value
-                    time = max(felt[left].time, felt[right].time)
+                    time = max(residuals[left].time, residuals[right].time)
                     causes.verdicts.append(
                         _verdict(name, wheel.is_flat, shared, time, float(batch.times[row]))
                     )
     return causes
 
 
-def _follow(box: Felt, time: float, amplitude: float, kurtosis: float, degrading: bool) -> None:
+def _follow(box: BoxResiduals, time: float, amplitude: float, kurtosis: float, degrading: bool) -> None:
     share = 0.25 if time - box.time < DAY / 12 else 0.7
     box.time, box.amplitude = time, amplitude
     box.level += share * (despike(box.recent, amplitude) - box.level)
@@ -141,7 +143,7 @@ def _reach(box: Location, source: Location, is_one_bogie: bool) -> float:
     return _REACHES_BOGIE if box.bogie == source.bogie or is_one_bogie else _REACHES_CAR
 
 
-def _is_copy(box: Felt, source: Felt, reach: float) -> bool:
+def _is_copy(box: BoxResiduals, source: BoxResiduals, reach: float) -> bool:
     """By the smoothed levels, or while a source has just leapt, by the latest."""
     has_leapt = source.amplitude - source.level > _SOURCE
     own, theirs = (math.expm1(min(one.amplitude if has_leapt else one.level, 50.0)) for one in (box, source))
@@ -153,7 +155,7 @@ def _is_copy(box: Felt, source: Felt, reach: float) -> bool:
 
 
 def _follow_wheel(
-    wheel: Wheel, left: Felt, right: Felt, clock_h: float, is_copy: bool, is_fast: bool
+    wheel: WheelState, left: BoxResiduals, right: BoxResiduals, clock_h: float, is_copy: bool, is_fast: bool
 ) -> None:
     jump = min(left.amplitude, right.amplitude) - wheel.before
     if wheel.is_flat:

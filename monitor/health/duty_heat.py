@@ -15,14 +15,14 @@ NOISE_K = 1.0  # the least scatter that learning assumes
 USUAL_SAMPLES = 100.0  # about what it takes to meet every usual duty
 _SEASON_SAMPLES = 500.0  # with no ambient at all, the baseline follows the seasons with this memory
 _BLIND_K = 5.0  # what an ambient or a speed that has gone missing may hide
-_COOLING_DOUBT = 0.35  # of the cooling that a light duty should bring
+_COOLING_ERROR = 0.35  # of the cooling that a light duty should bring
 
 
 def _prior() -> Baseline:
     return new_baseline((40.0, 1.0, 0.0, 0.0, 0.0, 0.0), (100.0, 0.5, 50.0, 50.0, 50.0, 50.0), NOISE_K)
 
 
-class DutyHeat(Struct, gc=False):
+class DutyHeatModel(Struct, gc=False):
     baseline: Baseline = field(default_factory=_prior)
     first_h: float | None = None  # on the train's running clock, like the other times
     last_h: float = 0.0
@@ -32,11 +32,11 @@ class DutyHeat(Struct, gc=False):
     usual_lagged: list[float] = []  # thousands of rpm
 
 
-class Expectation(Struct, frozen=True):
+class ExpectedHeat(Struct, frozen=True):
     """A value for each step."""
 
     temperature_c: Floats
-    doubt_var: Floats
+    error_var: Floats
     model_var: Floats  # the part of the doubt that learning removes
     air_c: Floats  # the latest ambient, or 0 if there has been none
     inputs: Floats
@@ -44,7 +44,7 @@ class Expectation(Struct, frozen=True):
     blind_k: Floats
 
 
-def expect_heat(model: DutyHeat, ambient_c: Floats, duty: Duty, ticks: np.ndarray) -> Expectation:
+def expect_heat(model: DutyHeatModel, ambient_c: Floats, duty: Duty, ticks: np.ndarray) -> ExpectedHeat:
     clock_h, lagged = duty.run_h[ticks], duty.lagged_rpm[ticks] / 1000
     if model.first_h is None:
         model.first_h = model.last_h = float(clock_h[0])
@@ -64,11 +64,11 @@ def expect_heat(model: DutyHeat, ambient_c: Floats, duty: Duty, ticks: np.ndarra
     expected, model_var = (table[:, 0] for table in expect([model.baseline], inputs))
     # Slow cooling is not wear, and a gap in the readings is not always the stop that the lags take it for.
     cooling_k = np.maximum((((model.usual_lagged or lagged) - lagged) * model.baseline.weights[3:]).sum(1), 0)
-    doubt_var = model_var + blind_k**2 + (_COOLING_DOUBT * cooling_k) ** 2
-    return Expectation(expected, doubt_var, model_var, known_or(air_c), inputs, clock_h, blind_k)
+    error_var = model_var + blind_k**2 + (_COOLING_ERROR * cooling_k) ** 2
+    return ExpectedHeat(expected, error_var, model_var, known_or(air_c), inputs, clock_h, blind_k)
 
 
-def learn_heat(model: DutyHeat, expected: Expectation, residual_k: Floats, trust: Floats) -> None:
+def learn_heat(model: DutyHeatModel, expected: ExpectedHeat, residual_k: Floats, trust: Floats) -> None:
     """`trust` is 0 for a step that must teach nothing."""
     rows = np.flatnonzero(residual_k == residual_k)
     if not len(rows):
@@ -77,13 +77,20 @@ def learn_heat(model: DutyHeat, expected: Expectation, residual_k: Floats, trust
         np.diff(expected.clock_h[rows], prepend=model.last_h),
         float(expected.clock_h[rows[-1]]),
     )
-    worth = np.minimum(hours / SAMPLE_H, 1.0) * trust[rows] / (1 + expected.blind_k[rows] ** 2)
-    if not (added := float(worth.sum())):
+    case_weight = np.minimum(hours / SAMPLE_H, 1.0) * trust[rows] / (1 + expected.blind_k[rows] ** 2)
+    if not (added := float(case_weight.sum())):
         return
     baseline, inputs = model.baseline, expected.inputs[rows]
     if model.first_ambient_c is None:
         loosen(baseline, added * max(baseline.variance, NOISE_K**2) / _SEASON_SAMPLES**2)
-    learn([baseline], inputs, residual_k[rows, None], expected.model_var[rows, None], worth[:, None], NOISE_K)
-    lagged = worth @ inputs[:, 0, 3:] / added
+    learn(
+        [baseline],
+        inputs,
+        residual_k[rows, None],
+        expected.model_var[rows, None],
+        case_weight[:, None],
+        NOISE_K,
+    )
+    lagged = case_weight @ inputs[:, 0, 3:] / added
     share = min(added / min(baseline.samples, USUAL_SAMPLES), 1.0)
     model.usual_lagged = (lagged * share + np.multiply(model.usual_lagged or lagged, 1 - share)).tolist()

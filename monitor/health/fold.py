@@ -8,7 +8,7 @@ Each batch passes through the same stages:
     causes    brakes, wheels and neighbours                    brakes.py, causes.py
     trends    onset, trend alarms and the Kalman filter        wearing.py
     limits    the threshold rules, on every sample             measures.py, limits.py
-    forecast  remaining life                                   outlook.py, forecast.py
+    forecast  remaining life                                   life.py, forecast.py
     advice    the depot visit to change it at                  advice.py
     learning  the baselines take in what was sound
 """
@@ -26,21 +26,21 @@ from monitor.core.rules import HEAT_RULES, RULES, rules_of
 from monitor.health import wearing
 from monitor.health.advice import advise
 from monitor.health.ages import count_hours
-from monitor.health.batch import LOOKAHEAD_S, Batch, Cut, cut, recent_of
+from monitor.health.batch import LOOKAHEAD_S, Batch, BatchExtent, next_extent, recent_of
 from monitor.health.brakes import watch_brakes
 from monitor.health.causes import find_causes
 from monitor.health.forecast import Evidence, Fields
 from monitor.health.layout import layout_of
+from monitor.health.life import check_lives, cumulative_hazards, forecast_points
 from monitor.health.limits import check_limit
 from monitor.health.measures import HEAT_MEASURES, temperatures_of, vibration_measure
-from monitor.health.outlook import check_lives, cumulative_hazards, forecast_points
 from monitor.health.points import Points
 from monitor.health.prior import Prior, Priors
 from monitor.health.records import Departure, apply_records
 from monitor.health.sensors import SensorState
 from monitor.health.signals import AMPLITUDES, Signals, last_heard, read_signals
 from monitor.health.silence import watch_sensors
-from monitor.health.state import Records, TrainState, Wear
+from monitor.health.state import BearingState, Records, TrainState
 from monitor.health.temperature import compare_heat, learn_temperature
 from monitor.health.vibration import compare_vibration, learn_vibration, refuse_rough_baselines
 from monitor.steps.samples import NO_SAMPLES, Samples, join, pack, unpack
@@ -50,7 +50,7 @@ _MOST_COVARIATES = (4.0, 2.0)  # no fit has seen more
 _OWN_FAULTS = rules_of("heat", "vibration")
 
 
-class Folded(Struct, frozen=True):
+class BatchResult(Struct, frozen=True):
     """What one batch gave."""
 
     points: Points | None
@@ -66,7 +66,7 @@ class _Found(Struct):
 
     verdicts: list[Verdict]
     degrading: Flags
-    courses: Floats
+    paths: Floats
     measured: Fields
 
 
@@ -77,7 +77,7 @@ def fold(
     priors: Priors,
     until: float = inf,
     with_models: bool = False,
-) -> Iterator[Folded]:
+) -> Iterator[BatchResult]:
     """`samples` are those from `state.time` to `until`, in pieces that follow each other."""
     step_s, breaks, naming = records.step_s(priors.settings), records.breaks(), priors.settings.positions
     pieces, waiting = iter(samples), NO_SAMPLES
@@ -92,21 +92,23 @@ def fold(
         departures, ended = apply_records(state, records, float(found.times[0]), naming)
         points, changes, lacking = _advance(state, found, waiting, records, priors, step_s, with_models)
         waiting = waiting.between(state.time, inf)
-        yield Folded(points, ended + changes, departures, lacking, (found.next_time or inf) + LOOKAHEAD_S)
+        yield BatchResult(
+            points, ended + changes, departures, lacking, (found.next_time or inf) + LOOKAHEAD_S
+        )
     departures, ended = apply_records(state, records, until, naming)
-    yield Folded(None, ended, departures, np.empty(0))
+    yield BatchResult(None, ended, departures, np.empty(0))
 
 
-def _next_cut(state: TrainState, samples: Samples, step_s: float, breaks: list[float]) -> Cut | None:
+def _next_cut(state: TrainState, samples: Samples, step_s: float, breaks: list[float]) -> BatchExtent | None:
     if not len(samples):
         return None
     steps_at = {position: box.steps for position, box in state.boxes.items()}
-    return cut(samples, step_s, breaks, state.steps, steps_at, state.knows)
+    return next_extent(samples, step_s, breaks, state.steps, steps_at, state.knows)
 
 
 def _advance(
     state: TrainState,
-    found: Cut,
+    found: BatchExtent,
     samples: Samples,
     records: Records,
     priors: Priors,
@@ -115,7 +117,7 @@ def _advance(
 ) -> tuple[Points | None, list[Verdict], Floats]:
     first, end = float(found.times[0]), float(found.times[-1])
     for position, channel in found.sensors:
-        state.boxes.setdefault(position, Wear())
+        state.boxes.setdefault(position, BearingState())
         state.sensors.setdefault(position, {}).setdefault(channel, SensorState())
     positions, boxes = list(state.boxes), list(state.boxes.values())
     fittings = [records.fitting_at(position, first) for position in positions]
@@ -156,13 +158,13 @@ def _advance(
     start_ages_h = np.array([one.start_age_h for one in fittings])
     watched_h = count_hours(boxes, batch, signals, heard, start_ages_h)
     run_h = np.diff(watched_h, axis=0, prepend=[[box.watched_h for box in boxes]])
-    shaking, kurtosis = _vibration(state, batch, signals, own_priors, heard, watched_h)
-    heat = _temperature(state, batch, signals, own_priors, heard, watched_h, shaking.degrading)
-    changes = state.standing.take(verdicts + shaking.verdicts + heat.verdicts)
+    vibration, kurtosis = _vibration(state, batch, signals, own_priors, heard, watched_h)
+    heat = _temperature(state, batch, signals, own_priors, heard, watched_h, vibration.degrading)
+    changes = state.standing.take(verdicts + vibration.verdicts + heat.verdicts)
 
     rows, columns = cells = np.nonzero(heard == heard)
     covariates = np.clip(
-        known_or(np.stack([shaking.courses[..., 0], kurtosis], axis=-1)), 0.0, _MOST_COVARIATES
+        known_or(np.stack([vibration.paths[..., 0], kurtosis], axis=-1)), 0.0, _MOST_COVARIATES
     )
     age_h = watched_h + start_ages_h
     evidence = Evidence(
@@ -171,15 +173,15 @@ def _advance(
         covariates[cells],
         _grades(batch, [*standing.values(), *changes], _OWN_FAULTS)[cells],
         {
-            name: one.courses[cells]
-            for name, one in (("temperature", heat), ("vibration", shaking))
-            if not np.isnan(one.courses[-1, :, 0]).all()
+            name: one.paths[cells]
+            for name, one in (("temperature", heat), ("vibration", vibration))
+            if not np.isnan(one.paths[-1, :, 0]).all()
         },
     )
     usage = signals.duty.usage[signals.duty.at(batch.times)][rows]
     health, models = forecast_points(evidence, columns, own_priors, usage, with_models)
     health["rul_p50_days"][batch.times[rows] - state.operation.first < DAY] = np.nan  # too early to say
-    health["stage"] = _stages(boxes, heat, shaking)[cells]
+    health["stage"] = _stages(boxes, heat, vibration)[cells]
     for box, hours in zip(boxes, watched_h[-1].tolist(), strict=True):
         box.watched_h = hours
 
@@ -189,7 +191,7 @@ def _advance(
         "speed_rpm": speed.rpm,
         "speed_kmh": speed.kmh,
     }
-    tables = heat.measured | shaking.measured | {"watched_h": watched_h}
+    tables = heat.measured | vibration.measured | {"watched_h": watched_h}
     measured = {name: table[cells] for name, table in tables.items()}
     measured |= {
         name: known_or(measured.get(name, np.full(len(rows), np.nan)), row[rows])
@@ -213,18 +215,18 @@ def _temperature(
     priors: list[Prior],
     heard: Floats,
     clock_h: Floats,
-    shakes: Flags,
+    vibration_degrades: Flags,
 ) -> _Found:
     boxes, duty = list(state.boxes.values()), signals.duty
     has_sensor = ["" in state.sensors.get(position, ()) for position in state.boxes]
     degrading = [(trend := box.trends.get(wearing.HEAT)) is not None and trend.degrading for box in boxes]
     if (signal := signals.measured.get(wearing.HEAT)) is None:
-        courses = wearing.follow_courses("temperature", boxes, priors, (batch.blank(),), [], has_sensor)
-        return _Found([], batch.blank(1.0) * degrading > 0, courses, {})
+        paths = wearing.follow_paths("temperature", boxes, priors, (batch.blank(),), [], has_sensor)
+        return _Found([], batch.blank(1.0) * degrading > 0, paths, {})
     heat = compare_heat(state.heat, [box.heat for box in boxes], batch, signals, signal)
     trended, verdicts = wearing.trend_heat(boxes, batch, heat, clock_h, heard)
-    tables = trended.level, heat.doubt_k, clock_h, trended.degrading
-    courses = wearing.follow_courses("temperature", boxes, priors, tables, heat.bounds, has_sensor)
+    tables = trended.level, heat.error_k, clock_h, trended.degrading
+    paths = wearing.follow_paths("temperature", boxes, priors, tables, heat.bounds, has_sensor)
     is_degrading = forward_fill(trended.degrading, trended.before[1]) > 0
 
     at = duty.at(batch.times)
@@ -234,7 +236,7 @@ def _temperature(
         verdicts += check_limit(RULES[name], measure(seen), batch, [box.levels for box in boxes])
 
     # Heat comes last in a decline, and may creep in slowly enough to be taken for usual.
-    suspect = is_degrading | (trended.suspect > 0) | (shakes & (trended.level == trended.level))
+    suspect = is_degrading | (trended.suspect > 0) | (vibration_degrades & (trended.level == trended.level))
     learn_temperature(state.heat, [box.heat for box in boxes], batch, heat, clock_h, suspect)
     measured = {
         "temperature_c": heat.temperature_c,
@@ -242,7 +244,7 @@ def _temperature(
         "above_side_k": heat.above_side_k,
         "trend_limit_k": batch.blank(1.0) * [bounds.limit for bounds in heat.bounds],
     }
-    return _Found(verdicts, is_degrading, courses, measured)
+    return _Found(verdicts, is_degrading, paths, measured)
 
 
 def _vibration(
@@ -250,20 +252,21 @@ def _vibration(
 ) -> tuple[_Found, Floats]:
     """Also returns how far kurtosis stands above its baseline."""
     boxes, duty = list(state.boxes.values()), signals.duty
-    lanes = [box.lanes for box in boxes]
+    models_of_boxes = [box.vibration for box in boxes]
     measured = {name: signals.measured[name] for name in FEATURES if name in signals.measured}
     features = [
-        compare_vibration(FEATURES[name], lanes, clock_h, batch, signal) for name, signal in measured.items()
+        compare_vibration(FEATURES[name], models_of_boxes, clock_h, batch, signal)
+        for name, signal in measured.items()
     ]
-    gauges = np.array([wearing.gauge_of(box) for box in boxes])
-    amplitude, kurtosis, speed, doubt = batch.blank(), batch.blank(), batch.blank(1.0), batch.blank()
+    leading = np.array([wearing.forecast_feature(box) for box in boxes])
+    amplitude, kurtosis, speed, error = batch.blank(), batch.blank(), batch.blank(1.0), batch.blank()
     bounds = list(features[0].bounds) if features else []
     for seen in features:
-        own = gauges == seen.feature.name
-        amplitude[:, own], speed[:, own], doubt[:, own] = (
+        own = leading == seen.feature.name
+        amplitude[:, own], speed[:, own], error[:, own] = (
             seen.residual[:, own],
             seen.speed[:, own],
-            seen.doubt[:, own],
+            seen.error[:, own],
         )
         bounds = [new if is_own else old for old, new, is_own in zip(bounds, seen.bounds, own, strict=True)]
         kurtosis = np.fmax(kurtosis, seen.residual) if seen.feature.trend == "shape" else kurtosis
@@ -272,7 +275,7 @@ def _vibration(
     ]
     train_h = duty.run_h[duty.at(batch.times)]
     causes = find_causes(
-        [box.felt for box in boxes],
+        [box.residuals for box in boxes],
         state.wheels,
         batch,
         amplitude,
@@ -303,15 +306,15 @@ def _vibration(
         found.verdicts += verdicts
         found.degrading |= forward_fill(trended.degrading, trended.before[1]) > 0
         suspect |= trended.suspect > 0
-        level[:, gauges == name] = trended.level[:, gauges == name]
+        level[:, leading == name] = trended.level[:, leading == name]
         if is_amplitude:
             highest = np.fmax(highest, forward_fill(trended.level, trended.before[0]))
         else:
             kurtosis = forward_fill(trended.level, trended.before[0])
-        for lane, (position, channel) in enumerate(seen.channels):
+        for column, (position, channel) in enumerate(seen.channels):
             table = found.measured.get(f"{name}/{channel}")
             table = found.measured[f"{name}/{channel}"] = batch.blank() if table is None else table
-            table[:, batch.layout.columns[position]] = seen.values[:, lane]
+            table[:, batch.layout.columns[position]] = seen.values[:, column]
         found.measured.setdefault("speed_rpm", seen.rpm)
         found.measured[f"{name} ratio"] = np.exp(seen.residual + known_or(seen.track))
         found.measured[f"{name} peers"] = np.exp(seen.track)
@@ -324,24 +327,24 @@ def _vibration(
             found.verdicts += check_limit(rule, measure, batch, [box.levels for box in boxes])
 
     has_sensor = [any(state.sensors.get(position, ())) for position in state.boxes]
-    found.courses = wearing.follow_courses(
-        "vibration", boxes, priors, (level, doubt, clock_h, found.degrading.astype(float)), bounds, has_sensor
+    found.paths = wearing.follow_paths(
+        "vibration", boxes, priors, (level, error, clock_h, found.degrading.astype(float)), bounds, has_sensor
     )
     for seen in features:
         learn_vibration(seen, batch, suspect | found.degrading)
         if seen.feature.name in AMPLITUDES:
-            refuse_rough_baselines(lanes, batch, seen.feature)
+            refuse_rough_baselines(models_of_boxes, batch, seen.feature)
     return found, kurtosis
 
 
-def _stages(boxes: list[Wear], heat: _Found, shaking: _Found) -> Floats:
+def _stages(boxes: list[BearingState], heat: _Found, vibration: _Found) -> Floats:
     """Running in ends once there is a baseline, and the bearing has stopped getting quieter."""
-    level, threshold = shaking.courses[..., 0], shaking.courses[..., -1]
-    has_settled = (heat.courses[..., -1] > 0) | ((threshold > 0) & (level > -threshold / 4))
+    level, threshold = vibration.paths[..., 0], vibration.paths[..., -1]
+    has_settled = (heat.paths[..., -1] > 0) | ((threshold > 0) & (level > -threshold / 4))
     is_stable = np.logical_or.accumulate(has_settled) | [not box.run_in for box in boxes]
     for box, stable in zip(boxes, is_stable[-1].tolist(), strict=True):
         box.run_in = not stable
-    return np.where(heat.degrading | shaking.degrading, 2.0, is_stable)
+    return np.where(heat.degrading | vibration.degrading, 2.0, is_stable)
 
 
 def _grades(batch: Batch, verdicts: list[Verdict], rules: frozenset[str]) -> Floats:

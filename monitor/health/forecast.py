@@ -34,20 +34,20 @@ class Evidence(Struct, frozen=True):
     cumulative_hazard: Floats
     covariates: Floats  # ln of the ratio to the baseline, for amplitude and for kurtosis
     grade: Floats  # of the gravest alarm on the bearing's own heat or vibration
-    courses: dict[str, Floats]  # by signal, rows of `COURSE_FIELDS`; NaN without such a sensor
+    paths: dict[str, Floats]  # by signal, rows of `COURSE_FIELDS`; NaN without such a sensor
 
 
 def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Fields, dict[str, Fields]]:
     """The fields of `bearing_health`, and those of `bearing_model` by model. No row depends on another."""
     age_h, shares = np.maximum(evidence.age_h, 1e-9), np.array([0.1, 0.5, 0.9, prior.risk])
-    signals = [(getattr(prior, signal), courses) for signal, courses in evidence.courses.items()]
+    signals = [(getattr(prior, signal), paths) for signal, paths in evidence.paths.items()]
     sound = _sound_life(age_h, evidence.covariates[:, 1], signals, prior)
     by_age, risk = sound.log_quantiles(shares), sound.risk(prior.mission_h)[:, 0]
 
     log_rul, is_declining = by_age.copy(), np.zeros(len(age_h), dtype=bool)
-    for (decline, courses), weight in zip(signals, _weights(signals, evidence.grade), strict=True):
+    for (decline, paths), weight in zip(signals, _weights(signals, evidence.grade), strict=True):
         if len(rows := np.flatnonzero(weight)):
-            life = _declining_life(courses[rows], decline, age_h[rows], prior.life_h)
+            life = _declining_life(paths[rows], decline, age_h[rows], prior.life_h)
             life -= np.maximum(life[:, MIDDLE] - by_age[rows, 1] - math.log(_MOST_OF_SOUND), 0.0)[:, None]
             mixture, before = (sound.of(rows), life, weight[rows]), is_declining[rows]
             log_rul[rows] = np.minimum(
@@ -59,7 +59,7 @@ def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Field
 
     # The fewer failures the hazard rests on, the less sure its rate: this averages over a gamma law for it.
     reliability = (1 + evidence.cumulative_hazard / (prior.failures + 1)) ** -(prior.failures + 1.0)
-    survived = [_survived(courses, decline) for decline, courses in signals]
+    survived = [_survived(paths, decline) for decline, paths in signals]
     p10_h, p50_h, p90_h, safe_h = np.exp(np.minimum(log_rul, math.log(_LONGEST_H))).T
     health = {
         "reliability": np.fmin.reduce([reliability, *survived]),
@@ -73,8 +73,8 @@ def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Field
     if not with_models:
         return health, {}
     models = {
-        name: {"reliability": own} | _wiener_model(courses, decline, prior.life_h)
-        for name, own, (decline, courses) in zip(evidence.courses, survived, signals, strict=True)
+        name: {"reliability": own} | _wiener_model(paths, decline, prior.life_h)
+        for name, own, (decline, paths) in zip(evidence.paths, survived, signals, strict=True)
     }
     models["hazard"] = {
         "reliability": np.exp(-evidence.cumulative_hazard),
@@ -90,9 +90,9 @@ def _sound_life(
 ) -> SoundLife:
     ratio = np.exp(np.minimum(prior.hazard.coefficients[1] * kurtosis, 3.0))
     notice_h, unseen = np.zeros(len(age_h)), np.ones(len(age_h))
-    for decline, courses in signals:
+    for decline, paths in signals:
         if decline.notice_h:
-            is_best = (courses[:, -1] > 0) & (decline.unseen < unseen)  # a signal needs a baseline to warn
+            is_best = (paths[:, -1] > 0) & (decline.unseen < unseen)  # a signal needs a baseline to warn
             notice_h[is_best], unseen[is_best] = decline.notice_h, decline.unseen
     columns = age_h, ratio, notice_h, unseen
     return SoundLife(prior.life_h, prior.life_spread, *(column[:, None] for column in columns))
@@ -101,14 +101,14 @@ def _sound_life(
 def _weights(signals: list[tuple[Decline, Floats]], grade: Floats) -> Floats:
     """By signal, the chance that it shows a decline and no passing disturbance."""
     weights = np.zeros((len(signals), len(grade)))
-    for weight, (decline, courses) in zip(weights, signals, strict=True):
-        if len(rows := np.flatnonzero(courses[:, 5] > 0)):
-            height = np.clip(courses[rows, 0] / courses[rows, -1], 0.0, 10.0)
+    for weight, (decline, paths) in zip(weights, signals, strict=True):
+        if len(rows := np.flatnonzero(paths[:, 5] > 0)):
+            height = np.clip(paths[rows, 0] / paths[rows, -1], 0.0, 10.0)
             weight[rows] = expit(math.log(decline.onset_odds) + _STEEPNESS * (height**2 - 1))
     # Under a warning it is not sound, whichever rule saw it. The likelier signal carries the decline.
     if signals and len(rows := np.flatnonzero(grade)):
         levels, unseen = (
-            np.array([courses[rows, 0] for _, courses in signals]),
+            np.array([paths[rows, 0] for _, paths in signals]),
             [d.unseen for d, _ in signals],
         )
         ranks = np.where(levels == levels, weights[:, rows] - 1e-6 * np.array(unseen)[:, None], -np.inf)
@@ -116,9 +116,9 @@ def _weights(signals: list[tuple[Decline, Floats]], grade: Floats) -> Floats:
     return weights
 
 
-def _declining_life(courses: Floats, decline: Decline, age_h: Floats, life_h: float) -> Floats:
+def _declining_life(paths: Floats, decline: Decline, age_h: Floats, life_h: float) -> Floats:
     """The pace to come is the bearing's own, drawn toward the fleet's as far as its own is in doubt."""
-    level, _, _, _, _, pace, pace_error, _ = courses.T
+    level, _, _, _, _, pace, pace_error, _ = paths.T
     usual = np.log(decline.drift_per_h or decline.failure_level / (_LIFE_SHARE * life_h + _AGE_SHARE * age_h))
     own = np.log(np.where(pace > 0, pace * decline.pace_ratio, np.exp(usual)))
     own_error = np.where(pace > 0, np.hypot(pace_error, decline.pace_spread), 1e3)
@@ -131,16 +131,16 @@ def _declining_life(courses: Floats, decline: Decline, age_h: Floats, life_h: fl
     )
 
 
-def _survived(courses: Floats, decline: Decline) -> Floats:
+def _survived(paths: Floats, decline: Decline) -> Floats:
     """The chance that the failure level lies above the highest level so far."""
-    highest = np.fmax(courses[:, 1], 1e-9 * decline.failure_level)
+    highest = np.fmax(paths[:, 1], 1e-9 * decline.failure_level)
     hazard = log_logistic.cumulative_hazard(highest, decline.failure_level, decline.failure_spread)
-    return np.exp(-hazard) + 0 * courses[:, 1]
+    return np.exp(-hazard) + 0 * paths[:, 1]
 
 
-def _wiener_model(courses: Floats, decline: Decline, life_h: float) -> Fields:
+def _wiener_model(paths: Floats, decline: Decline, life_h: float) -> Fields:
     """The papers' first passage with the filter's drift. Wear does not reverse, so the drift has a floor."""
-    level, _, drift, drift_var, diffusion, pace, pace_error, _ = courses.T
+    level, _, drift, drift_var, diffusion, pace, pace_error, _ = paths.T
     rows, median_h = level == level, np.full(len(level), np.nan)
     gap = remaining_life.gaps(level[rows], decline.failure_level, decline.failure_spread, KNOTS[MIDDLE])
     least = decline.failure_level / life_h

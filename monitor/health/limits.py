@@ -18,7 +18,7 @@ _LIKE_DUTY = {"heat": 0.7, "vibration": 0.9}
 _DUTY_MEMORY = 0.02
 
 
-class Level(Struct, gc=False):
+class LimitState(Struct, gc=False):
     grade: int = 0
     streak: list[int] = []  # the grades of readings that await confirmation
     duty: float = 0.0  # the usual one, while it has been over the limit
@@ -57,19 +57,21 @@ def message_of(
     return f"{label} {verb} {rule.shown(value)}; the {severity} limit is {threshold}. {action}"
 
 
-def check_limit(rule: Rule, measure: Measure, batch: Batch, levels: list[dict[str, Level]]) -> list[Verdict]:
+def check_limit(
+    rule: Rule, measure: Measure, batch: Batch, levels: list[dict[str, LimitState]]
+) -> list[Verdict]:
     """`levels` has each box's state, by rule and channel."""
     samples, verdicts = measure.samples, []
     limits = [settings.limit(rule.name) for settings in batch.classes]
     columns = batch.columns(samples.sensors)
     lowest = np.array([limit.highest if rule.falling else limit.lowest for limit in limits])[
-        columns[samples.lanes]
+        columns[samples.ids]
     ]
     beyond = (samples.values <= lowest if rule.falling else samples.values >= lowest) & (
         np.asarray(measure.most) > 0
     )
-    uneasy = set(samples.lanes[beyond].tolist())
-    uneasy.update(lane for lane, at in enumerate(columns.tolist()) if levels[at])
+    uneasy = set(samples.ids[beyond].tolist())
+    uneasy.update(number for number, at in enumerate(columns.tolist()) if levels[at])
     if not uneasy:
         return []
     table = np.broadcast_arrays(
@@ -79,7 +81,7 @@ def check_limit(rule: Rule, measure: Measure, batch: Batch, levels: list[dict[st
         at, key = batch.layout.columns[position], f"{rule.name}/{channel}"
         if key not in levels[at] and not beyond[span].any():
             continue
-        level, limit, latest = levels[at].pop(key, None) or Level(), limits[at], None
+        level, limit, latest = levels[at].pop(key, None) or LimitState(), limits[at], None
         for time, value, most, least, duty, step in zip(
             *(column[span].tolist() for column in table), strict=True
         ):
@@ -98,7 +100,9 @@ def check_limit(rule: Rule, measure: Measure, batch: Batch, levels: list[dict[st
     return verdicts
 
 
-def _follow(level: Level, grade: int, most: int, least: int, duty: float, limit: Limit, rule: Rule) -> None:
+def _follow(
+    level: LimitState, grade: int, most: int, least: int, duty: float, limit: Limit, rule: Rule
+) -> None:
     """The grade moves only as far as `limit.readings` in a row agree."""
     if grade > level.grade:
         grade = max(min(grade, most), level.grade)

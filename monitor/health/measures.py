@@ -15,7 +15,7 @@ from monitor.health.layout import UNEVEN_BRAKING, Excess, excess_of
 from monitor.health.limits import Measure
 from monitor.health.sensors import BURNING_C, COLDEST_C, IMPOSSIBLE, SOUND, STUCK
 from monitor.health.signals import Signal
-from monitor.health.temperature import Heat
+from monitor.health.temperature import HeatResiduals
 from monitor.steps.operation import Duty
 from monitor.steps.samples import Quantity
 from monitor.times import MINUTE
@@ -46,7 +46,7 @@ class Temperatures(Struct, frozen=True):
     duty: Floats
 
     def measure(self, values: Floats, may_raise: Flags | bool, least: Ints | int) -> Measure:
-        samples = Quantity(self.samples.sensors, self.samples.lanes, self.samples.times, values)
+        samples = Quantity(self.samples.sensors, self.samples.ids, self.samples.times, values)
         return Measure(samples, 2 * (may_raise & (values == values)), least, self.duty)
 
 
@@ -88,7 +88,9 @@ HEAT_MEASURES: dict[str, Callable[[Temperatures], Measure]] = {
 }
 
 
-def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_trending: Flags) -> Temperatures:
+def temperatures_of(
+    batch: Batch, signal: Signal, duty: Duty, heat: HeatResiduals, is_trending: Flags
+) -> Temperatures:
     samples, cells = signal.samples, (signal.rows, signal.columns)
     values = np.where(signal.trust == IMPOSSIBLE, np.nan, samples.values)
     window = batch.window["temperature_c"]
@@ -129,7 +131,7 @@ def temperatures_of(batch: Batch, signal: Signal, duty: Duty, heat: Heat, is_tre
         coolest_c = np.fmin.reduce(hold(heat.temperature_c, batch.times, LOOKBACK_S), axis=1)
         is_beyond_weather &= values - coolest_c[signal.rows] >= _STANDS_OUT_K
     return Temperatures(
-        Quantity(samples.sensors, samples.lanes, samples.times, values),
+        Quantity(samples.sensors, samples.ids, samples.times, values),
         rise_k,
         rates,
         low_median(batch.layout.neighbours(fastest), fewest=2)[cells],
@@ -158,7 +160,7 @@ def vibration_measure(
         mates = layout.neighbours(table)[rows, columns, 0]
         others = np.fmax(low_median(table[:, layout.located], fewest=4)[rows], mates)
         may_raise &= ~((others >= _SHARED * values) & has_baseline[cells] & layout.located[columns])
-    measured = Quantity(samples.sensors, samples.lanes, samples.times, values)
+    measured = Quantity(samples.sensors, samples.ids, samples.times, values)
     return Measure(measured, 2 * may_raise, 0, duty.drive_rpm[signal.ticks])
 
 
@@ -168,7 +170,7 @@ def _by_minute(batch: Batch, window: Quantity, signal: Signal) -> tuple[Ints, In
     A row also holds the minutes either side, so a change that all boxes share never singles out the one that
     reported first or last.
     """
-    columns = batch.columns(window.sensors)[window.lanes]
+    columns = batch.columns(window.sensors)[window.ids]
     own, theirs = np.ceil(signal.samples.times / MINUTE), np.ceil(window.times / MINUTE)[columns >= 0]
     minutes = np.union1d(own, theirs)
     table = np.full((len(minutes), len(batch.classes)), np.nan)
@@ -183,13 +185,11 @@ def _rates(batch: Batch, window: Quantity, samples: Quantity, values: Floats) ->
     """In kelvin a minute, since the box's last reading that is a few minutes old."""
     if not len(window.times):
         return values * np.nan
-    lanes = np.array([window.sensors.index(one) for one in samples.sensors])[samples.lanes]
+    ids = np.array([window.sensors.index(one) for one in samples.sensors])[samples.ids]
     before = (
-        np.searchsorted(
-            window.lanes + 1j * window.times, lanes + 1j * (samples.times - _RATE_WINDOW_S), "right"
-        )
+        np.searchsorted(window.ids + 1j * window.times, ids + 1j * (samples.times - _RATE_WINDOW_S), "right")
         - 1
     )
     elapsed_s = samples.times - window.times[before]
-    is_known = (before >= 0) & (window.lanes[before] == lanes) & (elapsed_s <= batch.classes[0].wear.max_gap)
+    is_known = (before >= 0) & (window.ids[before] == ids) & (elapsed_s <= batch.classes[0].wear.max_gap)
     return np.where(is_known, (values - window.values[before]) * MINUTE / np.maximum(elapsed_s, 1), np.nan)

@@ -14,61 +14,61 @@ FORMAT = "bearing-monitor model"
 VERSION = 2
 
 # The bounds keep NaN and absurd values out of the daemon, whoever wrote the file.
-Size = Annotated[float, Meta(ge=1e-30, le=1e30)]
-Error = Annotated[float, Meta(ge=0, le=1e3)]
-Effect = Annotated[float, Meta(ge=-50, le=50)]
+Magnitude = Annotated[float, Meta(ge=1e-30, le=1e30)]
+StandardError = Annotated[float, Meta(ge=0, le=1e3)]
+Coefficient = Annotated[float, Meta(ge=-50, le=50)]
 Count = Annotated[int, Meta(ge=0, le=10**12)]
 
 
-class _Part(Struct, frozen=True, forbid_unknown_fields=True):
+class _Strict(Struct, frozen=True, forbid_unknown_fields=True):
     """A misspelt key must not pass for a value that could not be estimated. So a new key is a new version."""
 
 
-class Spread(_Part, frozen=True):
+class Spread(_Strict, frozen=True):
     """A log-logistic quantity. The spread and both standard errors are on the scale of its logarithm."""
 
-    median: Size
+    median: Magnitude
     spread: Annotated[float, Meta(ge=0.01, le=20)]  # standard deviation between bearings
-    median_error: Error = 0.0
-    spread_error: Error = 0.0
+    median_error: StandardError = 0.0
+    spread_error: StandardError = 0.0
     observed: Count = 0  # values that were seen in full, not censored
 
 
-class Hazard(_Part, frozen=True):
+class Hazard(_Strict, frozen=True):
     """Weibull proportional hazards on ln(RMS / normal) and ln(kurtosis / normal)."""
 
     shape: Annotated[float, Meta(ge=0.01, le=100)]
-    scale_h: Size
-    rms_effect: Effect
-    kurtosis_effect: Effect
-    shape_error: Error = 0.0  # standard errors; these two are of the logarithm
-    scale_error: Error = 0.0
-    rms_error: Error = 0.0
-    kurtosis_error: Error = 0.0
+    scale_h: Magnitude
+    rms_effect: Coefficient
+    kurtosis_effect: Coefficient
+    shape_error: StandardError = 0.0  # standard errors; these two are of the logarithm
+    scale_error: StandardError = 0.0
+    rms_error: StandardError = 0.0
+    kurtosis_error: StandardError = 0.0
 
 
-class SignalFit(_Part, frozen=True):
+class SignalFit(_Strict, frozen=True):
     """How vibration (in ln RMS) or temperature (in K) leaves its normal as bearings fail."""
 
     failure_level: Spread | None = None
     drift_per_h: Spread | None = None
-    diffusion: Size | None = None  # per root hour
+    diffusion: Magnitude | None = None  # per root hour
     true_onsets: Count = 0  # went on to a failure, or to a removal under alarm
     false_onsets: Count = 0  # went back to normal
     pace_ratio: Spread | None = None  # of the pace that came to the one that the climb so far promised
 
 
-class Bound(_Part, frozen=True):
+class Bound(_Strict, frozen=True):
     """What lives without a failure prove, if their Weibull shape is as assumed."""
 
     confidence: float
     shape: float
-    l10_h: Size  # at least
-    age_h: Size  # the greatest reached
+    l10_h: Magnitude  # at least
+    age_h: Magnitude  # the greatest reached
     reliability: float  # at that age, at least
 
 
-class Group(_Part, frozen=True):
+class Group(_Strict, frozen=True):
     """A class, or the whole fleet."""
 
     lives: Count = 0
@@ -82,12 +82,12 @@ class Group(_Part, frozen=True):
     zero_failure: Bound | None = None
 
 
-class File(_Part, frozen=True):
+class File(_Strict, frozen=True):
     name: str = ""
     sha256: str | None = None  # a folder or a pipe has none
 
 
-class Source(_Part, frozen=True):
+class Source(_Strict, frozen=True):
     """What a model was fitted on."""
 
     readings: File = File()
@@ -98,7 +98,7 @@ class Source(_Part, frozen=True):
     release: str = ""
 
 
-class FleetModel(_Part, frozen=True):
+class FleetModel(_Strict, frozen=True):
     format: str = FORMAT
     version: int = VERSION
     fitted_on: Source | None = None

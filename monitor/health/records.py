@@ -6,14 +6,22 @@ from monitor.core.events import Kind, Verdict
 from monitor.core.positions import locate
 from monitor.core.rules import RULES
 from monitor.core.settings.positions import Positions
-from monitor.health.causes import Felt, axle_name
+from monitor.health.causes import BoxResiduals, axle_name
 from monitor.health.sensors import SensorState
-from monitor.health.state import Carried, Fitting, Records, TrainState, Wear, pack_state, unpack_wear
-from monitor.health.temperature import BoxHeat
-from monitor.health.vibration import Lane
+from monitor.health.state import (
+    BearingState,
+    CarriedState,
+    Fitting,
+    Records,
+    TrainState,
+    pack_state,
+    unpack_bearing,
+)
+from monitor.health.temperature import BoxHeatModel
+from monitor.health.vibration import ChannelModel
 from monitor.steps.samples import pack, unpack
 
-Departure = tuple[str, Fitting, Carried]  # the position, the fitting that has ended, and what left
+Departure = tuple[str, Fitting, CarriedState]  # the position, the fitting that has ended, and what left
 
 _BY_BASELINE = ("vibration_trend", "temperature_trend", "mission_reliability", "rul")
 
@@ -45,7 +53,7 @@ def apply_records(
     return departures, ended
 
 
-def _remove(state: TrainState, position: str, fitting: Fitting) -> Carried:
+def _remove(state: TrainState, position: str, fitting: Fitting) -> CarriedState:
     verdicts = state.standing.by_position.pop(position, {})
     if state.recent:  # its temperatures must not be held against the next
         recent = unpack(state.recent)
@@ -53,33 +61,34 @@ def _remove(state: TrainState, position: str, fitting: Fitting) -> Carried:
             recent.where(np.array([one[1] != position for one in recent.series], bool)[recent.ids])
         )
     if (wear := state.boxes.pop(position, None)) is None:
-        return fitting.brought or Carried(0.0)
+        return fitting.brought or CarriedState(0.0)
     wear.verdicts = {rule: own for rule, own in verdicts.items() if RULES[rule].kind is Kind.CONDITION}
     wear.seen_h = None
-    return Carried(wear.watched_h, pack_state(wear))
+    return CarriedState(wear.watched_h, pack_state(wear))
 
 
 def _fit(state: TrainState, position: str, fitting: Fitting) -> None:
     if not fitting.life:
         state.sensors.pop(position, None)
-        state.silence.habits.pop(position, None)
+        state.silence.cadences.pop(position, None)
         return
-    wear = state.boxes[position] = unpack_wear(fitting.brought) if fitting.brought else Wear()
-    wear.seen_h, wear.felt, wear.heat.alone = state.operation.run_h, Felt(), None
+    wear = state.boxes[position] = unpack_bearing(fitting.brought) if fitting.brought else BearingState()
+    wear.seen_h, wear.residuals, wear.heat.alone = state.operation.run_h, BoxResiduals(), None
     state.standing.take(verdict.at(position) for own in wear.verdicts.values() for verdict in own.values())
     wear.verdicts = {}
     state.sensors[position] = {channel: SensorState() for channel in state.sensors.get(position, ())}
-    for habit in state.silence.habits.get(position, {}).values():
-        habit.heard_h, habit.is_silent = state.operation.run_h, False
+    for cadence in state.silence.cadences.get(position, {}).values():
+        cadence.heard_h, cadence.is_silent = state.operation.run_h, False
 
 
 def _rebase(state: TrainState, position: str) -> None:
     wear = state.boxes[position]
-    wear.lanes = {
-        name: {channel: Lane(is_accepted=True) for channel in own} for name, own in wear.lanes.items()
+    wear.vibration = {
+        name: {channel: ChannelModel(is_accepted=True) for channel in own}
+        for name, own in wear.vibration.items()
     }
-    wear.heat = BoxHeat(clock_h=wear.watched_h, is_accepted=True)
-    wear.felt, wear.trends, wear.courses, wear.was_remounted = Felt(), {}, {}, False
+    wear.heat = BoxHeatModel(clock_h=wear.watched_h, is_accepted=True)
+    wear.residuals, wear.trends, wear.paths, wear.was_remounted = BoxResiduals(), {}, {}, False
     wear.levels = {
         key: level for key, level in wear.levels.items() if key.partition("/")[0] not in _BY_BASELINE
     }

@@ -29,13 +29,13 @@ _JUMP_K, _FASTEST_K_PER_S = 30.0, 1.0
 _SHORT_FALL_K, _AT_AIR_K, OFF_AIR_K = 20.0, 3.0, 8.0
 _FLOOR_C, _AMBIENT_FALL_K = -39.5, 30.0  # many sensors fail to the bottom of their range
 _AT_REST_G = 0.02
-_STRIKES = 3
+_BAD_READINGS = 3
 _STUCK_REPEATS = 30
 
 _Outcome = tuple[Severity | None, str]
 
 
-class SensorState(Struct, gc=False):
+class SensorState(Struct, gc=False, rename={"bad_readings": "strikes", "bad_time": "struck"}):
     """A thermometer, or one vibration channel."""
 
     time: float = 0.0
@@ -47,8 +47,8 @@ class SensorState(Struct, gc=False):
     repeats: int = 0
     repeats_s: float = 0.0  # operating time since the value last changed
     most_repeats: int = 0
-    strikes: int = 0
-    struck: float = 0.0
+    bad_readings: int = 0
+    bad_time: float = 0.0
     sound_readings: int = 0
     severity: Severity | None = None
     air_c: float = 0.0  # the latest that it was seen to read, while `reads_air`
@@ -73,7 +73,7 @@ def check_thermometer(
             before is not None
             and 0 < abs(value - before) < _SHORT_FALL_K
             and COLDEST_C < value < BURNING_C
-            and not sensor.strikes
+            and not sensor.bad_readings
         ):
             trust = SOUND  # the usual case needs no more thought
             _note_change(sensor)
@@ -81,7 +81,7 @@ def check_thermometer(
             is_hot = alarmed or sensor.is_hot
             is_snow = is_cooled and not (is_hot or sensor.reads_air)  # a fall that all share is no short
             air_c = nan if is_snow else ambient_c
-            trust, outcome = _vet_temperature(sensor, time, value, air_c, running, is_hot, settings)
+            trust, outcome = _check_temperature(sensor, time, value, air_c, running, is_hot, settings)
             verdicts += _verdicts(sensor, (position, ""), time, outcome)
         if trust:
             sensor.believed, sensor.is_hot = value, value >= hot_c or value - ambient_c >= hot_k
@@ -90,7 +90,7 @@ def check_thermometer(
     return trusts, verdicts
 
 
-def _vet_temperature(
+def _check_temperature(
     sensor: SensorState,
     time: float,
     value: float,
@@ -117,7 +117,7 @@ def _vet_temperature(
     sensor.reads_air = falls_to_air or (sensor.reads_air and value - sensor.air_c <= OFF_AIR_K)
 
     if impossible or sensor.reads_air:
-        _strike(sensor, time)
+        _count_bad(sensor, time)
         fault = f"the thermometer reads an impossible {value:.6g} °C, as with an open or shorted circuit."
         if not impossible:
             fault = f"the thermometer has dropped to the air's {value:.1f} °C, as with a shorted circuit."
@@ -129,7 +129,7 @@ def _vet_temperature(
         return _follow_up(sensor, time, value, running, "the thermometer", settings)
     sensor.repeats, sensor.repeats_s = 0, 0.0
     # Only falls count against the sensor, since nobody knows how fast a seizing bearing can heat.
-    if change_k < 0 and _strike(sensor, time) >= _STRIKES:
+    if change_k < 0 and _count_bad(sensor, time) >= _BAD_READINGS:
         fault = f"the thermometer falls faster than a bearing can cool, last to {value:.1f} °C."
         return DOUBTFUL, (Severity.WARNING, fault)
     return DOUBTFUL, None
@@ -151,13 +151,13 @@ def check_channel(
         outcome: _Outcome | None = None
         fault = faults.get(time) if value >= DEAD_RMS else "is flat while running, as with an open circuit"
         if not 0 <= value <= TOP_RMS:
-            _strike(sensor, time)
+            _count_bad(sensor, time)
             trust, outcome = IMPOSSIBLE, (Severity.WARNING, f"{label} reads an impossible {value:.6g}.")
         elif value < DEAD_RMS and has_speed and not running:
             trust = DOUBTFUL
         elif fault:
             # One rail joint can clip a window, so it takes several to call the crew.
-            severity = Severity.WARNING if _strike(sensor, time) >= _STRIKES else Severity.ADVISORY
+            severity = Severity.WARNING if _count_bad(sensor, time) >= _BAD_READINGS else Severity.ADVISORY
             trust, outcome = DOUBTFUL if value >= DEAD_RMS else IMPOSSIBLE, (severity, f"{label} {fault}.")
         elif value == sensor.value and value < _AT_REST_G and not has_speed:
             trust = DOUBTFUL  # this is a parked train as likely as a stuck sensor
@@ -207,14 +207,14 @@ def _follow_up(
         # Judged by the sensor's own habit, since a coarse one repeats itself in good health.
         unlike_itself = sensor.changes >= 20 and sensor.repeats > 4 * sensor.most_repeats
         if sensor.repeats_s >= (HOUR if unlike_itself else 12 * HOUR):
-            _strike(sensor, time)
+            _count_bad(sensor, time)
             fault = f"{label} is stuck at {value:g}, after {sensor.repeats_s / HOUR:.1f} h of running."
             return STUCK, (Severity.WARNING, fault)
-    if not sensor.strikes:
+    if not sensor.bad_readings:
         return SOUND, None
     sensor.sound_readings += 1
-    if sensor.sound_readings >= 5 and time - sensor.struck >= 30 * MINUTE:
-        sensor.strikes = 0
+    if sensor.sound_readings >= 5 and time - sensor.bad_time >= 30 * MINUTE:
+        sensor.bad_readings = 0
         return SOUND, (None, f"{label} reads normally again.")
     # A loose thermometer also gives possible values between the wild ones.
     return DOUBTFUL if sensor.severity and sensor.believed is not None else SOUND, None
@@ -227,10 +227,10 @@ def _note_change(sensor: SensorState) -> None:
         sensor.repeats, sensor.repeats_s = 0, 0.0
 
 
-def _strike(sensor: SensorState, time: float) -> int:
-    sensor.strikes += 1
-    sensor.struck, sensor.sound_readings = time, 0
-    return sensor.strikes
+def _count_bad(sensor: SensorState, time: float) -> int:
+    sensor.bad_readings += 1
+    sensor.bad_time, sensor.sound_readings = time, 0
+    return sensor.bad_readings
 
 
 def _verdicts(sensor: SensorState, name: SensorName, time: float, outcome: _Outcome | None) -> list[Verdict]:

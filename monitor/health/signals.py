@@ -45,7 +45,7 @@ def read_signals(
     states: Sensors,
     ambient_state: SensorState,
     operation: Operation,
-    habit_s: float,
+    interval_s: float,
     hot: set[str],
 ) -> Signals:
     """`ticks` are the times of all samples, and `hot` the positions under an alarm on heat."""
@@ -57,7 +57,7 @@ def read_signals(
 
     ticks = ticks[run_starts(ticks)]
     running = _seem_running(batch, own, context, operation)[batch.rows(ticks)]
-    max_gap_s = max([2 * habit_s, *(one.wear.max_gap for one in batch.classes)])
+    max_gap_s = max([2 * interval_s, *(one.wear.max_gap for one in batch.classes)])
     duty = operate(operation, ticks, running, context, max_gap_s)
 
     measured = {name: _signal(batch, quantity, context, duty) for name, quantity in own.items()}
@@ -77,10 +77,10 @@ def _sound_ambient(batch: Batch, state: SensorState) -> tuple[Quantity, list[Ver
 
 
 def _seem_running(batch: Batch, own: dict[str, Quantity], context: Context, operation: Operation) -> Floats:
-    heat, shaking = own.get("temperature_c", NO_QUANTITY), own.get(AMPLITUDES[0], NO_QUANTITY)
+    heat, vibration = own.get("temperature_c", NO_QUANTITY), own.get(AMPLITUDES[0], NO_QUANTITY)
     rises = batch.medians(heat, heat.values - context.ambient_at(batch.sensed_at(heat.times)))
     rises[np.abs(rises) > sensors.BURNING_C / 2] = np.nan
-    rms = batch.medians(shaking, np.where(shaking.values >= sensors.DEAD_RMS, shaking.values, np.nan))
+    rms = batch.medians(vibration, np.where(vibration.values >= sensors.DEAD_RMS, vibration.values, np.nan))
     # The low median of a sunlit train is a box in the shade.
     return seems_running(operation, low_median(rises), low_median(rms), len(batch.classes))
 
@@ -93,7 +93,7 @@ def _signal(batch: Batch, samples: Quantity, context: Context, duty: Duty) -> Si
         samples,
         np.full(len(ticks), SOUND),
         batch.rows(samples.times),
-        batch.columns(samples.sensors)[samples.lanes],
+        batch.columns(samples.sensors)[samples.ids],
         context.ambient_at(sensed),
         ticks,
         duty.rpm[ticks],

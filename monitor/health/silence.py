@@ -13,7 +13,7 @@ from monitor.core.events import WHOLE_TRAIN, Severity, Verdict
 from monitor.core.rules import RULES
 from monitor.health.batch import Batch
 from monitor.health.signals import Signals
-from monitor.steps.operation import HABIT_GAPS
+from monitor.steps.operation import CADENCE_GAPS
 from monitor.steps.samples import SensorName
 from monitor.times import HOUR, MINUTE
 
@@ -25,7 +25,7 @@ _LACKING_SHARE = 0.2
 _ACTION = RULES["silence"].actions.warning
 
 
-class Habit(Struct, gc=False):
+class Cadence(Struct, gc=False):
     heard_h: float  # on the train's running clock
     minutes: list[int] = []  # the last few in which it reported
     usual_s: float = 0.0  # between reports
@@ -33,17 +33,19 @@ class Habit(Struct, gc=False):
     is_silent: bool = False
 
 
-class Silence(Struct):
-    habits: dict[str, dict[str, Habit]] = {}  # by position, then by channel
+class SilenceState(Struct, rename={"cadences": "habits"}):
+    cadences: dict[str, dict[str, Cadence]] = {}  # by position, then by channel
     whole_train: bool = False
 
     def usual_s(self) -> float:
-        known = [habit.usual_s for own in self.habits.values() for habit in own.values() if habit.usual_s]
+        known = [
+            cadence.usual_s for own in self.cadences.values() for cadence in own.values() if cadence.usual_s
+        ]
         return median(known) if known else 0.0
 
 
 def watch_sensors(
-    silence: Silence, batch: Batch, signals: Signals, expected: dict[str, float | None]
+    silence: SilenceState, batch: Batch, signals: Signals, expected: dict[str, float | None]
 ) -> tuple[list[Verdict], Flags]:
     """`expected` has the listed positions that have never reported, with the silence that each may keep.
 
@@ -53,33 +55,35 @@ def watch_sensors(
     now_h = signals.duty.run_h[ticks]
     heard = _heard(batch, signals)
     for position, channel in [*heard, *((position, "") for position in expected)]:
-        silence.habits.setdefault(position, {}).setdefault(channel, Habit(float(now_h[0])))
-    names = [(position, channel) for position, own in silence.habits.items() for channel in own]
-    habits = [silence.habits[position][channel] for position, channel in names]
+        silence.cadences.setdefault(position, {}).setdefault(channel, Cadence(float(now_h[0])))
+    names = [(position, channel) for position, own in silence.cadences.items() for channel in own]
+    cadences = [silence.cadences[position][channel] for position, channel in names]
 
     heard_h = np.full((len(now_h), len(names)), np.nan)
     for at, name in enumerate(names):
         if (times := heard.get(name)) is not None:
             heard_h[batch.rows(times), at] = signals.duty.run_h[signals.duty.at(times)]
-    heard_h = forward_fill(heard_h, [habit.heard_h for habit in habits])
+    heard_h = forward_fill(heard_h, [cadence.heard_h for cadence in cadences])
     quiet_s = (now_h[:, None] - heard_h) * HOUR
     limits = {p: batch.classes[at].silence for p, at in batch.layout.columns.items()} | expected
     # One that has never reported is expected to do so as often as the others.
-    others_s = _allowed([silence.usual_s()]) if any(habit.usual_s for habit in habits) else _UNKNOWN_QUIET_S
+    others_s = (
+        _allowed([silence.usual_s()]) if any(cadence.usual_s for cadence in cadences) else _UNKNOWN_QUIET_S
+    )
     allowed_s = [
-        max(limits.get(position) or np.inf, others_s if position in expected else habit.allowed_s, MINUTE)
-        for (position, _), habit in zip(names, habits, strict=True)
+        max(limits.get(position) or np.inf, others_s if position in expected else cadence.allowed_s, MINUTE)
+        for (position, _), cadence in zip(names, cadences, strict=True)
     ]
     lateness = quiet_s / allowed_s
 
     verdicts = []
-    if silence.whole_train or (lateness > 1).any() or any(habit.is_silent for habit in habits):
+    if silence.whole_train or (lateness > 1).any() or any(cadence.is_silent for cadence in cadences):
         for row, time in enumerate(signals.duty.times[ticks].tolist()):
-            verdicts += _judge(silence, names, habits, lateness[row].tolist(), quiet_s[row], time)
-    for name, habit, hours in zip(names, habits, heard_h[-1].tolist(), strict=True):
-        habit.heard_h = hours
+            verdicts += _judge(silence, names, cadences, lateness[row].tolist(), quiet_s[row], time)
+    for name, cadence, hours in zip(names, cadences, heard_h[-1].tolist(), strict=True):
+        cadence.heard_h = hours
         if (times := heard.get(name)) is not None:
-            _learn(habit, times)
+            _learn(cadence, times)
     return verdicts, (lateness >= 0.5).sum(axis=1) > _LACKING_SHARE * len(names)
 
 
@@ -92,28 +96,28 @@ def _heard(batch: Batch, signals: Signals) -> dict[SensorName, Floats]:
 
 
 def _judge(
-    silence: Silence,
+    silence: SilenceState,
     names: list[SensorName],
-    habits: list[Habit],
+    cadences: list[Cadence],
     lateness: list[float],
     quiet_s: Floats,
     time: float,
 ) -> list[Verdict]:
     # Those that are halfway overdue count too, since the sensors of a dead gateway do not fall due at once.
     overdue = len({position for (position, _), late in zip(names, lateness, strict=True) if late >= 0.5})
-    boxes = len(silence.habits)
+    boxes = len(silence.cadences)
     is_whole = overdue > max(2, boxes // 2) and (silence.whole_train or max(lateness) > 1)
     verdicts = []
     if is_whole != silence.whole_train:
         silence.whole_train = is_whole
         fault = f"sensors on {overdue} of {boxes} axle boxes are silent. {_ACTION}"
         verdicts.append(_verdict(time, (WHOLE_TRAIN, ""), fault if is_whole else None))
-    for at, (habit, late) in enumerate(zip(habits, lateness, strict=True)):
-        if habit.is_silent != (late > 1) and (habit.is_silent or not is_whole):
-            habit.is_silent, channel = late > 1, names[at][1]
+    for at, (cadence, late) in enumerate(zip(cadences, lateness, strict=True)):
+        if cadence.is_silent != (late > 1) and (cadence.is_silent or not is_whole):
+            cadence.is_silent, channel = late > 1, names[at][1]
             sensor = f"vibration channel {channel}" if channel else "the thermometer"
             fault = f"{sensor} has been silent for {quiet_s[at] / MINUTE:.0f} min of running. {_ACTION}"
-            verdicts.append(_verdict(time, names[at], fault if habit.is_silent else None))
+            verdicts.append(_verdict(time, names[at], fault if cadence.is_silent else None))
     return verdicts
 
 
@@ -122,14 +126,14 @@ def _verdict(time: float, sensor: SensorName, fault: str | None) -> Verdict:
     return Verdict(time, sensor[0], "silence", severity, message, source=sensor[1])
 
 
-def _learn(habit: Habit, times: Floats) -> None:
-    minutes = dict.fromkeys(habit.minutes + (times // MINUTE).astype(int).tolist())
-    habit.minutes = list(minutes)[-HABIT_GAPS - 1 :]
-    gaps_s = sorted((b - a) * MINUTE for a, b in zip(habit.minutes, habit.minutes[1:], strict=False))
+def _learn(cadence: Cadence, times: Floats) -> None:
+    minutes = dict.fromkeys(cadence.minutes + (times // MINUTE).astype(int).tolist())
+    cadence.minutes = list(minutes)[-CADENCE_GAPS - 1 :]
+    gaps_s = sorted((b - a) * MINUTE for a, b in zip(cadence.minutes, cadence.minutes[1:], strict=False))
     if len(gaps_s) >= 2:
-        habit.usual_s = gaps_s[(len(gaps_s) - 1) // 2]
+        cadence.usual_s = gaps_s[(len(gaps_s) - 1) // 2]
     if len(gaps_s) >= _FEWEST_GAPS:
-        habit.allowed_s = _allowed(gaps_s[:-1])  # the longest may be an outage
+        cadence.allowed_s = _allowed(gaps_s[:-1])  # the longest may be an outage
 
 
 def _allowed(gaps_s: list[float]) -> float:

@@ -1,6 +1,7 @@
 """What the fold carries from one batch to the next, and the crew's records that it is told.
 
 A checkpoint is this state, packed. It is a cache: one that another method wrote is refused, and built again.
+Building it again loses detail, so a field that gets a better name keeps its stored one, through `rename`.
 """
 
 import logging
@@ -12,17 +13,17 @@ from msgspec import DecodeError, Struct, field, msgpack
 
 from monitor.core.events import Advice, Verdict
 from monitor.core.settings.schema import Settings
-from monitor.health.brakes import Brake
-from monitor.health.causes import Felt, Wheel
-from monitor.health.course import Course
-from monitor.health.limits import Level
+from monitor.health.brakes import BrakeState
+from monitor.health.causes import BoxResiduals, WheelState
+from monitor.health.degradation import DegradationPath
+from monitor.health.limits import LimitState
 from monitor.health.sensors import SensorState
 from monitor.health.signals import Sensors
-from monitor.health.silence import Silence
-from monitor.health.temperature import BoxHeat, TrainHeat
+from monitor.health.silence import SilenceState
+from monitor.health.temperature import BoxHeatModel, TrainHeatModel
 from monitor.health.trend import Trend
-from monitor.health.verdicts import Standing
-from monitor.health.vibration import Lanes
+from monitor.health.verdicts import StandingVerdicts
+from monitor.health.vibration import VibrationModels
 from monitor.steps.operation import Operation
 from monitor.steps.samples import Series
 
@@ -31,11 +32,11 @@ log = logging.getLogger(__name__)
 METHOD = 1  # raise it when the meaning or the shape of any of this state changes
 
 
-class Carried(Struct, frozen=True, gc=False):
+class CarriedState(Struct, frozen=True, gc=False):
     """What a bearing takes with it when it leaves a position."""
 
     watched_h: float
-    wear: bytes = b""  # a packed `Wear`, if it was ever heard
+    wear: bytes = b""  # a packed `BearingState`, if it was ever heard
 
 
 class Fitting(Struct, gc=False, omit_defaults=True):
@@ -47,8 +48,8 @@ class Fitting(Struct, gc=False, omit_defaults=True):
     bearing_class: str | None = None
     listed: float | None = None  # when a fleet list first said that it should report
     is_used: bool = False  # it has run at another position
-    brought: Carried | None = None
-    left: Carried | None = None
+    brought: CarriedState | None = None
+    left: CarriedState | None = None
 
 
 class Records(Struct, omit_defaults=True):
@@ -73,7 +74,7 @@ class Records(Struct, omit_defaults=True):
         return next((one for one in reversed(own) if one.time < time), own[0])
 
 
-class Advised(Struct, gc=False):
+class AdviceState(Struct, gc=False):
     """Where a bearing's advice stood at its last step."""
 
     advice: Advice = "plan"
@@ -85,7 +86,7 @@ class Advised(Struct, gc=False):
     tight: float = 0.0  # when a later visit would last not have done
 
 
-class Wear(Struct, gc=False):
+class BearingState(Struct, gc=False, rename={"vibration": "lanes", "residuals": "felt", "paths": "courses"}):
     """One bearing. No baseline depends on the fleet model, so a new model keeps every bearing's history."""
 
     watched_h: float = 0.0
@@ -94,13 +95,13 @@ class Wear(Struct, gc=False):
     excess_hazard: float = 0.0  # over that of a sound bearing of its age
     run_in: bool = True
     was_remounted: bool = False
-    heat: BoxHeat = field(default_factory=BoxHeat)
-    lanes: Lanes = {}
-    felt: Felt = field(default_factory=Felt)
+    heat: BoxHeatModel = field(default_factory=BoxHeatModel)
+    vibration: VibrationModels = {}
+    residuals: BoxResiduals = field(default_factory=BoxResiduals)
     trends: dict[str, Trend] = {}  # by quantity
-    courses: dict[str, Course] = {}  # `temperature` and `vibration`
-    levels: dict[str, Level] = {}  # by rule and channel
-    advised: Advised | None = None  # while it is not simply to run
+    paths: dict[str, DegradationPath] = {}  # `temperature` and `vibration`
+    levels: dict[str, LimitState] = {}  # by rule and channel
+    advised: AdviceState | None = None  # while it is not simply to run
     verdicts: dict[str, dict[str, Verdict]] = {}  # those that travel with it, while it is between positions
 
 
@@ -109,23 +110,23 @@ class TrainState(Struct):
     steps: int = 0
     recent: bytes = b""  # packed samples
     operation: Operation = field(default_factory=Operation)
-    boxes: dict[str, Wear] = {}  # by position, in the order of their first steps
+    boxes: dict[str, BearingState] = {}  # by position, in the order of their first steps
     sensors: Sensors = {}
     ambient: SensorState = field(default_factory=SensorState)
-    silence: Silence = field(default_factory=Silence)
-    heat: TrainHeat = field(default_factory=TrainHeat)
-    wheels: dict[str, Wheel] = {}
-    brakes: dict[str, Brake] = {}
-    standing: Standing = field(default_factory=Standing)
+    silence: SilenceState = field(default_factory=SilenceState)
+    heat: TrainHeatModel = field(default_factory=TrainHeatModel)
+    wheels: dict[str, WheelState] = {}
+    brakes: dict[str, BrakeState] = {}
+    standing: StandingVerdicts = field(default_factory=StandingVerdicts)
 
     def knows(self, series: Series) -> bool:
         name, position, channel = series
         if not channel:
             return "" in self.sensors.get(position, ())
-        return position in self.boxes and channel in self.boxes[position].lanes.get(name, ())
+        return position in self.boxes and channel in self.boxes[position].vibration.get(name, ())
 
 
-def pack_state(state: TrainState | Wear) -> bytes:
+def pack_state(state: TrainState | BearingState) -> bytes:
     return bytes([METHOD]) + zlib.compress(msgpack.encode(state), 1)
 
 
@@ -139,11 +140,11 @@ def unpack_state(blob: bytes) -> TrainState | None:
         return None
 
 
-def unpack_wear(carried: Carried) -> Wear:
+def unpack_bearing(carried: CarriedState) -> BearingState:
     with suppress(DecodeError, zlib.error):
         if carried.wear[:1] == bytes([METHOD]):
-            return msgpack.decode(zlib.decompress(carried.wear[1:]), type=Wear)
-    return Wear(watched_h=carried.watched_h)
+            return msgpack.decode(zlib.decompress(carried.wear[1:]), type=BearingState)
+    return BearingState(watched_h=carried.watched_h)
 
 
 _decode_train = msgpack.Decoder(TrainState).decode

@@ -18,15 +18,15 @@ from monitor.health.duty_heat import (
     NOISE_K,
     SAMPLE_H,
     USUAL_SAMPLES,
-    DutyHeat,
-    Expectation,
+    DutyHeatModel,
+    ExpectedHeat,
     expect_heat,
     learn_heat,
 )
 from monitor.health.layout import QUORUM, UNEVEN_BRAKING, Layout
 from monitor.health.sensors import SOUND
 from monitor.health.signals import Signal, Signals
-from monitor.health.trend import Bounds
+from monitor.health.trend import TrendBounds
 
 _FEWEST_SAMPLES = 3.0
 _YOUNG_SAMPLES = 24.0  # with less history than this, the limit is higher
@@ -48,20 +48,20 @@ def _peer_prior() -> Baseline:
     return new_baseline((0.0, 0.0), (20.0, 0.3), NOISE_K)
 
 
-class BoxHeat(Struct, gc=False):
+class BoxHeatModel(Struct, gc=False):
     by_peers: Baseline = field(default_factory=_peer_prior)  # of its excess over them, on their rise
-    alone: DutyHeat | None = None
+    alone: DutyHeatModel | None = None
     clock_h: float = 0.0
     is_accepted: bool = False  # the crew has said that its level is its own
 
 
-class TrainHeat(Struct):
-    duty: DutyHeat = field(default_factory=DutyHeat)
+class TrainHeatModel(Struct):
+    duty: DutyHeatModel = field(default_factory=DutyHeatModel)
     recent_k: list[float] = []  # its residuals
     usual_rise_k: float = 0.0  # the upper quartile in motion
 
 
-class Heat(Struct, frozen=True):
+class HeatResiduals(Struct, frozen=True):
     """Tables of steps by boxes, and NaN at a standstill."""
 
     temperature_c: Floats  # also at a standstill
@@ -69,10 +69,10 @@ class Heat(Struct, frozen=True):
     above_side_k: Floats
     residual_k: Floats  # its own: less what the bogie shares, and NaN until there is a baseline
     shared_k: Floats  # with the bogie's share left in
-    doubt_k: Floats
-    patience_h: Floats
+    error_k: Floats
+    on_delay_h: Floats
     duty: Floats
-    bounds: list[Bounds]
+    bounds: list[TrendBounds]
     over_duty_k: Floats  # over what the train's duty explains, while its boxes are being cooled
     usual_rise_k: float
     usual_c: float | None  # stands in for that, where no ambient has ever been measured
@@ -82,14 +82,14 @@ class Heat(Struct, frozen=True):
     raw_k: Floats
     line_var: Floats
     has_peers: Flags
-    train: Expectation
+    train: ExpectedHeat
     train_k: Floats
-    alone: dict[int, Expectation]
+    alone: dict[int, ExpectedHeat]
 
 
 def compare_heat(
-    train: TrainHeat, boxes: list[BoxHeat], batch: Batch, signals: Signals, signal: Signal
-) -> Heat:
+    train: TrainHeatModel, boxes: list[BoxHeatModel], batch: Batch, signals: Signals, signal: Signal
+) -> HeatResiduals:
     layout, samples = batch.layout, signal.samples
     temperature_c = batch.by_box(
         samples, batch.medians(samples, np.where(signal.trust == SOUND, samples.values, np.nan))
@@ -117,13 +117,13 @@ def compare_heat(
     above_k = temperature_c - reference_c - usual_k
     raw_k = above_k + 0 * running_c
     unlearned_var = np.maximum(train.duty.baseline.variance - np.array([one.variance for one in lines]), 0)
-    doubt_var = line_var + np.where(has_peers, 0.0, expected.doubt_var[:, None] + unlearned_var)
+    error_var = line_var + np.where(has_peers, 0.0, expected.error_var[:, None] + unlearned_var)
 
     alone, baselines = {}, list(lines)
     for at in np.unique(signal.columns[~together[signal.columns]]).tolist():
-        model = boxes[at].alone = boxes[at].alone or DutyHeat()
+        model = boxes[at].alone = boxes[at].alone or DutyHeatModel()
         own = alone[at] = expect_heat(model, ambient_c, signals.duty, ticks)
-        raw_k[:, at], doubt_var[:, at] = running_c[:, at] - own.temperature_c, own.doubt_var
+        raw_k[:, at], error_var[:, at] = running_c[:, at] - own.temperature_c, own.error_var
         baselines[at] = model.baseline
     is_slow = layout.has_quorum & ~has_peers
     flags = together.tolist(), (is_slow.sum(axis=0) > len(is_slow) / 2).tolist()
@@ -138,7 +138,7 @@ def compare_heat(
         cooled_k > _COOLED_K + weather_k + 2 * np.sqrt(expected.model_var)[:, None] * ~is_uneven
     )
     is_cooled &= is_uneven | (not weather_k)  # with no ambient, one warm box may as well be hot in cold air
-    unsure_k = 2 * np.sqrt(expected.doubt_var + train.duty.baseline.variance) + weather_k
+    unsure_k = 2 * np.sqrt(expected.error_var + train.duty.baseline.variance) + weather_k
     margin_k = np.minimum(unsure_k[:, None], cooled_k)
     over_duty_k = np.where(is_cooled, above_k - cooled_k - margin_k, np.nan)
     shared_k = np.where(is_cooled, np.maximum(over_duty_k, np.minimum(raw_k, 0.0)), raw_k)
@@ -153,13 +153,13 @@ def compare_heat(
     braking_k = np.minimum(UNEVEN_BRAKING * bogie_k, np.maximum(raw_k, bogie_k))
     # After a night's stop, a bearing takes hours to show how warm it runs.
     warmed_rpm = np.minimum(signals.duty.effort(), 1.3 * signals.duty.lagged_rpm[:, -1])[ticks]
-    return Heat(
+    return HeatResiduals(
         temperature_c,
         running_c - raw_k,
         np.where(layout.has_quorum, running_c - peers_c, np.nan),
         np.where(has_baseline, np.minimum(shared_k, raw_k - braking_k), np.nan),
         shared_k,
-        np.sqrt(doubt_var),
+        np.sqrt(error_var),
         np.where(is_ordinary & together, _ORDINARY_H, 0.0),
         np.where(is_off | is_cooled, 0.0, warmed_rpm[:, None]),
         bounds,
@@ -178,7 +178,12 @@ def compare_heat(
 
 
 def learn_temperature(
-    train: TrainHeat, boxes: list[BoxHeat], batch: Batch, heat: Heat, clock_h: Floats, suspect: Flags
+    train: TrainHeatModel,
+    boxes: list[BoxHeatModel],
+    batch: Batch,
+    heat: HeatResiduals,
+    clock_h: Floats,
+    suspect: Flags,
 ) -> None:
     for at, expected in heat.alone.items():
         model = boxes[at].alone
@@ -195,29 +200,29 @@ def learn_temperature(
 
     measured_h = np.where(heat.raw_k == heat.raw_k, clock_h, np.nan)
     clocks_h = np.fmax.accumulate(np.vstack([[box.clock_h for box in boxes], measured_h]))
-    worth = np.minimum(np.diff(clocks_h, axis=0) / SAMPLE_H, 1.0)
+    case_weight = np.minimum(np.diff(clocks_h, axis=0) / SAMPLE_H, 1.0)
     # Nor is a warm bogie or a cooled box what is usual.
-    is_odd = np.abs(heat.raw_k) > 3 * heat.doubt_k + [one.threshold for one in heat.bounds]
-    worth *= np.where(is_odd, 0.02, 1.0) * (~suspect & (heat.reference_c == heat.reference_c))
+    is_odd = np.abs(heat.raw_k) > 3 * heat.error_k + [one.threshold for one in heat.bounds]
+    case_weight *= np.where(is_odd, 0.02, 1.0) * (~suspect & (heat.reference_c == heat.reference_c))
     # Without peers, a reading is no surer than the duty's model.
     duty_var = train.duty.baseline.variance
-    worth *= np.where(heat.has_peers, 1.0, 1 / (1 + heat.train.doubt_var[:, None] / max(duty_var, 4.0)))
+    case_weight *= np.where(heat.has_peers, 1.0, 1 / (1 + heat.train.error_var[:, None] / max(duty_var, 4.0)))
     for at in np.flatnonzero(~heat.has_peers.any(axis=0)).tolist():
         if (line := boxes[at].by_peers).samples < _FEWEST_SAMPLES:
             line.variance = max(line.variance, duty_var / 2)
     inputs = _inputs(known_or(heat.reference_c - heat.train.air_c[:, None]))
-    learn([box.by_peers for box in boxes], inputs, heat.raw_k, heat.line_var, worth, NOISE_K)
+    learn([box.by_peers for box in boxes], inputs, heat.raw_k, heat.line_var, case_weight, NOISE_K)
     for box, hours in zip(boxes, clocks_h[-1].tolist(), strict=True):
         box.clock_h = hours
     _refuse_warm_baselines(boxes, batch, float(np.median(rises_k)))
 
 
-def _refuse_warm_baselines(boxes: list[BoxHeat], batch: Batch, rise_k: float) -> None:
+def _refuse_warm_baselines(boxes: list[BoxHeatModel], batch: Batch, rise_k: float) -> None:
     """A bearing may be damaged when first seen. One far warmer than its peers is measured against theirs."""
     layout, lines = batch.layout, [box.by_peers for box in boxes]
-    usual_k, doubt_var = expect(lines, _inputs(np.full((1, len(lines)), rise_k)))
+    usual_k, error_var = expect(lines, _inputs(np.full((1, len(lines)), rise_k)))
     has_peers = layout.located & (np.count_nonzero(layout.located) > QUORUM)
-    usual_k = np.where(has_peers & (doubt_var < 4), usual_k, np.nan)
+    usual_k = np.where(has_peers & (error_var < 4), usual_k, np.nan)
     neighbours_k = layout.neighbours(usual_k)
     scatter_k = low_median(np.abs(usual_k - neighbours_k[..., 0]), fewest=6)  # mates differ by about one
     bogie_k = known_or(low_median(neighbours_k, fewest=2), _UNLIKE_PEERS_K / 2)  # it may be braked hard
@@ -239,7 +244,7 @@ def _peers(temperature_c: Floats, layout: Layout) -> Floats:
     return np.where(layout.has_quorum, sides, low_median(layout.neighbours(temperature_c)))
 
 
-def _recent(train: TrainHeat, residuals_k: Floats) -> Floats:
+def _recent(train: TrainHeatModel, residuals_k: Floats) -> Floats:
     """Before each step, the median of the train's last few residuals."""
     medians, recent = [], train.recent_k
     for residual_k in residuals_k.tolist():
@@ -253,7 +258,7 @@ def _inputs(rise_k: Floats) -> Floats:
     return np.stack([np.ones_like(rise_k), rise_k], axis=-1)
 
 
-def _bounds(baseline: Baseline, settings: BearingClass, has_peers: bool, is_slow: bool) -> Bounds:
+def _bounds(baseline: Baseline, settings: BearingClass, has_peers: bool, is_slow: bool) -> TrendBounds:
     """Much scatter means a cause that is not measured, such as load, and its range takes days to show."""
     scatter_k, samples = math.sqrt(baseline.variance), max(baseline.samples, _FEWEST_SAMPLES)
     unseen = min(max(scatter_k - _QUIET_K, 0.0), 1.0) * USUAL_SAMPLES / (samples + USUAL_SAMPLES)
@@ -264,4 +269,6 @@ def _bounds(baseline: Baseline, settings: BearingClass, has_peers: bool, is_slow
     # A slow sensor's scatter is its train's duty, and takes weeks to learn: a fault must not pass for it.
     limit_k = min(limit_k, _SLOW_LIMITS * settings.wear.trend_rise_k) if is_slow else limit_k
     # The operator has said how far over its peers a box must be to stop a train.
-    return Bounds(limit_k / 2, limit_k, _CALM_H, False, has_peers * (settings.limit("peers").critical or 0.0))
+    return TrendBounds(
+        limit_k / 2, limit_k, _CALM_H, False, has_peers * (settings.limit("peers").critical or 0.0)
+    )

@@ -14,7 +14,7 @@ from monitor.models.cusum import Cusum, Spikes
 
 _FALSE_ONSETS_PER_H = 4e-6  # a tenth in 1,000 bearing-days
 _CRITICAL_LIMITS = 2.5
-_DOUBTS = 2.0
+_STANDARD_ERRORS = 2.0
 _TAIL_SHARE = 1 / 3  # of the limit: how far a spike usually passes the threshold
 _SPARSE_H = 2.0  # readings this far apart cannot wait for a median
 _FEWEST_READINGS, _FEWEST_SPIKY = 2.5, 3.5  # otherwise, no fewer than this make the evidence
@@ -24,7 +24,7 @@ _LIKE_DUTY = 0.7
 _FIRST_READINGS, _FIRST_H = 3, 3.0
 
 
-class Bounds(NamedTuple):
+class TrendBounds(NamedTuple):
     threshold: float  # a residual that stays above this is degradation
     limit: float  # and one above this deserves a warning
     longest_calm_h: float
@@ -34,9 +34,9 @@ class Bounds(NamedTuple):
 
 class Observation(NamedTuple):
     residual: float
-    doubt: float  # the standard error of the baseline
+    error: float  # the standard error of the baseline
     clock_h: float  # the bearing's hours under watch
-    patience_h: float  # how long a passing disturbance could last here
+    on_delay_h: float  # how long a passing disturbance could last here
     duty: float  # zero where a calm reading proves nothing
 
 
@@ -62,7 +62,7 @@ class Trend(Struct, gc=False):
     since_h: float = 0.0
 
 
-class Followed(NamedTuple):
+class TrendPoint(NamedTuple):
     level: float
     degrading: bool
     grade: int
@@ -70,11 +70,11 @@ class Followed(NamedTuple):
 
 
 def follow_trend(
-    trend: Trend, observations: Iterable[tuple[float, ...]], bounds: Bounds, spikes: Spikes
-) -> list[Followed]:
+    trend: Trend, observations: Iterable[tuple[float, ...]], bounds: TrendBounds, spikes: Spikes
+) -> list[TrendPoint]:
     """Each observation has the fields of `Observation`, and whether track or brakes may be its cause."""
     followed, threshold, cusum = [], bounds.threshold, trend.cusum
-    for residual, doubt, clock_h, patience_h, duty, is_unchecked in observations:
+    for residual, error, clock_h, on_delay_h, duty, is_unchecked in observations:
         hours, trend.clock_h = clock_h - trend.clock_h, clock_h
         is_sparse = hours >= _SPARSE_H and not (bounds.is_spiky or is_unchecked)
         before, level = trend.level, despike(trend.recent, residual)
@@ -83,12 +83,12 @@ def follow_trend(
             cusum.readings += 1
             trend.before += (level - trend.before) / 4
             trend.above_h, trend.readings = 0.0, 0
-            followed.append(Followed(level, False, 0, False))
+            followed.append(TrendPoint(level, False, 0, False))
             continue
         if level > threshold or not trend.degrading or duty > _LIKE_DUTY * trend.duty:
             _weigh(
                 trend,
-                Observation(residual, doubt, clock_h, patience_h, duty),
+                Observation(residual, error, clock_h, on_delay_h, duty),
                 hours,
                 is_sparse,
                 bounds,
@@ -97,20 +97,22 @@ def follow_trend(
         # A worn bearing is no better for a cold morning or a slow stretch.
         is_light = trend.degrading and duty <= _LIKE_DUTY * trend.duty and not bounds.is_spiky
         level = trend.level = max(level, before) if is_light else level
-        followed.append(Followed(level, trend.degrading, trend.grade, trend.degrading or cusum.evidence > 0))
+        followed.append(
+            TrendPoint(level, trend.degrading, trend.grade, trend.degrading or cusum.evidence > 0)
+        )
     return followed
 
 
 def _weigh(
-    trend: Trend, seen: Observation, hours: float, is_sparse: bool, bounds: Bounds, spikes: Spikes
+    trend: Trend, seen: Observation, hours: float, is_sparse: bool, bounds: TrendBounds, spikes: Spikes
 ) -> None:
     needed = -math.log(_FALSE_ONSETS_PER_H * min(max(hours, 1e-4), 100.0))
     most = needed if is_sparse else needed / (_FEWEST_SPIKY if bounds.is_spiky else _FEWEST_READINGS)
-    excess = seen.residual - seen.doubt - bounds.threshold
+    excess = seen.residual - seen.error - bounds.threshold
     evidence = trend.cusum.update(excess, spikes, _TAIL_SHARE * bounds.limit, most, ceiling=2 * needed)
 
     # Damage lifts every reading, and spikes only some.
-    is_above = trend.level - seen.doubt > bounds.threshold and (excess > 0 or not bounds.is_spiky)
+    is_above = trend.level - seen.error > bounds.threshold and (excess > 0 or not bounds.is_spiky)
     trend.above_h = trend.above_h + hours if is_above else 0.0
     if is_above or trend.degrading:
         trend.readings += 1
@@ -120,7 +122,7 @@ def _weigh(
         trend.late += (trend.level - trend.late) * min(max(1 / trend.readings, hours / 12), 1.0)
     if is_above and seen.duty:
         trend.duty += (seen.duty - trend.duty) / min(trend.readings, 20)
-    trend.degrading |= is_above and evidence >= needed and trend.above_h >= seen.patience_h
+    trend.degrading |= is_above and evidence >= needed and trend.above_h >= seen.on_delay_h
     if not trend.degrading:
         return
     trend.cusum.confirm()
@@ -129,14 +131,14 @@ def _weigh(
         trend.degrading, trend.false_onsets = False, trend.false_onsets + 1
 
 
-def _grade(trend: Trend, seen: Observation, hours: float, bounds: Bounds) -> None:
+def _grade(trend: Trend, seen: Observation, hours: float, bounds: TrendBounds) -> None:
     critical = max(bounds.limit * _CRITICAL_LIMITS, bounds.least_critical)
     limits = bounds.limit, math.inf if bounds.is_spiky else critical, math.inf
-    is_over = trend.level - _DOUBTS * seen.doubt > limits[trend.grade]
+    is_over = trend.level - _STANDARD_ERRORS * seen.error > limits[trend.grade]
     # A step has been over for as long as it has been above.
     waited_h = trend.above_h if not trend.grade and trend.first > bounds.limit else trend.over_h + hours
     trend.over_h = waited_h if is_over else 0.0
-    if is_over and trend.over_h >= seen.patience_h and seen.residual > limits[trend.grade]:
+    if is_over and trend.over_h >= seen.on_delay_h and seen.residual > limits[trend.grade]:
         trend.raised_h = trend.raised_h if trend.grade else seen.clock_h
         trend.grade, trend.over_h = trend.grade + 1, 0.0
     if not trend.grade:

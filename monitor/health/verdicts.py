@@ -12,7 +12,7 @@ GRADES = (None, Severity.WARNING, Severity.CRITICAL)
 AlarmName = tuple[str, str]  # position and rule
 
 
-class Standing(Struct):
+class StandingVerdicts(Struct):
     by_position: dict[str, dict[str, dict[str, Verdict]]] = {}  # then by rule, then by source
 
     def verdicts(self) -> dict[AlarmName, Verdict]:

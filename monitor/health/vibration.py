@@ -13,7 +13,7 @@ from monitor.health.baseline import Baseline, expect, learn, new_baseline
 from monitor.health.batch import LOOKBACK_S, Batch
 from monitor.health.sensors import SOUND
 from monitor.health.signals import Signal
-from monitor.health.trend import Bounds
+from monitor.health.trend import TrendBounds
 
 _RUN_IN_STEPS = 30
 _SLOW_RUN_IN_STEPS, _RUN_IN_H, _BLIND_RUN_IN_H = 6, 0.5, 12.0
@@ -35,7 +35,7 @@ _UNLIKE_RATIO, _UNLIKE_SCATTERS = 2.6, 4.0
 _REFERENCE_RPM = 600.0
 
 
-class Lane(Struct, gc=False):
+class ChannelModel(Struct, gc=False):
     """One feature of one channel."""
 
     first: list[float] = []  # it starts from the median of three, since one wild reading would spoil it
@@ -46,10 +46,10 @@ class Lane(Struct, gc=False):
     is_accepted: bool = False  # its level is its own, however unlike its peers'
 
 
-Lanes = dict[str, dict[str, Lane]]  # by feature, then by channel
+VibrationModels = dict[str, dict[str, ChannelModel]]  # by feature, then by channel
 
 
-class Vibration(Struct, frozen=True):
+class VibrationResiduals(Struct, frozen=True):
     """One feature. `values` is steps by channels, and the next six are steps by boxes."""
 
     feature: Feature
@@ -57,54 +57,54 @@ class Vibration(Struct, frozen=True):
     values: Floats
     residual: Floats  # less what the whole train shares; NaN until there is a baseline
     track: Floats  # what it shares; NaN where too few were measured with it
-    doubt: Floats
+    error: Floats
     level: Floats  # of the channel that stands highest
     rpm: Floats
     speed: Floats  # as a share of the usual one
-    bounds: list[Bounds]
+    bounds: list[TrendBounds]
     # For learning.
-    lanes: list[Lane]
+    models: list[ChannelModel]
     columns: Ints
     inputs: Floats
     raw: Floats
     sets_off: Flags
     model_var: Floats
-    worth: Floats
+    case_weight: Floats
 
 
 def compare_vibration(
-    feature: Feature, boxes: list[Lanes], clock_h: Floats, batch: Batch, signal: Signal
-) -> Vibration:
+    feature: Feature, boxes: list[VibrationModels], clock_h: Floats, batch: Batch, signal: Signal
+) -> VibrationResiduals:
     samples, columns = signal.samples, batch.columns(signal.samples.sensors)
     usable = (signal.trust == SOUND) & signal.running & (samples.values > 0)
     values = batch.medians(samples, np.where(usable, samples.values, np.nan))
     rpm = batch.medians(samples, np.where(usable, signal.rpm, np.nan))
     speeds = np.log(rpm / _REFERENCE_RPM)
-    lanes = [
-        boxes[at].setdefault(feature.name, {}).setdefault(channel, Lane())
+    models = [
+        boxes[at].setdefault(feature.name, {}).setdefault(channel, ChannelModel())
         for at, (_, channel) in zip(columns.tolist(), samples.sensors, strict=True)
     ]
     logs, exponent = np.log(values), float(feature.trend == "amplitude")
-    is_ready = clock_h[:, columns] >= [_known_from_h(lane) for lane in lanes]
+    is_ready = clock_h[:, columns] >= [_known_from_h(model) for model in models]
     if feature.gives_way_to:
         is_ready &= [
             c not in boxes[at].get(feature.gives_way_to, ())
             for at, (_, c) in zip(columns, samples.sensors, strict=True)
         ]
 
-    usual = np.array([np.nan if lane.usual_speed is None else lane.usual_speed for lane in lanes])
-    speed_doubt = np.where(
+    usual = np.array([np.nan if model.usual_speed is None else model.usual_speed for model in models])
+    speed_error = np.where(
         speeds == speeds,
         _CURVATURE * known_or(speeds - usual) ** 2,
-        exponent * np.sqrt([lane.speed_variance for lane in lanes]),
+        exponent * np.sqrt([model.speed_variance for model in models]),
     )
     inputs = np.stack([np.ones_like(logs), known_or(np.where(speeds == speeds, speeds, usual))], axis=-1)
-    for at, lane in enumerate(lanes):
-        if lane.baseline is None:
-            _start(lane, logs[:, at], inputs[:, at, 1], exponent, _NOISE[str(feature.trend)])
-    baselines = [lane.baseline or _UNSTARTED for lane in lanes]
+    for at, model in enumerate(models):
+        if model.baseline is None:
+            _start(model, logs[:, at], inputs[:, at, 1], exponent, _NOISE[str(feature.trend)])
+    baselines = [model.baseline or _UNSTARTED for model in models]
     expected, model_var = expect(baselines, inputs)
-    raw = logs - expected - [min(lane.settling, 0.0) if lane.baseline else np.nan for lane in lanes]
+    raw = logs - expected - [min(model.settling, 0.0) if model.baseline else np.nan for model in models]
 
     # With no speed, a box may be first heard standing. It then leaps, but only to its train's level.
     train_level = low_median(batch.by_box(samples, logs), _TRACK_QUORUM)[:, None]
@@ -114,8 +114,8 @@ def compare_vibration(
     raw[sets_off] = np.nan
 
     # Channels that take turns are pooled all the same.
-    ready, doubt = np.where(is_ready, raw, np.nan), np.sqrt(model_var + speed_doubt**2)
-    held = hold(ready, batch.times, LOOKBACK_S) if len(set(columns.tolist())) < len(lanes) else ready
+    ready, error = np.where(is_ready, raw, np.nan), np.sqrt(model_var + speed_error**2)
+    held = hold(ready, batch.times, LOOKBACK_S) if len(set(columns.tolist())) < len(models) else ready
     is_heard, top = batch.by_box(samples, ready) > -np.inf, batch.by_box(samples, held)
     if exponent:
         pooled = np.maximum(_mean(batch, columns, held), top - _ONE_CHANNEL)
@@ -124,48 +124,48 @@ def compare_vibration(
     pooled[~is_heard] = np.nan
     track = low_median(pooled[:, batch.layout.located], _TRACK_QUORUM)[:, None]
     track = np.where(batch.layout.located, np.maximum(track, _SMOOTHEST_TRACK * exponent), np.nan)
-    return Vibration(
+    return VibrationResiduals(
         feature,
         samples.sensors,
         values,
         pooled - known_or(track),
         track,
-        _mean(batch, columns, doubt + 0 * ready),
+        _mean(batch, columns, error + 0 * ready),
         batch.by_box(samples, np.where(ready == top[:, columns], values, np.nan)),
         batch.by_box(samples, rpm),
         known_or(np.exp(_mean(batch, columns, speeds - usual)), 1.0),
         _bounds(feature, boxes, clock_h[0].tolist(), batch),
-        lanes,
+        models,
         columns,
         inputs,
         raw,
         sets_off,
         model_var,
-        1 / (1 + (speed_doubt / _NOISE["amplitude"]) ** 2) * np.where(speeds == speeds, 1.0, -1.0),
+        1 / (1 + (speed_error / _NOISE["amplitude"]) ** 2) * np.where(speeds == speeds, 1.0, -1.0),
     )
 
 
 _UNSTARTED = new_baseline((0.0, 0.0), (1.0, 1.0), 1.0)
 
 
-def learn_vibration(seen: Vibration, batch: Batch, suspect: Flags) -> None:
+def learn_vibration(seen: VibrationResiduals, batch: Batch, suspect: Flags) -> None:
     """`suspect` is steps by boxes."""
-    has_speed, lanes = seen.worth > 0, seen.lanes
+    has_speed, models = seen.case_weight > 0, seen.models
     for at in np.flatnonzero((seen.sets_off & ~suspect[:, seen.columns]).sum(axis=0) > 1).tolist():
-        lanes[at].baseline, lanes[at].settling = None, 0.0
-    worth = np.abs(seen.worth) * ~suspect[:, seen.columns] * (seen.raw == seen.raw)
-    started = [at for at, lane in enumerate(lanes) if lane.baseline and worth[:, at].any()]
+        models[at].baseline, models[at].settling = None, 0.0
+    case_weight = np.abs(seen.case_weight) * ~suspect[:, seen.columns] * (seen.raw == seen.raw)
+    started = [at for at, model in enumerate(models) if model.baseline and case_weight[:, at].any()]
     if not started:
         return
-    baselines = [baseline for at in started if (baseline := lanes[at].baseline)]
-    inputs, raw, worth = seen.inputs[:, started], seen.raw[:, started], worth[:, started]
-    learn(baselines, inputs, raw, seen.model_var[:, started], worth, _NOISE[str(seen.feature.trend)])
+    baselines = [baseline for at in started if (baseline := models[at].baseline)]
+    inputs, raw, case_weight = seen.inputs[:, started], seen.raw[:, started], case_weight[:, started]
+    learn(baselines, inputs, raw, seen.model_var[:, started], case_weight, _NOISE[str(seen.feature.trend)])
 
-    settling = np.array([lanes[at].settling for at in started])
+    settling = np.array([models[at].settling for at in started])
     lately = np.clip(known_or(raw) + np.minimum(settling, 0.0) - settling, -_SETTLING_CLIP, _SETTLING_CLIP)
-    counted = has_speed[:, started] & (worth > 0)
+    counted = has_speed[:, started] & (case_weight > 0)
     sums = (
-        (worth * lately).sum(0),
+        (case_weight * lately).sum(0),
         counted.sum(0),
         (counted * inputs[..., 1]).sum(0),
         (counted * inputs[..., 1] ** 2).sum(0),
@@ -173,64 +173,66 @@ def learn_vibration(seen: Vibration, batch: Batch, suspect: Flags) -> None:
     for at, baseline, (drift, count, total, squares) in zip(
         started, baselines, np.transpose(sums).tolist(), strict=True
     ):
-        lane = lanes[at]
-        lane.settling += drift / max(_SETTLING_SHARE * baseline.samples + _RUN_IN_STEPS, len(raw))
+        model = models[at]
+        model.settling += drift / max(_SETTLING_SHARE * baseline.samples + _RUN_IN_STEPS, len(raw))
         if count:
-            usual = total / count if lane.usual_speed is None else lane.usual_speed
+            usual = total / count if model.usual_speed is None else model.usual_speed
             share = count / max(min(baseline.samples, _USUAL_STEPS), count)
-            square = (1 - share) * (lane.speed_variance + usual**2) + share * squares / count
-            lane.usual_speed = usual + share * (total / count - usual)
-            lane.speed_variance = max(square - lane.usual_speed**2, 0.0)
+            square = (1 - share) * (model.speed_variance + usual**2) + share * squares / count
+            model.usual_speed = usual + share * (total / count - usual)
+            model.speed_variance = max(square - model.usual_speed**2, 0.0)
 
 
-def refuse_rough_baselines(boxes: list[Lanes], batch: Batch, feature: Feature) -> None:
+def refuse_rough_baselines(boxes: list[VibrationModels], batch: Batch, feature: Feature) -> None:
     """A bearing may be damaged when first seen. One far above its peers is measured against theirs."""
-    groups: dict[tuple[int, str], list[Lane]] = defaultdict(list)
+    groups: dict[tuple[int, str], list[ChannelModel]] = defaultdict(list)
     for at in batch.layout.locations:
-        for channel, lane in boxes[at].get(feature.name, {}).items():
-            if lane.baseline or lane.first:
-                groups[id(batch.classes[at]), channel].append(lane)
+        for channel, model in boxes[at].get(feature.name, {}).items():
+            if model.baseline or model.first:
+                groups[id(batch.classes[at]), channel].append(model)
     for group in (group for group in groups.values() if len(group) >= _TRACK_QUORUM):
-        speed = median(lane.usual_speed or 0.0 for lane in group)
-        levels = [_level(lane, speed) for lane in group]
+        speed = median(model.usual_speed or 0.0 for model in group)
+        levels = [_level(model, speed) for model in group]
         middle = median(levels)
         reach = max(
             math.log(_UNLIKE_RATIO), _UNLIKE_SCATTERS * 1.5 * median(abs(level - middle) for level in levels)
         )
-        for lane, level in zip(group, levels, strict=True):
-            if level - middle > min(reach, math.log(3.2)) and not lane.is_accepted and len(lane.first) != 1:
-                known = [one.baseline for one in group if one.baseline and one is not lane]
+        for model, level in zip(group, levels, strict=True):
+            if level - middle > min(reach, math.log(3.2)) and not model.is_accepted and len(model.first) != 1:
+                known = [one.baseline for one in group if one.baseline and one is not model]
                 slope = median([one.weights[1] for one in known] or [1.0])
-                lane.baseline = new_baseline((middle - slope * speed, slope), (0.02, 0.1), 1.0)
-                lane.baseline.variance = median([one.variance for one in known] or [_NOISE["amplitude"] ** 2])
-                lane.baseline.samples, lane.settling, lane.first = _YOUNG_STEPS * 5, 0.0, []
+                model.baseline = new_baseline((middle - slope * speed, slope), (0.02, 0.1), 1.0)
+                model.baseline.variance = median(
+                    [one.variance for one in known] or [_NOISE["amplitude"] ** 2]
+                )
+                model.baseline.samples, model.settling, model.first = _YOUNG_STEPS * 5, 0.0, []
 
 
-def _level(lane: Lane, speed: float) -> float:
-    if lane.baseline is None:
-        return min(lane.first) + speed
-    return lane.baseline.weights[0] + lane.baseline.weights[1] * speed + min(lane.settling, 0.0)
+def _level(model: ChannelModel, speed: float) -> float:
+    if model.baseline is None:
+        return min(model.first) + speed
+    return model.baseline.weights[0] + model.baseline.weights[1] * speed + min(model.settling, 0.0)
 
 
-def _start(lane: Lane, logs: Floats, speeds: Floats, exponent: float, noise: float) -> None:
-    rows = np.flatnonzero(logs == logs)[: 3 - len(lane.first)]
-    lane.first += (logs[rows] - exponent * speeds[rows]).tolist()
-    if len(lane.first) == 3:
+def _start(model: ChannelModel, logs: Floats, speeds: Floats, exponent: float, noise: float) -> None:
+    rows = np.flatnonzero(logs == logs)[: 3 - len(model.first)]
+    model.first += (logs[rows] - exponent * speeds[rows]).tolist()
+    if len(model.first) == 3:
         # The level is known at the speed of the first readings, and the power of speed hardly at all.
         offset_sd, slope_sd, speed = 2 * noise, 0.7 if exponent else 0.1, float(speeds[rows[-1]])
-        lane.baseline = new_baseline((sorted(lane.first)[1], exponent), (1.0, 1.0), noise)
+        model.baseline = new_baseline((sorted(model.first)[1], exponent), (1.0, 1.0), noise)
         known = np.outer((1, speed), (1, speed)) / offset_sd**2 + np.diag((0, slope_sd**-2))
-        lane.baseline.information, lane.first = known.ravel().tolist(), []
+        model.baseline.information, model.first = known.ravel().tolist(), []
 
 
-def _known_from_h(lane: Lane) -> float:
+def _known_from_h(model: ChannelModel) -> float:
     """When the baseline can carry a warning. Steps that lie far apart tell more, the more with a speed."""
-    samples = lane.baseline.samples if lane.baseline else 0.0
+    samples = model.baseline.samples if model.baseline else 0.0
     if samples >= _RUN_IN_STEPS:
         return 0.0
     if samples < _SLOW_RUN_IN_STEPS:
         return math.inf
-    return _BLIND_RUN_IN_H if lane.usual_speed is None else _RUN_IN_H
+    return _BLIND_RUN_IN_H if model.usual_speed is None else _RUN_IN_H
 
 
 def _mean(batch: Batch, columns: Ints, table: Floats) -> Floats:
@@ -245,9 +247,11 @@ def _mean(batch: Batch, columns: Ints, table: Floats) -> Floats:
     return totals / np.where(counts > 0, counts, np.nan)
 
 
-def _bounds(feature: Feature, boxes: list[Lanes], clocks_h: list[float], batch: Batch) -> list[Bounds]:
-    lanes = (box.get(feature.name, {}).values() for box in boxes)
-    own = [[lane.baseline for lane in some if lane.baseline and lane.baseline.samples] for some in lanes]
+def _bounds(
+    feature: Feature, boxes: list[VibrationModels], clocks_h: list[float], batch: Batch
+) -> list[TrendBounds]:
+    models = (box.get(feature.name, {}).values() for box in boxes)
+    own = [[model.baseline for model in some if model.baseline and model.baseline.samples] for some in models]
     bounds, is_shape = [], feature.trend == "shape"
     for channels, clock_h, settings in zip(own, clocks_h, batch.classes, strict=True):
         scatter = sum(math.sqrt(one.variance) for one in channels) / (len(channels) or 1)
@@ -257,6 +261,8 @@ def _bounds(feature: Feature, boxes: list[Lanes], clocks_h: list[float], batch: 
             _SCATTERS * scatter, math.log(_SHAPE_RATIO if is_shape else settings.wear.trend_ratio) + youth
         )
         bounds.append(
-            Bounds(max(_ONSET_SHARE * limit, _ONSET_SCATTERS * scatter * is_shape), limit, _CALM_H, is_shape)
+            TrendBounds(
+                max(_ONSET_SHARE * limit, _ONSET_SCATTERS * scatter * is_shape), limit, _CALM_H, is_shape
+            )
         )
     return bounds

@@ -10,20 +10,20 @@ from monitor.core.arrays import Floats, last_known
 from monitor.core.events import Verdict
 from monitor.core.rules import RULES
 from monitor.health.batch import Batch
-from monitor.health.causes import Causes, Felt
-from monitor.health.course import COURSE_FIELDS, follow_course, start_course
+from monitor.health.causes import BoxResiduals, Causes
+from monitor.health.degradation import PATH_FIELDS, follow_path, start_path
 from monitor.health.prior import Prior
 from monitor.health.signals import AMPLITUDES
-from monitor.health.state import Wear
-from monitor.health.temperature import Heat
-from monitor.health.trend import Bounds, Trend, follow_trend
+from monitor.health.state import BearingState
+from monitor.health.temperature import HeatResiduals
+from monitor.health.trend import Trend, TrendBounds, follow_trend
 from monitor.health.verdicts import GRADES
-from monitor.health.vibration import Lane, Vibration
+from monitor.health.vibration import ChannelModel, VibrationResiduals
 from monitor.models.cusum import usual_spikes
 from monitor.times import HOUR
 
 # In steps: how long vibration must last, with the peers in view at a good speed, and without.
-_PATIENCE, _BLIND_PATIENCE, _SHAPE_PATIENCE = 2.5, 7.5, 17.5
+_ON_DELAY, _BLIND_ON_DELAY, _SHAPE_ON_DELAY = 2.5, 7.5, 17.5
 _GOOD_SPEED = 0.8
 _STILL_ROUGH = 0.15  # while amplitude stands this high, a fall in kurtosis is damage spreading
 _REMOUNT_H, _REMOUNT_READINGS = 36.0, 4
@@ -32,7 +32,7 @@ _REMOUNT_JUMP, _REMOUNT_MOST, _REMOUNT_LEVEL = 0.35, math.log(3), 0.15
 HEAT = "temperature_c"
 
 
-class Trended(Struct, frozen=True):
+class TrendTable(Struct, frozen=True):
     """One quantity of every box after each step, as steps by boxes. NaN for a step that lacks it."""
 
     level: Floats
@@ -43,8 +43,8 @@ class Trended(Struct, frozen=True):
 
 
 def trend_heat(
-    boxes: list[Wear], batch: Batch, heat: Heat, clock_h: Floats, heard: Floats
-) -> tuple[Trended, list[Verdict]]:
+    boxes: list[BearingState], batch: Batch, heat: HeatResiduals, clock_h: Floats, heard: Floats
+) -> tuple[TrendTable, list[Verdict]]:
     def describe(row: int, at: int) -> tuple[str, float]:
         reached, limit = heat.temperature_c[row, at], heat.bounds[at].limit
         above = heat.residual_k[row, at]
@@ -56,9 +56,9 @@ def trend_heat(
 
     tables = (
         heat.residual_k,
-        heat.doubt_k,
+        heat.error_k,
         clock_h,
-        heat.patience_h,
+        heat.on_delay_h,
         heat.duty,
         np.where(heat.is_slow, 1.0, 0.0),
     )
@@ -67,14 +67,14 @@ def trend_heat(
 
 
 def trend_vibration(
-    boxes: list[Wear],
+    boxes: list[BearingState],
     batch: Batch,
-    seen: Vibration,
+    seen: VibrationResiduals,
     causes: Causes,
     clock_h: Floats,
     heard: Floats,
     amplitude: Floats,
-) -> tuple[Trended, list[Verdict]]:
+) -> tuple[TrendTable, list[Verdict]]:
     """`amplitude` is the highest level that the box's amplitudes have, for a feature that is none."""
     feature, is_shape = seen.feature, seen.feature.trend == "shape"
     explained = np.where(causes.is_copy, np.inf, causes.kurtosis if is_shape else causes.amplitude)
@@ -83,15 +83,15 @@ def trend_vibration(
     )
 
     in_view = (seen.track == seen.track) & (seen.speed >= _GOOD_SPEED)
-    patience = np.where(
-        in_view, _BLIND_PATIENCE if is_shape else _PATIENCE, _SHAPE_PATIENCE if is_shape else _BLIND_PATIENCE
+    on_delay = np.where(
+        in_view, _BLIND_ON_DELAY if is_shape else _ON_DELAY, _SHAPE_ON_DELAY if is_shape else _BLIND_ON_DELAY
     )
     # Where each reading is a step, only kurtosis waits.
     step_h = (
         batch.step_s / HOUR
         or is_shape * np.minimum(np.diff(batch.times, prepend=batch.after), HOUR / 6)[:, None] / HOUR
     )
-    patience_h = np.where(causes.awaits_mate, np.inf, patience * step_h)
+    on_delay_h = np.where(causes.awaits_mate, np.inf, on_delay * step_h)
     duty = seen.speed * ~(amplitude > _STILL_ROUGH) * (explained < np.inf)
 
     may_be_track = np.where(np.isnan(seen.track) & batch.layout.has_quorum, 1.0, 0.0)
@@ -109,7 +109,7 @@ def trend_vibration(
         feature.name,
         boxes,
         batch,
-        (residual, seen.doubt, clock_h, patience_h, duty, may_be_track),
+        (residual, seen.error, clock_h, on_delay_h, duty, may_be_track),
         seen.bounds,
     )
     trended.suspect[explained > 0] = 1.0
@@ -117,8 +117,8 @@ def trend_vibration(
 
 
 def _trend(
-    name: str, boxes: list[Wear], batch: Batch, tables: tuple[Floats, ...], bounds: list[Bounds]
-) -> Trended:
+    name: str, boxes: list[BearingState], batch: Batch, tables: tuple[Floats, ...], bounds: list[TrendBounds]
+) -> TrendTable:
     trends = [box.trends.get(name) for box in boxes]
     before = np.array(
         [(one.level, one.degrading, one.grade) if one else (0, 0, 0) for one in trends], float
@@ -131,13 +131,13 @@ def _trend(
         followed += follow_trend(trend, observations[span], bounds[at], spikes)
     results = np.full((4, *tables[0].shape), np.nan)
     results[:, rows, columns] = np.array(followed, float).reshape(-1, 4).T
-    return Trended(results[0], results[1], results[2], results[3], before)
+    return TrendTable(results[0], results[1], results[2], results[3], before)
 
 
 def _verdicts(
     rule: str,
     source: str,
-    trended: Trended,
+    trended: TrendTable,
     batch: Batch,
     heard: Floats,
     describe: Callable[[int, int], tuple[str, float]],
@@ -167,38 +167,36 @@ def _calm(rule: str) -> str:
     return f"{rule.removesuffix('_trend')} is back to this bearing's baseline."
 
 
-def follow_courses(
+def follow_paths(
     signal: str,
-    boxes: list[Wear],
+    boxes: list[BearingState],
     priors: list[Prior],
     tables: tuple[Floats, ...],
-    bounds: list[Bounds],
+    bounds: list[TrendBounds],
     has_sensor: list[bool],
 ) -> Floats:
-    """The tables are the steps of `follow_course`. Returns steps by boxes by `COURSE_FIELDS`."""
-    before = np.full((len(boxes), len(COURSE_FIELDS)), np.nan)
+    """The tables are the steps of `follow_path`. Returns steps by boxes by `PATH_FIELDS`."""
+    before = np.full((len(boxes), len(PATH_FIELDS)), np.nan)
     for at, (box, prior) in enumerate(zip(boxes, priors, strict=True)):
         if has_sensor[at]:
-            course = box.courses.get(signal) or start_course(
-                box.watched_h, getattr(prior, signal), prior.life_h
-            )
-            box.courses[signal], before[at] = course, course.summary()
+            path = box.paths.get(signal) or start_path(box.watched_h, getattr(prior, signal), prior.life_h)
+            box.paths[signal], before[at] = path, path.summary()
     columns, rows = np.nonzero((tables[0] == tables[0]).T)
     steps = np.stack([table[rows, columns] for table in tables], axis=1).tolist()
     summaries = []
     for at, span in _spans(columns, len(boxes)):
-        summaries += follow_course(boxes[at].courses[signal], steps[span], bounds[at])
+        summaries += follow_path(boxes[at].paths[signal], steps[span], bounds[at])
     table = np.full((len(tables[0]) + 1, *before.shape), np.nan)
-    table[0], table[rows + 1, columns] = before, np.reshape(summaries, (-1, len(COURSE_FIELDS)))
+    table[0], table[rows + 1, columns] = before, np.reshape(summaries, (-1, len(PATH_FIELDS)))
     return table[last_known(table[..., 0]), np.arange(len(boxes))][1:]
 
 
-def gauge_of(box: Wear) -> str | None:
+def forecast_feature(box: BearingState) -> str | None:
     """The amplitude whose growth the forecast follows."""
-    return next((name for name in AMPLITUDES if name in box.lanes), None)
+    return next((name for name in AMPLITUDES if name in box.vibration), None)
 
 
-def accept_remounts(boxes: list[Wear], batch: Batch, time: float) -> list[Verdict]:
+def accept_remounts(boxes: list[BearingState], batch: Batch, time: float) -> list[Verdict]:
     """A step in amplitude that then stays level, with nothing else changed, is a sensor that was moved.
 
     Damage can grow in steps too, so it is believed only once.
@@ -206,24 +204,27 @@ def accept_remounts(boxes: list[Wear], batch: Batch, time: float) -> list[Verdic
     verdicts = []
     for position, box in zip(batch.layout.positions, boxes, strict=True):
         risen = {name: trend for name, trend in box.trends.items() if trend.degrading}
-        gauge = risen.get(gauge_of(box) or "")
-        if gauge is None or box.was_remounted or not risen.keys() <= {*AMPLITUDES}:
+        leading = risen.get(forecast_feature(box) or "")
+        if leading is None or box.was_remounted or not risen.keys() <= {*AMPLITUDES}:
             continue
         is_step = (
-            gauge.first - gauge.before > _REMOUNT_JUMP and abs(gauge.late - gauge.first) < _REMOUNT_LEVEL
+            leading.first - leading.before > _REMOUNT_JUMP
+            and abs(leading.late - leading.first) < _REMOUNT_LEVEL
         )
-        is_alike = all(one.late < min(gauge.late + _REMOUNT_JUMP, _REMOUNT_MOST) for one in risen.values())
+        is_alike = all(one.late < min(leading.late + _REMOUNT_JUMP, _REMOUNT_MOST) for one in risen.values())
         if (
             is_step
             and is_alike
-            and gauge.clock_h - gauge.since_h >= _REMOUNT_H
-            and gauge.readings >= _REMOUNT_READINGS
+            and leading.clock_h - leading.since_h >= _REMOUNT_H
+            and leading.readings >= _REMOUNT_READINGS
         ):
-            for name in box.lanes.keys() & {*AMPLITUDES}:
-                box.lanes[name] = {channel: Lane(is_accepted=True) for channel in box.lanes[name]}
+            for name in box.vibration.keys() & {*AMPLITUDES}:
+                box.vibration[name] = {
+                    channel: ChannelModel(is_accepted=True) for channel in box.vibration[name]
+                }
                 box.trends.pop(name, None)
-            box.was_remounted, box.felt = True, Felt()
-            box.courses.pop("vibration", None)
+            box.was_remounted, box.residuals = True, BoxResiduals()
+            box.paths.pop("vibration", None)
             message = (
                 "vibration stepped up and stayed level, as when a sensor is remounted. It has a new baseline."
             )

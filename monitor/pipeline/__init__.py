@@ -1,4 +1,4 @@
 """The pure engine that joins steps, health and alarms. It has no socket, file or clock.
 
-Start at `fleet.py`, which the daemon drives. `recorded.py` runs the same fold over a file's readings.
+Start at `fleet.py`, which the daemon drives. `replay.py` runs the same fold over a file's readings.
 """

@@ -8,7 +8,7 @@ from monitor.steps.context import AMBIENT_C, AMBIENT_HOLDS_S
 _MOST = 12_000  # a week of minutes
 
 
-class Ambients:
+class RecentAmbient:
     """A train's latest. Of those up to `lacks_until`, some are only in its blocks."""
 
     __slots__ = ("_lacks_until", "_times", "_values")

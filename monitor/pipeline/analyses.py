@@ -10,8 +10,8 @@ from monitor.core.positions import locate
 from monitor.core.rules import RULES
 from monitor.health import defect_lines
 from monitor.health.defect_lines import Analysis
+from monitor.pipeline.findings import finding
 from monitor.pipeline.fleet import Fleet
-from monitor.pipeline.telling import finding
 from monitor.pipeline.train import Bearing
 
 RULE = "defect_frequency"

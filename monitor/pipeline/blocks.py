@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from math import inf
 from typing import Protocol
 
-Changes = dict[str, dict[float, bytes | None]]  # by kind, then by time; None is a deletion
+BlockChanges = dict[str, dict[float, bytes | None]]  # by kind, then by time; None is a deletion
 
 
-class Saved(Protocol):
+class BlockStore(Protocol):
     def times(self, train: str, kind: str, after: float) -> Iterable[float]: ...
 
     def get(self, train: str, kind: str, time: float) -> bytes | None: ...
@@ -19,8 +19,8 @@ class Saved(Protocol):
 class Blocks:
     """One train's. With nothing saved behind it, it is all in memory."""
 
-    def __init__(self, train: str, saved: Saved | None) -> None:
-        self.changes: Changes = {}
+    def __init__(self, train: str, saved: BlockStore | None) -> None:
+        self.changes: BlockChanges = {}
         self.changed_bytes = 0
         self._train, self._saved = train, saved
 

@@ -12,10 +12,10 @@ from monitor.core.settings.schema import Settings
 from monitor.health.fold import fold
 from monitor.health.prior import Priors
 from monitor.health.resuming import carry_alarm, carry_decline, set_clock
-from monitor.health.state import TrainState, Wear, pack_state, unpack_state
+from monitor.health.state import BearingState, TrainState, pack_state, unpack_state
 from monitor.pipeline import history
 from monitor.pipeline.blocks import Blocks
-from monitor.pipeline.filing import SAMPLES
+from monitor.pipeline.sample_blocks import SAMPLES
 from monitor.pipeline.train import Train
 from monitor.steps.samples import Collector
 from monitor.times import DAY, HOUR
@@ -60,7 +60,7 @@ def rebuild(train: Train, blocks: Blocks, priors: Priors) -> Iterator[None]:
         yield
     # Thinned steps may miss what whole ones showed. The crew's alarms and the stages stand all the same.
     state.standing.by_position.clear()
-    state.boxes |= {position: Wear() for position in last if position not in state.boxes}
+    state.boxes |= {position: BearingState() for position in last if position not in state.boxes}
     for position, box in state.boxes.items():
         box.watched_h, is_degrading = last.get(position, (box.watched_h, False))
         told = {rule: one for rule, one in train.standing_at(position).items() if one.since <= train.sealed}

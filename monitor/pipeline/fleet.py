@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from math import inf
 from statistics import median_low
 
-from monitor.alarms.told import News, tell
+from monitor.alarms.told import Update, tell
 from monitor.core.events import WHOLE_TRAIN, Verdict
 from monitor.core.readings import Reading
 from monitor.core.rules import rules_of
@@ -15,15 +15,15 @@ from monitor.health.prior import Priors
 from monitor.health.records import Departure
 from monitor.health.state import Fitting
 from monitor.pipeline import checkpoints, coverage, intake
-from monitor.pipeline.blocks import Blocks, Saved
+from monitor.pipeline.blocks import Blocks, BlockStore
+from monitor.pipeline.findings import finding
 from monitor.pipeline.fold_queue import FoldQueue
-from monitor.pipeline.folding import Slice, TrainSteps, check_at_once, fold_train, open_steps
-from monitor.pipeline.intake import Inbox, levels_of
+from monitor.pipeline.folding import FoldProgress, TrainSteps, check_at_once, fold_train, open_steps
+from monitor.pipeline.intake import Inbox, intake_limits
 from monitor.pipeline.output import Output
-from monitor.pipeline.schedule import LATE_S, Turn, hurry, note_arrival
-from monitor.pipeline.telling import finding
+from monitor.pipeline.schedule import LATE_S, FoldRequest, fold_by, note_arrival
 from monitor.pipeline.train import Bearing, Train, life_number
-from monitor.steps.clocks import AHEAD_S, EARLIEST, PUT_BACK_S, Sensor, believable, was_put_back
+from monitor.steps.clocks import AHEAD_S, EARLIEST, PUT_BACK_S, SensorStatus, believable, was_put_back
 from monitor.steps.samples import Collector
 from monitor.steps.slots import INSTANT_S
 from monitor.times import DAY, HOUR, iso
@@ -33,14 +33,18 @@ _MOST_UNFILED = 30_000  # samples of one train
 
 class Fleet:
     def __init__(
-        self, settings: Settings, model: FleetModel, saved: Saved | None = None, visits: Visits | None = None
+        self,
+        settings: Settings,
+        model: FleetModel,
+        saved: BlockStore | None = None,
+        visits: Visits | None = None,
     ) -> None:
         self.trains: dict[str, Train] = {}
         self.bearing_count = 0
         self.out = Output()
         self.settings, self.priors = settings, Priors(settings, model, visits)
         self._saved = saved
-        self._levels = {name: levels_of(settings.for_class(name)) for name in (None, *settings.classes)}
+        self._levels = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
         self._inboxes: dict[str, Inbox] = {}
         self._queue = FoldQueue()
         self._unplaced: dict[str, Inbox] = {}
@@ -48,7 +52,7 @@ class Fleet:
     def reconfigure(self, settings: Settings, model: FleetModel, visits: Visits | None = None) -> None:
         """Every bearing keeps its age and history, and gets its latest health again."""
         self.settings, self.priors = settings, Priors(settings, model, visits)
-        self._levels = {name: levels_of(settings.for_class(name)) for name in (None, *settings.classes)}
+        self._levels = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
         for bearing in self.bearings():
             self.classify(bearing)
         for train in self.trains.values():
@@ -112,12 +116,14 @@ class Fleet:
                 if (inbox := self._hear(reading, arrival)) is None:
                     continue
                 train = inbox.train
-            temperature_c, shakes, time = reading.temperature_c, reading.has_vibration, reading.time
+            temperature_c, has_vibration, time = reading.temperature_c, reading.has_vibration, reading.time
             bearing = None
-            if temperature_c is not None or shakes:
+            if temperature_c is not None or has_vibration:
                 bearing = train.bearings.get(reading.position) or self._meet_bearing(reading, train, arrival)
-                shakes = shakes and bearing is not None and self._has_channel(bearing, reading.channel)
-                if bearing is None or (temperature_c is None and not shakes):
+                has_vibration = (
+                    has_vibration and bearing is not None and self._has_channel(bearing, reading.channel)
+                )
+                if bearing is None or (temperature_c is None and not has_vibration):
                     continue
             sensor = (
                 train.context
@@ -172,7 +178,7 @@ class Fleet:
                 if temperature_c >= levels.calm_c and time >= sensor.time:
                     present = Verdict(time, bearing.position, "temperature", None, "", present=temperature_c)
                     out.standing.append((train.name, present))
-            if shakes:
+            if has_vibration:
                 if temperature_c is not None and is_placed:
                     intake.note_time(train, bearing.channels[reading.channel], time, arrival)
                 out.vibrations.append(
@@ -242,7 +248,7 @@ class Fleet:
         for rule, told in sorted(train.standing_at(bearing.position).items()):
             if rule in rules:
                 verdict = Verdict(told.time, bearing.position, rule, told.severity, told.message)
-                self.out.findings.append(finding(train, News(verdict, told.past)))
+                self.out.findings.append(finding(train, Update(verdict, told.past)))
 
     def blocks(self, name: str) -> Blocks:
         """With every reading so far filed in them."""
@@ -289,7 +295,7 @@ class Fleet:
         return inbox
 
     def _time_of(
-        self, inbox: Inbox, bearing: Bearing | None, sensor: Sensor, reading: Reading, arrival: float
+        self, inbox: Inbox, bearing: Bearing | None, sensor: SensorStatus, reading: Reading, arrival: float
     ) -> tuple[float, bool]:
         train, is_placed = inbox.train, True
         if bearing:
@@ -309,7 +315,7 @@ class Fleet:
         """A reading of the present finds the train's steps in the future: a clock has been put back."""
         train, blocks = inbox.train, self.blocks(inbox.train.name)
         self._queue.abandon(train.name)
-        folding = fold_train(train, blocks, self.priors, Turn(), now, closes=True)
+        folding = fold_train(train, blocks, self.priors, FoldRequest(), now, closes=True)
         while True:
             try:
                 self._collect(train, next(folding))
@@ -323,7 +329,7 @@ class Fleet:
             self._collect(folded[0], folded[1])
         return folded is not None
 
-    def _collect(self, train: Train, result: Slice) -> None:
+    def _collect(self, train: Train, result: FoldProgress) -> None:
         out = self.out
         out.changed.add(train.name)
         out.findings += result.findings
@@ -374,7 +380,7 @@ class Fleet:
         bearing = self.new_bearing(train.name, reading.position, start, age_h)
         self.install(bearing)
         train.schedule.shows_open_step = True  # its first health does not wait for the end of the step
-        hurry(train.schedule, arrival + 2.0)
+        fold_by(train.schedule, arrival + 2.0)
         return bearing
 
     def _has_room(self, count: int, reading: Reading) -> bool:
@@ -389,7 +395,7 @@ class Fleet:
         if channel in bearing.channels:
             return True
         if len(bearing.channels) < (most := self.settings.capacity.channels):
-            bearing.channels[channel] = Sensor()
+            bearing.channels[channel] = SensorStatus()
             return True
         name = f"channel {channel!r} of {bearing.train!r} {bearing.position!r}"
         self.out.rejections.append(f"{name} is past capacity.channels ({most})")

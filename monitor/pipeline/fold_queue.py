@@ -10,9 +10,9 @@ from monitor.alarms.told import PAST_S
 from monitor.core.events import Finding
 from monitor.health.prior import Priors
 from monitor.health.state import TrainState
-from monitor.pipeline.folding import Slice, check_at_once, fold_train
+from monitor.pipeline.folding import FoldProgress, check_at_once, fold_train
 from monitor.pipeline.intake import Inbox
-from monitor.pipeline.schedule import Turn, is_urgent, live_turn, present, upload_turn
+from monitor.pipeline.schedule import FoldRequest, is_urgent, live_request, present, upload_request
 from monitor.pipeline.train import Train
 from monitor.steps.samples import NO_SAMPLES
 from monitor.steps.slots import INSTANT_S, slot_ends
@@ -24,8 +24,8 @@ _LOOK_EVERY_S = 0.2
 class FoldQueue:
     def __init__(self) -> None:
         self.waiting: dict[str, Inbox] = {}
-        self._due: dict[str, tuple[Inbox, Turn]] = {}
-        self._running: dict[str, tuple[Inbox, Generator[Slice, None, TrainState]]] = {}
+        self._due: dict[str, tuple[Inbox, FoldRequest]] = {}
+        self._running: dict[str, tuple[Inbox, Generator[FoldProgress, None, TrainState]]] = {}
         self._looked = -inf
 
     def names(self) -> set[str]:
@@ -40,7 +40,7 @@ class FoldQueue:
 
     def make_due(self, inbox: Inbox) -> None:
         self.waiting[inbox.train.name] = inbox
-        self._due[inbox.train.name] = inbox, Turn()
+        self._due[inbox.train.name] = inbox, FoldRequest()
 
     def abandon(self, name: str) -> None:
         self._running.pop(name, None)
@@ -58,17 +58,17 @@ class FoldQueue:
             train, schedule = inbox.train, inbox.train.schedule
             if name in self._due:
                 continue
-            turn = None if name in self._running else _turn(inbox, priors, now, len(self.waiting))
+            request = None if name in self._running else _request(inbox, priors, now, len(self.waiting))
             if is_urgent(schedule, now) and (schedule.is_late or name in self._running):
                 schedule.urgent_at = None
                 if train.time > present(schedule, now) - PAST_S:
                     span, blocks = (min(now, train.time) - PAST_S, train.time), inbox.filed(priors.settings)
                     findings += check_at_once(train, blocks, priors, NO_SAMPLES, *span, now)
-            if turn:
-                self._due[name] = inbox, turn
+            if request:
+                self._due[name] = inbox, request
         return findings
 
-    def advance(self, priors: Priors, now: float) -> tuple[Train, Slice | None] | None:
+    def advance(self, priors: Priors, now: float) -> tuple[Train, FoldProgress | None] | None:
         """One batch of one train, the most pressing first. None if nothing is due."""
         if ready := [inbox for name, (inbox, _) in self._due.items() if name not in self._running]:
             train = min(ready, key=_pressure).train
@@ -86,9 +86,9 @@ class FoldQueue:
                 train.schedule.since = now
         return train, result
 
-    def _start(self, inbox: Inbox, turn: Turn, priors: Priors, now: float) -> None:
+    def _start(self, inbox: Inbox, request: FoldRequest, priors: Priors, now: float) -> None:
         train, schedule, blocks = inbox.train, inbox.train.schedule, inbox.filed(priors.settings)
-        if turn.until == inf:
+        if request.until == inf:
             schedule.since, schedule.is_late, schedule.urgent_at, schedule.again_at = None, False, None, None
             schedule.step_end, schedule.earliest, schedule.shows_open_step = inf, inf, False
             self.waiting.pop(train.name, None)
@@ -97,18 +97,18 @@ class FoldQueue:
                 bearing.thermometer.folded = bearing.thermometer.value
         else:
             schedule.since = now
-        self._running[train.name] = inbox, fold_train(train, blocks, priors, turn, now)
+        self._running[train.name] = inbox, fold_train(train, blocks, priors, request, now)
 
 
-def _turn(inbox: Inbox, priors: Priors, now: float, crowd: int) -> Turn | None:
+def _request(inbox: Inbox, priors: Priors, now: float, crowd: int) -> FoldRequest | None:
     train, schedule = inbox.train, inbox.train.schedule
     if schedule.is_late:
-        return upload_turn(schedule, now, crowd, train.has_all_sent, partial(_watermark, train, priors))
+        return upload_request(schedule, now, crowd, train.has_all_sent, partial(_watermark, train, priors))
     if schedule.step_end == inf:
         oldest = min(train.time, train.dirty_from, inbox.samples.earliest())
         oldest = max(oldest, min(schedule.published + INSTANT_S, train.time))
         schedule.step_end = float(slot_ends(np.array([oldest]), train.records().step_s(priors.settings))[0])
-    return live_turn(schedule, now, train.time, crowd)
+    return live_request(schedule, now, train.time, crowd)
 
 
 def _watermark(train: Train, priors: Priors) -> float | None:

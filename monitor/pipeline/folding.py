@@ -19,10 +19,10 @@ from monitor.health.verdicts import AlarmName
 from monitor.pipeline import checkpoints, history
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.checkpoints import CHECKPOINTS
-from monitor.pipeline.filing import stored_samples
-from monitor.pipeline.lagging import only_late
-from monitor.pipeline.schedule import UPLOAD_OVER_S, Turn, may_be_cut_off, upload_ends
-from monitor.pipeline.telling import finding, tell_difference, untold_raises
+from monitor.pipeline.findings import finding, tell_difference, untold_raises
+from monitor.pipeline.sample_blocks import stored_samples
+from monitor.pipeline.schedule import UPLOAD_OVER_S, FoldRequest, may_be_cut_off, upload_ends
+from monitor.pipeline.slow_clocks import only_late
 from monitor.pipeline.train import Train
 from monitor.steps.context import AMBIENT_C, AMBIENT_HOLDS_S, context_of
 from monitor.steps.samples import NO_QUANTITY, Samples, merge
@@ -33,7 +33,7 @@ _NEAR_LIMIT_K = 8.0
 _OUT_KMH = 30.0
 
 
-class Slice(Struct):
+class FoldProgress(Struct):
     points: Points | None = None
     findings: list[Finding] = []
     departures: list[Departure] = []
@@ -52,25 +52,25 @@ class TrainSteps(Struct, frozen=True):
 
 
 def fold_train(
-    train: Train, blocks: Blocks, priors: Priors, turn: Turn, now: float, closes: bool = False
-) -> Generator[Slice, None, TrainState]:
+    train: Train, blocks: Blocks, priors: Priors, request: FoldRequest, now: float, closes: bool = False
+) -> Generator[FoldProgress, None, TrainState]:
     """`closes` keeps the steps of the open batch too, as if no more could come."""
     since = train.folding_from = min(train.folding_from, train.dirty_from)
     train.dirty_from, schedule = inf, train.schedule
-    if turn.until == inf:
+    if request.until == inf:
         train.rising_from, train.rise_from = min(train.rising_from, train.rise_from), inf
     if (state := checkpoints.latest_before(train, blocks, since)) is None:
-        yield from (Slice() for _ in checkpoints.rebuild(train, blocks, priors))
+        yield from (FoldProgress() for _ in checkpoints.rebuild(train, blocks, priors))
         state = checkpoints.latest_before(train, blocks, since) or TrainState()
     checkpoints.drop_after(train, blocks, state, since)
 
-    newest = min(train.time, turn.until)
-    horizon = inf if turn.shows_open_step else max(now, newest, schedule.published)
+    newest = min(train.time, request.until)
+    horizon = inf if request.shows_open_step else max(now, newest, schedule.published)
     before, changes, lacking = state.standing.verdicts(), [], []
     unsaved: list[Points] = []
     checkpoint: tuple[float, float, bytes, int] | None = None
-    samples = stored_samples(blocks, state.time, turn.until)
-    for folded in fold(state, samples, train.records(), priors, turn.until, with_models=True):
+    samples = stored_samples(blocks, state.time, request.until)
+    for folded in fold(state, samples, train.records(), priors, request.until, with_models=True):
         changes += folded.changes
         lacking += folded.lacking.tolist()
         news = None
@@ -84,11 +84,11 @@ def fold_train(
             checkpoint = folded.rests_on, state.time, pack_state(state), len(unsaved)
             if sum(map(len, unsaved)) >= _STEPS_TO_SAVE:
                 unsaved, checkpoint = _save(blocks, checkpoint, unsaved), None
-        yield Slice(news, departures=folded.departures)
+        yield FoldProgress(news, departures=folded.departures)
     if checkpoint:
         _save(blocks, checkpoint, unsaved)
-    if turn.until == inf and train.rising_from < inf:
-        yield from (Slice(rises=rises) for rises in _rises(train, blocks, train.rising_from))
+    if request.until == inf and train.rising_from < inf:
+        yield from (FoldProgress(rises=rises) for rises in _rises(train, blocks, train.rising_from))
         train.rising_from = inf
 
     ends = upload_ends(schedule, train.has_all_sent(schedule.began))
@@ -104,12 +104,12 @@ def fold_train(
     findings = tell_difference(train, before, changes, state, horizon, unsaid, now)
     schedule.again_at = ends if doubtful else None
     schedule.published = max(schedule.published, min(state.time, horizon))
-    unfinished = [turn.until + 1e-6, state.time if state.time > horizon else inf, *doubtful.values()]
+    unfinished = [request.until + 1e-6, state.time if state.time > horizon else inf, *doubtful.values()]
     train.dirty_from, train.folding_from = min(train.dirty_from, *unfinished), inf
     train.folded_until = max(train.folded_until, state.time)
     _note_train(train, state, priors)
     checkpoints.tidy(train, blocks, priors.settings)
-    yield Slice(findings=findings, standing=list(state.standing.verdicts().values()))
+    yield FoldProgress(findings=findings, standing=list(state.standing.verdicts().values()))
     return state
 
 
@@ -208,8 +208,8 @@ def _rises(train: Train, blocks: Blocks, first: float) -> Iterator[list[Temperat
         heat = quantities.get("temperature_c", NO_QUANTITY)
         rises_k = heat.values - context_of({}, ambient, 1.0).ambient_at(heat.times)
         known = (heat.times >= first) & (rises_k == rises_k)
-        columns = heat.lanes[known].tolist(), heat.times[known].tolist(), rises_k[known].tolist()
+        columns = heat.ids[known].tolist(), heat.times[known].tolist(), rises_k[known].tolist()
         yield [
-            TemperaturePoint(train.name, heat.sensors[lane][0], time, None, round(rise_k, 6))
-            for lane, time, rise_k in zip(*columns, strict=True)
+            TemperaturePoint(train.name, heat.sensors[number][0], time, None, round(rise_k, 6))
+            for number, time, rise_k in zip(*columns, strict=True)
         ]

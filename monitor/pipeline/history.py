@@ -21,13 +21,13 @@ from monitor.steps.samples import Collector
 from monitor.times import MINUTE
 
 SEALED = -1e18  # the time of a life's sealed block
-OUTLOOK = ("mission_reliability", "rul_p10_h", "rul_p50_h", "rul_p90_h", "stage")
+FORECAST_FIELDS = ("mission_reliability", "rul_p10_h", "rul_p50_h", "rul_p90_h", "stage")
 _CONTEXT = ("ambient_c", "speed_rpm", "speed_kmh")
 _FOR_A_FIT = ("watched_h", "amplitude_excess", "kurtosis_excess")
 
 
 class Steps(Struct, frozen=True):
-    """One life's, oldest first. The columns are those of `Points.measured`, and `OUTLOOK`."""
+    """One life's, oldest first. The columns are those of `Points.measured`, and `FORECAST_FIELDS`."""
 
     times: Floats
     watched_h: Floats
@@ -54,7 +54,7 @@ class Steps(Struct, frozen=True):
         return dict(sorted(channels.items()))
 
 
-class _Packed(Struct):
+class _PackedSteps(Struct):
     """The stored form. Times and hours are in millionths, each given from the one before."""
 
     names: list[str]
@@ -87,7 +87,7 @@ def pack_steps(steps: Steps) -> bytes:
 
 
 def unpack_steps(blob: bytes) -> Steps:
-    packed = msgpack.decode(zlib.decompress(blob), type=_Packed)
+    packed = msgpack.decode(zlib.decompress(blob), type=_PackedSteps)
     times, watched_h = (
         np.cumsum(from_planes(packed.counts, "<i8").reshape(2, -1), axis=1, dtype=np.int64) / 1e6
     )
@@ -159,12 +159,14 @@ def add_as_samples(collector: Collector, steps: Steps, position: str, start_age_
 def _steps_of(points: Points) -> Steps:
     columns = {name: values for name, values in points.measured.items() if name not in _FOR_A_FIT}
     return Steps(
-        points.times, points.measured["watched_h"], columns | {name: points.health[name] for name in OUTLOOK}
+        points.times,
+        points.measured["watched_h"],
+        columns | {name: points.health[name] for name in FORECAST_FIELDS},
     )
 
 
 def _is_exact(name: str) -> bool:
-    return name in ("temperature_c", "above_side_k", *_CONTEXT, *OUTLOOK) or "/" in name
+    return name in ("temperature_c", "above_side_k", *_CONTEXT, *FORECAST_FIELDS) or "/" in name
 
 
 def _narrowed(steps: Steps) -> tuple[list[str], np.ndarray, np.ndarray]:
@@ -185,4 +187,4 @@ def _pack(names: list[str], counts: np.ndarray, table: np.ndarray) -> bytes:
     gaps = counts.copy()
     gaps[:, 1:] -= counts[:, :-1]
     kept = [name for name, has in zip(names, has_values.tolist(), strict=True) if has]
-    return zlib.compress(msgpack.encode(_Packed(kept, to_planes(gaps), to_planes(table[has_values]))), 1)
+    return zlib.compress(msgpack.encode(_PackedSteps(kept, to_planes(gaps), to_planes(table[has_values]))), 1)

@@ -13,14 +13,14 @@ from monitor.core.settings.schema import BearingClass, Limit, Settings
 from monitor.health.limits import grade_of, message_of
 from monitor.health.sensors import BURNING_C, DEAD_RMS, TOP_RMS
 from monitor.health.verdicts import GRADES
-from monitor.pipeline.ambient import Ambients
+from monitor.pipeline.ambient import RecentAmbient
 from monitor.pipeline.blocks import Blocks
-from monitor.pipeline.filing import file_samples
-from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S, hurry, note_lag, note_late, present
-from monitor.pipeline.telling import finding
+from monitor.pipeline.findings import finding
+from monitor.pipeline.sample_blocks import file_samples
+from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S, fold_by, note_lag, note_late, present
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps import clocks
-from monitor.steps.clocks import AHEAD_S, Sensor
+from monitor.steps.clocks import AHEAD_S, SensorStatus
 from monitor.steps.samples import Collector
 from monitor.times import MINUTE, iso
 
@@ -30,7 +30,7 @@ _RUN = 10  # readings in a row, by which a vibration limit has surely been raise
 _CONTEXT_CHANGE_K = 5.0
 
 
-class Levels(Struct, frozen=True):
+class IntakeLimits(Struct, frozen=True):
     """A class's limits, in the form that every reading is held against."""
 
     temperature: Limit
@@ -40,10 +40,10 @@ class Levels(Struct, frozen=True):
     features: tuple[tuple[str, float, int], ...]  # name, lowest level, and readings in a row
 
 
-def levels_of(settings: BearingClass) -> Levels:
+def intake_limits(settings: BearingClass) -> IntakeLimits:
     limits = [(rule.feature, settings.limit(name)) for name, rule in RULES.items() if rule.feature]
     features = tuple((name, one.lowest, one.readings) for name, one in limits if name and one.lowest < inf)
-    return Levels(
+    return IntakeLimits(
         settings.limit("temperature"),
         settings.limit("temperature").lowest,
         settings.limit("rise").lowest,
@@ -61,7 +61,7 @@ class Inbox:
         self.train, self.blocks = train, blocks
         self.samples = Collector()
         self.unplaced = Collector()  # with a time that is impossible, or older than the backlog
-        self.ambients = Ambients(train.time)
+        self.ambients = RecentAmbient(train.time)
         if train.ambient_c is not None:
             self.ambients.note(train.context.time or train.time, train.ambient_c)
 
@@ -75,7 +75,7 @@ class Inbox:
 
 
 def time_of(
-    train: Train, bearing: Bearing, sensor: Sensor, reading: Reading, arrival: float
+    train: Train, bearing: Bearing, sensor: SensorStatus, reading: Reading, arrival: float
 ) -> tuple[float, bool, list[Finding]]:
     """The time to use, whether the reading may take its place in the steps, and any news of its clock."""
     time, findings = reading.time, list[Finding]()
@@ -105,7 +105,7 @@ def time_of(
     return clocks.stand_in(sensor, arrival, AHEAD_S if is_placed else 1.0), is_placed, findings
 
 
-def note_time(train: Train, sensor: Sensor, time: float, arrival: float) -> None:
+def note_time(train: Train, sensor: SensorStatus, time: float, arrival: float) -> None:
     """For a reading that has a place in the steps."""
     if time < train.time - LATE_S or sensor.lag_s:
         clocks.note_lag(sensor, time, train.time)
@@ -128,7 +128,13 @@ def take_context(inbox: Inbox, reading: Reading, time: float, arrival: float, sa
 
 
 def take_temperature(
-    inbox: Inbox, bearing: Bearing, levels: Levels, value: float, time: float, arrival: float, is_placed: bool
+    inbox: Inbox,
+    bearing: Bearing,
+    levels: IntakeLimits,
+    value: float,
+    time: float,
+    arrival: float,
+    is_placed: bool,
 ) -> tuple[TemperaturePoint, Finding | None]:
     train, sensor = inbox.train, bearing.thermometer
     ambient_c, is_in_doubt = inbox.ambients.at(time)
@@ -166,7 +172,7 @@ def take_temperature(
 def take_vibration(
     inbox: Inbox,
     bearing: Bearing,
-    levels: Levels,
+    levels: IntakeLimits,
     reading: Reading,
     time: float,
     arrival: float,
@@ -208,4 +214,4 @@ def _over_the_limit(
 
 def _hurry_if_live(train: Train, time: float, arrival: float, wait_s: float) -> None:
     if present(train.schedule, arrival) - time <= PAST_S or not train.schedule.is_late:
-        hurry(train.schedule, arrival + wait_s)
+        fold_by(train.schedule, arrival + wait_s)

@@ -17,7 +17,7 @@ from monitor.health.prior import Priors
 from monitor.pipeline.train import Bearing, Train
 
 
-class Call(NamedTuple):
+class DueBearing(NamedTuple):
     """A bearing whose advice is not to run."""
 
     bearing: Bearing
@@ -28,12 +28,12 @@ class Call(NamedTuple):
     calibrated: bool
 
 
-class Change(Struct):
+class WheelsetChange(Struct):
     """Of one wheelset."""
 
     train: str
     wheelset: str
-    calls: list[Call]  # the most urgent first
+    calls: list[DueBearing]  # the most urgent first
     latest: Visit | None  # the last visit that would do
     visit: Visit | None = None  # None if it does not fit
 
@@ -69,7 +69,7 @@ class Change(Struct):
         return call.due_km * max(self.time - since, 0.0) / (call.due - since)
 
 
-def make_plan(trains: Iterable[Train], priors: Priors, now: float) -> list[Change]:
+def make_plan(trains: Iterable[Train], priors: Priors, now: float) -> list[WheelsetChange]:
     """What does not fit comes first, and then the rest in order of time."""
     changes = []
     for train in trains:
@@ -78,7 +78,9 @@ def make_plan(trains: Iterable[Train], priors: Priors, now: float) -> list[Chang
     return sorted(changes, key=lambda one: (bool(one.visit), one.time, one.train, one.safe_until))
 
 
-def fit_slots(changes: list[Change], calendar: VisitCalendar, now: float, used: Counter[Visit]) -> None:
+def fit_slots(
+    changes: list[WheelsetChange], calendar: VisitCalendar, now: float, used: Counter[Visit]
+) -> None:
     """Gives each of one train's changes its visit: as late as may be, and to as many as may be.
 
     This is the greedy method for unit jobs with deadlines. The least urgent are those left over.
@@ -98,7 +100,9 @@ def fit_slots(changes: list[Change], calendar: VisitCalendar, now: float, used: 
         change.visit = visit
 
 
-def spares_by_week(changes: Iterable[Change], now: float, timezone: str) -> dict[date, list[Change]]:
+def spares_by_week(
+    changes: Iterable[WheelsetChange], now: float, timezone: str
+) -> dict[date, list[WheelsetChange]]:
     """By each week's Monday. What does not fit needs a wheelset too, and what is overdue needs it now."""
     zone, weeks = zone_of(timezone), defaultdict(list)
     for change in changes:
@@ -113,21 +117,23 @@ def wheelset_of(position: str, naming: Positions) -> str:
     return f"{location.car}-{location.axle}" if location else position
 
 
-def _calls(train: Train) -> Iterator[Call]:
+def _calls(train: Train) -> Iterator[DueBearing]:
     for bearing in train.bearings.values():
         if (health := bearing.health) and health.advice and health.due and health.safe_until:
             due, until = (datetime.fromisoformat(one).timestamp() for one in (health.due, health.safe_until))
-            yield Call(bearing, health.advice, due, health.due_km, until, health.calibrated)
+            yield DueBearing(bearing, health.advice, due, health.due_km, until, health.calibrated)
 
 
-def _plan_train(train: Train, calls: list[Call], priors: Priors, now: float) -> list[Change]:
+def _plan_train(train: Train, calls: list[DueBearing], priors: Priors, now: float) -> list[WheelsetChange]:
     calendar, naming, by_wheelset = priors.calendar(train.name), priors.settings.positions, defaultdict(list)
     for call in calls:
         by_wheelset[wheelset_of(call.bearing.position, naming)].append(call)
     changes = []
     for wheelset, own in by_wheelset.items():
         visits = [visit for call in own if (visit := _latest_visit(call, calendar, now))]
-        changes.append(Change(train.name, wheelset, own, min(visits) if len(visits) == len(own) else None))
+        changes.append(
+            WheelsetChange(train.name, wheelset, own, min(visits) if len(visits) == len(own) else None)
+        )
 
     used = Counter[Visit]()
     if under_way := next(calendar.until(now), None):
@@ -137,7 +143,7 @@ def _plan_train(train: Train, calls: list[Call], priors: Priors, now: float) -> 
     return changes
 
 
-def _latest_visit(call: Call, calendar: VisitCalendar, now: float) -> Visit | None:
+def _latest_visit(call: DueBearing, calendar: VisitCalendar, now: float) -> Visit | None:
     """The one in its advice, unless that has gone by or off the table since the train was heard."""
     advised = next(calendar.until(call.due + 1), None)
     if advised and advised.time >= call.due - 1 and advised.time + VISIT_LASTS_S > now:

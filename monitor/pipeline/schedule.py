@@ -44,7 +44,7 @@ class Schedule(Struct, omit_defaults=True, gc=False):
     cut_off_at: float | None = None  # of the first upload whose silences are still held back
 
 
-class Turn(Struct, frozen=True):
+class FoldRequest(Struct, frozen=True):
     until: float = inf  # later samples wait
     shows_open_step: bool = True
 
@@ -89,7 +89,7 @@ def may_be_cut_off(schedule: Schedule, now: float) -> bool:
     return 0 <= now - since < _RESUMES_S and schedule.heard - schedule.late_at < LATE_S
 
 
-def hurry(schedule: Schedule, at: float) -> None:
+def fold_by(schedule: Schedule, at: float) -> None:
     if schedule.urgent_at is None or at < schedule.urgent_at:
         schedule.urgent_at = at
 
@@ -98,36 +98,36 @@ def is_urgent(schedule: Schedule, now: float) -> bool:
     return schedule.urgent_at is not None and not 0 < schedule.urgent_at - now <= WATCHFUL_S
 
 
-def live_turn(schedule: Schedule, now: float, newest: float, crowd: int) -> Turn | None:
+def live_request(schedule: Schedule, now: float, newest: float, crowd: int) -> FoldRequest | None:
     """`crowd` is how many trains wait. Their steps all close together, and their folds need not."""
     if schedule.again_at is not None and not 0 < schedule.again_at - now <= UPLOAD_OVER_S:
-        return Turn()
+        return FoldRequest()
     if schedule.since is None:
         return None
     # A train that stops short of the end of a step is not kept waiting for it.
     if abs(now - schedule.heard) >= max(_SETTLE_S, 2 * min(schedule.pauses_s)):
-        return Turn()
+        return FoldRequest()
     has_closed = max(now, newest) >= schedule.step_end + _SETTLE_S and abs(now - schedule.since) >= _SETTLE_S
     if has_closed or is_urgent(schedule, now) or abs(now - schedule.since) > _LONGEST_WAIT_S + crowd:
-        return Turn(shows_open_step=schedule.shows_open_step)
+        return FoldRequest(shows_open_step=schedule.shows_open_step)
     return None
 
 
-def upload_turn(
+def upload_request(
     schedule: Schedule,
     now: float,
     crowd: int,
     has_all_sent: Callable[[float], bool],
     watermark: Callable[[], float | None],
-) -> Turn | None:
+) -> FoldRequest | None:
     """In a crowd of trains, each one's messages lie further apart."""
     quiet_s = abs(now - schedule.late_at) - crowd / 100
     if quiet_s >= _UNFINISHED_PAUSE_S or (quiet_s >= _PAUSE_S and has_all_sent(schedule.since or 0.0)):
-        return Turn()
+        return FoldRequest()
     if abs(now - (schedule.since or now)) > _LONGEST_WAIT_S:
-        return Turn()
+        return FoldRequest()
     if abs(now - schedule.looked) < _WATERMARK_EVERY_S + crowd / 4:
         return None
     until = watermark()
     schedule.looked, schedule.earliest = now, inf
-    return None if until is None else Turn(until)
+    return None if until is None else FoldRequest(until)

@@ -14,7 +14,7 @@ from monitor.core.events import Health
 from monitor.health.state import Fitting, Records
 from monitor.pipeline.coverage import Coverage
 from monitor.pipeline.schedule import Schedule
-from monitor.steps.clocks import Sensor
+from monitor.steps.clocks import SensorStatus
 
 
 class Bearing(Struct, omit_defaults=True, gc=False):
@@ -27,8 +27,8 @@ class Bearing(Struct, omit_defaults=True, gc=False):
     fitted: float | None = None  # where the crew has said so
     serial: str | None = None
     stated_class: str | None = None  # by the crew; overrides the settings
-    thermometer: Sensor = field(default_factory=Sensor)
-    channels: dict[str, Sensor] = {}
+    thermometer: SensorStatus = field(default_factory=SensorStatus)
+    channels: dict[str, SensorStatus] = {}
     wrong_times: int = 0
     damaged_part: str | None = None
     # From the latest fold.
@@ -59,7 +59,7 @@ class Bearing(Struct, omit_defaults=True, gc=False):
         """The time of the position's newest reading."""
         return max(sensor.time for sensor in self.sensors())
 
-    def sensors(self) -> Iterator[Sensor]:
+    def sensors(self) -> Iterator[SensorStatus]:
         yield self.thermometer
         yield from self.channels.values()
 
@@ -72,7 +72,7 @@ class Train(Struct, omit_defaults=True):
     told: dict[str, dict[str, Told]] = {}  # by position, then by rule
     time: float = 0.0  # of its newest reading
     is_timed: bool = False  # that reading had a time of its own
-    context: Sensor = field(default_factory=Sensor)
+    context: SensorStatus = field(default_factory=SensorStatus)
     ambient_c: float | None = None
     speed_kmh: float | None = None
     coverage: Coverage = field(default_factory=Coverage)
@@ -102,7 +102,7 @@ class Train(Struct, omit_defaults=True):
         sensors = (self.context, *(sensor for bearing in live for sensor in bearing.sensors()))
         return all(sensor.late_at >= since for sensor in sensors if sensor.time)
 
-    def sensors(self) -> Iterator[Sensor]:
+    def sensors(self) -> Iterator[SensorStatus]:
         """Those that have been heard."""
         every = (
             self.context,

@@ -9,7 +9,7 @@ from typing import Any
 from monitor.alarms.alarm import fingerprint
 from monitor.core.zones import zone_of
 from monitor.health.prior import Priors
-from monitor.pipeline.plan import Change, spares_by_week
+from monitor.pipeline.plan import WheelsetChange, spares_by_week
 from monitor.publish.csv_files import CsvWriter
 from monitor.times import iso
 
@@ -22,7 +22,7 @@ COLUMNS = (
 _PROBLEMS = {"no visit": "it may not reach the next visit", "no slot": "no slot is free in time"}
 
 
-def plan_view(changes: Sequence[Change], priors: Priors, known: Collection[str], now: float) -> View:
+def plan_view(changes: Sequence[WheelsetChange], priors: Priors, known: Collection[str], now: float) -> View:
     settings, planning = priors.settings, priors.settings.planning
     watched = (train for train in priors.visits if not settings.trains or train in settings.trains)
     return {
@@ -43,7 +43,7 @@ def plan_view(changes: Sequence[Change], priors: Priors, known: Collection[str],
     }
 
 
-def change_view(change: Change, timezone: str) -> View:
+def change_view(change: WheelsetChange, timezone: str) -> View:
     visit, km = change.visit, change.km
     return {
         "train": change.train,

@@ -11,7 +11,7 @@ from monitor.alarms.registry import AlarmRegistry
 from monitor.core.atomic import replacing_files
 from monitor.core.events import HEALTH_FIELDS, Finding
 from monitor.health.points import Points, cells
-from monitor.pipeline.recorded import Recorded
+from monitor.pipeline.replay import ReplayedTrain
 from monitor.publish.csv_files import CsvWriter, text_cell
 from monitor.times import iso
 
@@ -24,13 +24,13 @@ class Tally(Struct, frozen=True):
     alarms: int
 
 
-def write_replay(folder: Path, trains: Iterable[Recorded]) -> Tally:
+def write_replay(folder: Path, trains: Iterable[ReplayedTrain]) -> Tally:
     """An interrupted replay leaves the files of the last one as they were."""
     with replacing_files(folder) as drafts:
         return _write(drafts, trains)
 
 
-def _write(folder: Path, trains: Iterable[Recorded]) -> Tally:
+def _write(folder: Path, trains: Iterable[ReplayedTrain]) -> Tally:
     rows: list[str] = []
     times, findings = [np.empty(0)], list[Finding]()
     for recorded in trains:

@@ -19,7 +19,7 @@ _TICK_S = 1e-5  # sets apart readings that have no time and arrive together
 _LAG_S, _LAG_LASTS_S = 10 * MINUTE, 15 * MINUTE  # known before a new sensor's habit is, or it seems silent
 
 
-class Sensor(Struct, omit_defaults=True, gc=False):
+class SensorStatus(Struct, omit_defaults=True, gc=False):
     """A thermometer or a vibration channel, as it is heard. Stored by field name; a time of 0 is never."""
 
     time: float = 0.0  # of its newest reading
@@ -54,7 +54,7 @@ def believable(time: float, arrival: float, newest: float) -> bool:
     return newest > arrival + AHEAD_S and time <= newest + 2 * DAY  # our own clock has jumped back
 
 
-def has_stopped(sensor: Sensor, time: float, value: float | None, arrival: float) -> bool:
+def has_stopped(sensor: SensorStatus, time: float, value: float | None, arrival: float) -> bool:
     """New values under an old time. Taken at their word, they would all pass for history."""
     if time == sensor.time and value != sensor.value:
         sensor.repeated = sensor.repeated or arrival
@@ -63,7 +63,7 @@ def has_stopped(sensor: Sensor, time: float, value: float | None, arrival: float
     return time == sensor.stopped
 
 
-def was_put_back(sensor: Sensor, time: float, arrival: float) -> bool:
+def was_put_back(sensor: SensorStatus, time: float, arrival: float) -> bool:
     """Old times that keep pace with their arrival, while nothing newer comes. A backlog would catch up."""
     if time >= sensor.time - PUT_BACK_S:
         return False
@@ -85,14 +85,14 @@ def is_given_up(wrong_times: int) -> bool:
     return wrong_times >= _WRONG_TIMES_TO_GIVE_UP
 
 
-def stand_in(sensor: Sensor, arrival: float, within_s: float) -> float:
+def stand_in(sensor: SensorStatus, arrival: float, within_s: float) -> float:
     """The arrival, or just after the sensor's latest time if that is ahead by no more than `within_s`."""
     taken = [time for time in (sensor.time, sensor.stood_in) if arrival <= time <= arrival + within_s]
     sensor.stood_in = max(taken) + _TICK_S if taken else arrival
     return sensor.stood_in
 
 
-def note_lag(sensor: Sensor, time: float, newest: float) -> None:
+def note_lag(sensor: SensorStatus, time: float, newest: float) -> None:
     lag_s = newest - time
     if sensor.lag_s:
         sensor.gap_s = max(time - sensor.time, sensor.gap_s * _GAP_FADES)

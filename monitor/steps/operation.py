@@ -15,7 +15,7 @@ from monitor.times import DAY, HOUR, MINUTE
 
 # Time constants of the lagged speeds, which stand for the heat stored in a bearing and its housing.
 LAGS_H = np.array([0.1, 0.5, 2.0])
-HABIT_GAPS = 8
+CADENCE_GAPS = 8
 
 _AT_AIR_K = 3.5
 _STILL_SHARE = 0.15  # of the usual vibration
@@ -116,10 +116,10 @@ def _is_covered(operation: Operation, times: Floats, elapsed_s: Floats, max_gap_
     covered = np.ones(len(times))
     for at in np.flatnonzero(elapsed_s > max_gap_s):
         last = np.searchsorted(minutes, times[at] // MINUTE)
-        gaps = np.sort(np.diff(minutes[max(last - HABIT_GAPS, 0) : last + 1]))
-        habit_s = gaps[-3 if len(gaps) > 3 else -2] * MINUTE if len(gaps) > 1 else 0.0
-        covered[at] = elapsed_s[at] <= 3 * habit_s
-    operation.minutes = minutes[-HABIT_GAPS:].tolist()
+        gaps = np.sort(np.diff(minutes[max(last - CADENCE_GAPS, 0) : last + 1]))
+        interval_s = gaps[-3 if len(gaps) > 3 else -2] * MINUTE if len(gaps) > 1 else 0.0
+        covered[at] = elapsed_s[at] <= 3 * interval_s
+    operation.minutes = minutes[-CADENCE_GAPS:].tolist()
     return covered
 
 

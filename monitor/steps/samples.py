@@ -23,12 +23,12 @@ class Quantity(Struct, frozen=True):
     """The samples of one quantity, by sensor and then by time."""
 
     sensors: list[SensorName]
-    lanes: Ints  # each sample's place in `sensors`
+    ids: Ints  # each sample's place in `sensors`
     times: Floats
     values: Floats
 
     def where(self, keep: Flags) -> "Quantity":
-        return Quantity(self.sensors, self.lanes[keep], self.times[keep], self.values[keep])
+        return Quantity(self.sensors, self.ids[keep], self.times[keep], self.values[keep])
 
     def followed_by(self, later: "Quantity") -> "Quantity":
         """Of a train's context, which has one sensor: its last sample, and then the later ones."""
@@ -37,7 +37,7 @@ class Quantity(Struct, frozen=True):
 
     def spans(self) -> Iterator[tuple[SensorName, slice]]:
         """Each sensor that has samples, and where they are."""
-        edges = np.searchsorted(self.lanes, np.arange(len(self.sensors) + 1)).tolist()
+        edges = np.searchsorted(self.ids, np.arange(len(self.sensors) + 1)).tolist()
         for sensor, first, last in zip(self.sensors, edges, edges[1:], strict=False):
             if first < last:
                 yield sensor, slice(first, last)
@@ -70,14 +70,14 @@ class Samples(Struct, frozen=True):
     def quantities(self) -> dict[str, Quantity]:
         grouped = self.where(self.by_series())
         starts = run_starts(grouped.ids)
-        lanes, edges = np.cumsum(starts) - 1, [*np.flatnonzero(starts).tolist(), len(self)]
+        ids, edges = np.cumsum(starts) - 1, [*np.flatnonzero(starts).tolist(), len(self)]
         sensors: dict[str, list[SensorName]] = {}
         for number in grouped.ids[starts].tolist():
             sensors.setdefault(self.series[number][0], []).append(self.series[number][1:])
         found, first = {}, 0
         for name, own in sensors.items():
             span = slice(edges[first], edges[first + len(own)])
-            found[name] = Quantity(own, lanes[span] - first, grouped.times[span], grouped.values[span])
+            found[name] = Quantity(own, ids[span] - first, grouped.times[span], grouped.values[span])
             first += len(own)
         return found
 
@@ -160,7 +160,7 @@ def first_difference(one: Samples, other: Samples) -> float | None:
     return min((float(part.times[at]) for part in (one, other) if at < len(part)), default=None)
 
 
-class _Packed(Struct):
+class _PackedSamples(Struct):
     """The stored form. Samples are grouped by series, and each time is given from the one before."""
 
     series: list[Series]
@@ -174,12 +174,12 @@ def pack(samples: Samples) -> bytes:
     numbers, counts = np.unique(grouped.ids, return_counts=True)
     gaps = np.diff(np.rint(grouped.times * 1e6).astype("<i8"), prepend=0)
     series = [samples.series[number] for number in numbers.tolist()]
-    packed = _Packed(series, counts.tolist(), to_planes(gaps), to_planes(grouped.values.astype("<f4")))
+    packed = _PackedSamples(series, counts.tolist(), to_planes(gaps), to_planes(grouped.values.astype("<f4")))
     return zlib.compress(msgpack.encode(packed), 1)
 
 
 def unpack(blob: bytes) -> Samples:
-    packed = msgpack.decode(zlib.decompress(blob), type=_Packed)
+    packed = msgpack.decode(zlib.decompress(blob), type=_PackedSamples)
     microseconds = np.cumsum(from_planes(packed.microseconds, "<i8"), dtype=np.int64)
     ids = np.repeat(np.arange(len(packed.series)), packed.counts)
     samples = _widened(packed.series, ids, microseconds, from_planes(packed.values, "<f4"))

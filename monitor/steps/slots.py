@@ -49,7 +49,7 @@ def thin(samples: Samples, step_s: float) -> Samples:
 def medians(quantity: Quantity, values: Floats, rows: Ints, steps: int) -> Floats:
     """A table of steps by sensors, from a value and a step for each of the quantity's samples."""
     known = values == values
-    cells, values = (rows * len(quantity.sensors) + quantity.lanes)[known], values[known]
+    cells, values = (rows * len(quantity.sensors) + quantity.ids)[known], values[known]
     table = np.full(steps * len(quantity.sensors), np.nan)
     starts = run_starts(cells)
     if starts.all():

@@ -7,7 +7,7 @@ from msgspec import Struct, json
 
 from monitor.alarms.alarm import Alarm, Place
 from monitor.alarms.notices import Notice
-from monitor.alarms.paging import Heard
+from monitor.alarms.paging import RouteMemory
 from monitor.core.events import AlarmEvent
 from monitor.core.topics import segment
 from monitor.times import DAY
@@ -29,18 +29,20 @@ class Retained(Struct, frozen=True):
     payload: bytes
 
 
-def load(connection: Connection) -> tuple[list[Alarm], dict[Place, dict[str, Heard]]]:
+def load(connection: Connection) -> tuple[list[Alarm], dict[Place, dict[str, RouteMemory]]]:
     alarms: list[Alarm] = []
     heard = {}
     rows = connection.execute("SELECT train, position, alarms, heard FROM alarms")
     for train, position, kept, known in rows:
         alarms += json.decode(kept, type=list[Alarm])
-        if routes := json.decode(known, type=dict[str, Heard]):
+        if routes := json.decode(known, type=dict[str, RouteMemory]):
             heard[train, position] = routes
     return alarms, heard
 
 
-def save(connection: Connection, bearing: Place, alarms: Sequence[Alarm], heard: Mapping[str, Heard]) -> None:
+def save(
+    connection: Connection, bearing: Place, alarms: Sequence[Alarm], heard: Mapping[str, RouteMemory]
+) -> None:
     connection.execute(
         "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?)",
         (*bearing, json.encode(alarms), json.encode(heard)),

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from sqlite3 import Connection
 
-from monitor.pipeline.blocks import Changes
+from monitor.pipeline.blocks import BlockChanges
 
 
 class SavedBlocks:
@@ -20,7 +20,7 @@ class SavedBlocks:
         return bytes(row[0]) if row else None
 
 
-def save_blocks(connection: Connection, train: str, changes: Changes) -> None:
+def save_blocks(connection: Connection, train: str, changes: BlockChanges) -> None:
     rows = [(train, kind, time, content) for kind, own in changes.items() for time, content in own.items()]
     connection.executemany(
         "DELETE FROM blocks WHERE train = ? AND kind = ? AND time = ?",

@@ -15,11 +15,11 @@ from msgspec import convert, msgpack
 
 from monitor.alarms.told import Told
 from monitor.core.events import WHOLE_TRAIN, WORDS, Health, Severity, rank
-from monitor.health.state import Carried, Fitting
+from monitor.health.state import CarriedState, Fitting
 from monitor.pipeline import history
 from monitor.pipeline.history import Steps
 from monitor.pipeline.train import Bearing, Train
-from monitor.steps.clocks import Sensor
+from monitor.steps.clocks import SensorStatus
 from monitor.steps.slots import INSTANT_S
 from monitor.store import lives
 from monitor.store.blocks import save_blocks
@@ -101,8 +101,8 @@ def _bearing(old: _Old) -> Bearing:
     )
 
 
-def _sensor(old: _Old) -> Sensor:
-    return Sensor(old.get("time", 0.0), old.get("value"), old.get("stood_in", 0.0))
+def _sensor(old: _Old) -> SensorStatus:
+    return SensorStatus(old.get("time", 0.0), old.get("value"), old.get("stood_in", 0.0))
 
 
 def _add_told(train: Train, position: str, old: _Old) -> None:
@@ -158,7 +158,7 @@ def _carry_life(
     parts: dict[str, list[Steps]] = defaultdict(list)
     for (train, _, fitting), stay in zip(places, [*stays, None], strict=False):
         fitting.start_age_h, fitting.is_used, fitting.brought = start_age_h, carried is not None, carried
-        fitting.left = carried = Carried(stay.age_h - start_age_h) if stay else None
+        fitting.left = carried = CarriedState(stay.age_h - start_age_h) if stay else None
         until = stay.last_step if stay and fitting is not last else inf
         own = steps.where((steps.times > after) & (steps.times <= until))
         # Later than the train's snapshot, yet counted in it: their clock has since been put back.
@@ -188,7 +188,7 @@ def _steps(connection: Connection, life: int) -> tuple[Steps, float]:
     for at, (_, _, step, outlook) in enumerate(rows):
         _, run_h, km, temperature_c, ambient_c, rpm, _, above_side_k, _, vibration = msgpack.decode(step)
         *forecast, stage = msgpack.decode(outlook)
-        values = dict(zip(history.OUTLOOK, (*forecast, WORDS["stage"].index(stage)), strict=True))
+        values = dict(zip(history.FORECAST_FIELDS, (*forecast, WORDS["stage"].index(stage)), strict=True))
         values |= {"temperature_c": temperature_c, "ambient_c": ambient_c, "above_side_k": above_side_k}
         values |= {"speed_rpm": rpm, "speed_kmh": km / run_h if km is not None and run_h else None}
         for channel, (rms_g, kurtosis, own_rpm) in vibration.items():

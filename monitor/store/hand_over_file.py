@@ -12,7 +12,7 @@ from monitor.core.names import check_name
 from monitor.core.rules import RULES
 from monitor.errors import InputError
 from monitor.pipeline import history
-from monitor.pipeline.filing import SAMPLES
+from monitor.pipeline.sample_blocks import SAMPLES
 from monitor.steps import samples
 from monitor.store.whole_train import WholeTrain
 

@@ -33,7 +33,7 @@ class Stay(Struct, frozen=True):
     damaged_part: str | None = None
 
 
-class Said(Struct, frozen=True):
+class ListedFacts(Struct, frozen=True):
     """A row of the fleet list, and the life that it was applied to. Stored by field name."""
 
     life: int
@@ -88,13 +88,13 @@ def _stays(connection: Connection, where: str, *values: object) -> list[Stay]:
     return [json.decode(stay, type=Stay) for (stay,) in rows]
 
 
-def listed(connection: Connection) -> dict[Place, Said]:
+def listed(connection: Connection) -> dict[Place, ListedFacts]:
     rows = connection.execute("SELECT train, position, said FROM listed")
-    return {(train, position): json.decode(said, type=Said) for train, position, said in rows}
+    return {(train, position): json.decode(facts, type=ListedFacts) for train, position, facts in rows}
 
 
-def save_listed(connection: Connection, rows: Mapping[Place, Said]) -> None:
+def save_listed(connection: Connection, rows: Mapping[Place, ListedFacts]) -> None:
     connection.executemany(
         "INSERT OR REPLACE INTO listed VALUES (?, ?, ?)",
-        [(*place, json.encode(said)) for place, said in rows.items()],
+        [(*place, json.encode(facts)) for place, facts in rows.items()],
     )

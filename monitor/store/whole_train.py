@@ -10,13 +10,13 @@ from typing import Any
 from msgspec import Struct, json
 
 from monitor.alarms.alarm import Alarm
-from monitor.alarms.paging import Heard
-from monitor.pipeline.blocks import Changes
+from monitor.alarms.paging import RouteMemory
+from monitor.pipeline.blocks import BlockChanges
 from monitor.pipeline.train import Train
 from monitor.store import alarms, journal, lives
 from monitor.store.alarms import HistoryEntry
 from monitor.store.blocks import save_blocks
-from monitor.store.lives import Said, Stay
+from monitor.store.lives import ListedFacts, Stay
 
 _TABLES = ("blocks", "stays", "listed", "alarms", "alarm_history")
 
@@ -31,9 +31,9 @@ class WholeTrain(Struct):
     """Stored by field name, in a hand-over file."""
 
     train: Train
-    blocks: Changes = {}
+    blocks: BlockChanges = {}
     stays: list[Stay] = []
-    listed: dict[str, Said] = {}  # by position
+    listed: dict[str, ListedFacts] = {}  # by position
     alarms: list[Alarm] = []
     history: list[HistoryRow] = []
 
@@ -48,7 +48,9 @@ def read_train(connection: Connection, name: str) -> WholeTrain | None:
     for kind, time, content in rows("kind, time, content", "blocks"):
         whole.blocks.setdefault(kind, {})[time] = content
     whole.stays = [json.decode(stay, type=Stay) for (stay,) in rows("stay", "stays")]
-    whole.listed = {at: json.decode(said, type=Said) for at, said in rows("position, said", "listed")}
+    whole.listed = {
+        at: json.decode(facts, type=ListedFacts) for at, facts in rows("position, said", "listed")
+    }
     whole.alarms = [
         one for (kept,) in rows("alarms", "alarms") for one in json.decode(kept, type=list[Alarm])
     ]
@@ -65,14 +67,14 @@ def delete_train(connection: Connection, name: str) -> None:
         connection.execute(f"DELETE FROM {table} WHERE train = ?", (name,))
 
 
-def write_train(connection: Connection, whole: WholeTrain, heard: dict[str, dict[str, Heard]]) -> None:
+def write_train(connection: Connection, whole: WholeTrain, heard: dict[str, dict[str, RouteMemory]]) -> None:
     """In place of any of that name. `heard` is by position, and then by route."""
     name = whole.train.name
     delete_train(connection, name)
     journal.add_train(connection, whole.train)
     save_blocks(connection, name, whole.blocks)
     lives.add_stays(connection, whole.stays)
-    lives.save_listed(connection, {(name, position): said for position, said in whole.listed.items()})
+    lives.save_listed(connection, {(name, position): facts for position, facts in whole.listed.items()})
     for position in dict.fromkeys(alarm.position for alarm in whole.alarms):
         own = [alarm for alarm in whole.alarms if alarm.position == position]
         alarms.save(connection, (name, position), own, heard.get(position, {}))

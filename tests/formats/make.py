@@ -68,11 +68,11 @@ def queued(yard):
 
 
 def live(yard):
-    desk = yard.depot.alarms
+    alarms = yard.depot.alarms
     yard.run(5, hot=["T1 1-1L", "T2 1-1L", "T2 1-2R"])
     yard.import_fleet({"T1 1-1R": {"serial": "0012", "class": "motor", "fitted": hour(-500), "age_h": 300}})
-    desk.acknowledge("T1", "1-1L", None, "night shift", "Held at Köln", yard.now)
-    desk.shelve("T2", "1-2R", None, yard.now + 30 * DAY, "day shift", "Sensor on order", yard.now)
+    alarms.acknowledge("T1", "1-1L", None, "night shift", "Held at Köln", yard.now)
+    alarms.shelve("T2", "1-2R", None, yard.now + 30 * DAY, "day shift", "Sensor on order", yard.now)
     yard.replace("T2 1-1L", outcome="failed", serial="B-902", by="fitter")
     yard.run(1, trains=["T3"])
     hand_over(yard.depot, "T3", yard.now)

@@ -25,7 +25,7 @@ import msgspec
 from msgspec import json
 from paho.mqtt.client import CallbackAPIVersion, MQTTv5, MQTTv311
 
-from monitor.analysis.studies.files import read_histories, read_lifetimes, read_paths, read_stops
+from monitor.analysis.assess.files import read_histories, read_lifetimes, read_paths, read_stops
 from monitor.core.settings import load_settings
 from monitor.daemon.crew.fleet_file import read_fleet_list
 from monitor.daemon.crew.handing_over import take_over

@@ -15,7 +15,7 @@ from monitor.core.events import Kind, Severity, rank
 from monitor.core.settings import Settings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
-from monitor.pipeline.recorded import run_readings
+from monitor.pipeline.replay import run_readings
 from monitor.simulation import Fault, Scenario, episodes, simulate
 from monitor.simulation.timetable import spells_moving
 from monitor.times import DAY, HOUR, MINUTE

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from monitor.health.forecast import Evidence, forecast
 from monitor.health.model_file import FleetModel, Group, Spread
 from monitor.models import WeibullHazards
-from tests.health.courses import PRIOR, STEP_H, Life, heating, ramp, shaking
+from tests.health.paths import PRIOR, STEP_H, Life, heating, ramp, vibrating
 
 
 def quantiles(health):
@@ -21,19 +21,19 @@ def log_logistic(median, spread):
     return stats.fisk(math.pi / math.sqrt(3) / spread, scale=median)
 
 
-def course(level=0.0, drift=0.0, drift_var=1e-6, diffusion=0.01, pace=0.0, error=0.1):
+def path(level=0.0, drift=0.0, drift_var=1e-6, diffusion=0.01, pace=0.0, error=0.1):
     return np.array([[level, level, drift, drift_var, diffusion, pace, error, 0.3]])
 
 
-def forecast_of(age_h, prior=PRIOR, covariates=(0.0, 0.0), grade=0.0, **courses):
-    evidence = Evidence(np.array([age_h]), np.zeros(1), np.array([covariates]), np.array([grade]), courses)
+def forecast_of(age_h, prior=PRIOR, covariates=(0.0, 0.0), grade=0.0, **paths):
+    evidence = Evidence(np.array([age_h]), np.zeros(1), np.array([covariates]), np.array([grade]), paths)
     health, models = forecast(evidence, prior, with_models=True)
     lives = [health[name][0] for name in ("rul_p10_h", "rul_p50_h", "rul_p90_h")]
     return lives, health["mission_reliability"][0], models
 
 
 def test_a_new_bearing_starts_from_its_design_life():
-    (health,) = Life(shaking([0.0])).healths
+    (health,) = Life(vibrating([0.0])).healths
     assert health.rul_p10_h == pytest.approx(30_000)
     assert (health.reliability, health.stage, health.calibrated) == (1.0, "run-in", False)
     assert health.rul_p50_km is health.rul_p50_days is None
@@ -41,7 +41,7 @@ def test_a_new_bearing_starts_from_its_design_life():
 
 @pytest.mark.parametrize("age_h", [10.0, 40_000.0, 900_000.0])
 def test_a_sound_bearing_follows_the_life_distribution_given_its_age(age_h):
-    (health,) = Life(shaking([0.0]), age_h=age_h).healths
+    (health,) = Life(vibrating([0.0]), age_h=age_h).healths
     law = log_logistic(PRIOR.life_h, PRIOR.life_spread)
     expected = law.isf(law.sf(age_h) * np.array([0.9, 0.5, 0.1])) - age_h
     assert quantiles(health) == pytest.approx(expected, rel=1e-5)
@@ -50,25 +50,25 @@ def test_a_sound_bearing_follows_the_life_distribution_given_its_age(age_h):
 
 def test_a_slow_decline_under_a_warning_is_still_bad_news():
     prior = replace(PRIOR, life_h=50.0)
-    (_, declining, _), _, _ = forecast_of(550.0, prior, grade=1.0, vibration=course(0.8, pace=0.0016))
+    (_, declining, _), _, _ = forecast_of(550.0, prior, grade=1.0, vibration=path(0.8, pace=0.0016))
     assert declining == pytest.approx(forecast_of(550.0, prior)[0][1] / 2)
 
 
 @pytest.mark.parametrize("signal", ["vibration", "temperature"])
 @pytest.mark.parametrize("age_h", [1.0, 20_000.0])
 def test_a_warning_with_no_climb_at_all_cuts_the_life(signal, age_h):
-    sound, warned = (forecast_of(age_h, grade=grade, **{signal: course()})[0] for grade in (0.0, 1.0))
+    sound, warned = (forecast_of(age_h, grade=grade, **{signal: path()})[0] for grade in (0.0, 1.0))
     assert warned[2] < sound[0]
 
 
 def test_the_weight_of_a_sound_life_goes_to_nothing_as_the_level_climbs():
-    bands = [forecast_of(5000.0, vibration=course(level, pace=0.004))[0] for level in (0.3, 0.7)]
+    bands = [forecast_of(5000.0, vibration=path(level, pace=0.004))[0] for level in (0.3, 0.7)]
     assert bands[0][2] > 30_000
     assert bands[1][2] < 1000
 
 
 def test_the_wiener_component_agrees_with_simulated_paths():
-    climbing = course(level=0.5, drift=0.1, drift_var=0.03**2, diffusion=0.2, pace=0.1)
+    climbing = path(level=0.5, drift=0.1, drift_var=0.03**2, diffusion=0.2, pace=0.1)
     alone = forecast_of(100.0, vibration=climbing)[2]["vibration"]
     levels = log_logistic(PRIOR.vibration.failure_level, PRIOR.vibration.failure_spread)
     random, hours = np.random.default_rng(0), 0.02
@@ -80,7 +80,7 @@ def test_the_wiener_component_agrees_with_simulated_paths():
 
 
 def test_a_signal_that_falls_is_given_the_slow_drift_of_a_sound_bearing():
-    _, _, models = forecast_of(1.0, vibration=course(drift=-0.1, drift_var=1e-14, diffusion=1e-4))
+    _, _, models = forecast_of(1.0, vibration=path(drift=-0.1, drift_var=1e-14, diffusion=1e-4))
     assert models["vibration"]["rul_p50_h"][0] == pytest.approx(PRIOR.life_h, rel=0.1)
 
 
@@ -96,7 +96,7 @@ def test_the_hazard_component_agrees_with_quadrature():
 
 
 def test_two_signals_of_the_same_damage_count_once():
-    climbing, prior = course(1.2, pace=0.07), replace(PRIOR, temperature=PRIOR.vibration)
+    climbing, prior = path(1.2, pace=0.07), replace(PRIOR, temperature=PRIOR.vibration)
     assert (
         forecast_of(70.0, prior, vibration=climbing, temperature=climbing)[0]
         == forecast_of(70.0, prior, vibration=climbing)[0]
@@ -106,14 +106,14 @@ def test_two_signals_of_the_same_damage_count_once():
 def test_doubt_in_the_fleets_life_widens_the_interval():
     def width(error):
         model = FleetModel(fleet=Group(life_h=Spread(1000.0, 0.5, median_error=error)))
-        (health,) = Life(shaking([0.0]), model).healths
+        (health,) = Life(vibrating([0.0]), model).healths
         return health.rul_p90_h / health.rul_p10_h
 
     assert width(1.0) > 3 * width(0.0)
 
 
 @pytest.mark.parametrize("age_h", [0.0, 20_000.0])
-@pytest.mark.parametrize("signal, height", [(shaking, 2.0), (heating, 25.0)])
+@pytest.mark.parametrize("signal, height", [(vibrating, 2.0), (heating, 25.0)])
 def test_late_in_a_decline_the_band_holds_the_truth_at_any_age(signal, height, age_h):
     health = Life(signal(ramp(600, 400, height)), age_h=age_h).healths[880]
     assert health.rul_p10_h < 120 * STEP_H < health.rul_p90_h

@@ -7,10 +7,10 @@ from monitor.core.readings import Reading
 from monitor.core.settings import Settings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
-from monitor.pipeline.recorded import run_readings
+from monitor.pipeline.replay import run_readings
 from monitor.times import HOUR
 from tests.health.cases import pages_of
-from tests.health.courses import T0
+from tests.health.paths import T0
 
 NAMES = np.array([f"{car}-{axle}{side}" for car in (1, 2) for axle in (1, 2, 3, 4) for side in "LR"])
 HOURS = np.arange(0, 6 * 24, 1 / 6)[:, None]  # it runs from hour 0 to 16 of each day

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from tests.health.courses import STEP_H, Life, duty, heating, ramp, shaking
+from tests.health.paths import STEP_H, Life, duty, heating, ramp, vibrating
 
 
 def in_turn(values):
@@ -15,16 +15,16 @@ def in_turn(values):
 
 def test_a_life_goes_through_the_three_stages():
     run_in = 0.5 * np.exp(-np.arange(700) / 40)
-    life = Life(shaking(run_in + ramp(500, 200, 2.0)))
+    life = Life(vibrating(run_in + ramp(500, 200, 2.0)))
     assert in_turn(life.stages) == ["run-in", "stable", "degrading"]
     assert 500 < life.stages.index("degrading") < 560
 
 
-@pytest.mark.parametrize("course, height", [(shaking, 4.0), (heating, 60.0)])
-def test_single_spikes_change_nothing(course, height):
+@pytest.mark.parametrize("path, height", [(vibrating, 4.0), (heating, 60.0)])
+def test_single_spikes_change_nothing(path, height):
     departures = np.zeros(900)
     departures[[0, *range(45, 900, 17)]] = height
-    life = Life(course(departures))
+    life = Life(path(departures))
     assert "degrading" not in life.stages
     assert life.severities() == []
 
@@ -34,23 +34,23 @@ def test_a_bearing_that_often_spikes_needs_a_longer_run_to_warn():
     clean[500:504] = 1.2
     spiky = clean.copy()
     spiky[50:480:6] = 1.2
-    assert Life(shaking(clean), step_h=0).severities()[0][1] == "warning"
-    assert Life(shaking(spiky), step_h=0).severities() == []
+    assert Life(vibrating(clean), step_h=0).severities()[0][1] == "warning"
+    assert Life(vibrating(spiky), step_h=0).severities() == []
 
 
-@pytest.mark.parametrize("course, height", [(shaking, 1.0), (heating, 14.0)])
-def test_a_disturbance_that_passes_lets_stage_and_alarm_go_back(course, height):
+@pytest.mark.parametrize("path, height", [(vibrating, 1.0), (heating, 14.0)])
+def test_a_disturbance_that_passes_lets_stage_and_alarm_go_back(path, height):
     departures = np.zeros(600)
     departures[400:440] = height
-    life = Life(course(departures))
+    life = Life(path(departures))
     assert in_turn(life.stages)[1:] == ["stable", "degrading", "stable"]
     assert [severity for _, severity in life.severities()] == ["warning", None]
 
 
-@pytest.mark.parametrize("course, height", [(shaking, 2.5), (heating, 30.0)])
-def test_an_alarm_escalates_and_does_not_flap(course, height):
+@pytest.mark.parametrize("path, height", [(vibrating, 2.5), (heating, 30.0)])
+def test_an_alarm_escalates_and_does_not_flap(path, height):
     swaying = 1 + 0.3 * np.sin(np.arange(1000) / 5)
-    life = Life(course(ramp(400, 600, height) * swaying))
+    life = Life(path(ramp(400, 600, height) * swaying))
     assert [severity for _, severity in life.severities()] == ["warning", "critical"]
     assert set(life.stages[life.severities()[0][0] :]) == {"degrading"}
 
@@ -67,7 +67,7 @@ def test_a_critical_alarm_clears_in_one_move_once_the_cause_is_gone():
 
 @pytest.mark.parametrize(("height", "readings"), [(2.2, 1), (1.0, 2)])
 def test_a_slow_sensor_warns_the_sooner_the_stronger_the_evidence(height, readings):
-    life = Life(shaking([0.0] * 20 + [height] * 4, step_h=24.0))
+    life = Life(vibrating([0.0] * 20 + [height] * 4, step_h=24.0))
     assert life.severities()[0] == (19 + readings, "warning")
 
 
@@ -76,7 +76,7 @@ def test_a_slow_sensor_warns_the_sooner_the_stronger_the_evidence(height, readin
 def test_one_reading_a_day_warns_a_week_ahead_on_kurtosis_alone(seed, scatter):
     """Over the last three weeks kurtosis goes from 3.3 to 5, and RMS gains a tenth."""
     kurtoses = (3.3 + ramp(29, 21, 1.7)) * np.random.default_rng(seed).lognormal(0, scatter, 50)
-    readings = shaking(ramp(29, 21, 0.1), seed, step_h=24.0, normal_g=2.0, noise=0.1)[::2]
+    readings = vibrating(ramp(29, 21, 0.1), seed, step_h=24.0, normal_g=2.0, noise=0.1)[::2]
     days = zip(readings, kurtoses.tolist(), strict=True)
     life = Life([replace(one, kurtosis=kurtosis, speed_rpm=None) for one, kurtosis in days])
     ((day, severity),) = life.severities()
@@ -86,22 +86,22 @@ def test_one_reading_a_day_warns_a_week_ahead_on_kurtosis_alone(seed, scatter):
 
 def test_the_message_gives_the_level_and_the_normal():
     departures = np.where(np.arange(420) < 400, 0.0, 1.0)
-    said = Life(shaking(np.log(3) * departures, noise=0.0)).trends[-1].message
+    said = Life(vibrating(np.log(3) * departures, noise=0.0)).trends[-1].message
     assert "RMS reached 1.5 g, 3.0 times its baseline" in said
     words = Life(heating(12 * departures)).trends[-1].message.split()
     assert [float(words[at]) for at in (4, 6, 12)] == pytest.approx([47, 12, 35], abs=1)
 
 
 def test_drift_counts_from_the_onset():
-    course = Life(shaking(ramp(2000, 100, 1.0))).wear.courses["vibration"]
-    assert course.filter.drift == pytest.approx(1.0 / (100 * STEP_H), rel=0.25)
-    assert course.summary()[5] == pytest.approx(1.0 / (100 * STEP_H), rel=0.25)
+    path = Life(vibrating(ramp(2000, 100, 1.0))).wear.courses["vibration"]
+    assert path.filter.drift == pytest.approx(1.0 / (100 * STEP_H), rel=0.25)
+    assert path.summary()[5] == pytest.approx(1.0 / (100 * STEP_H), rel=0.25)
 
 
 def test_speed_stops_and_weather_are_not_wear():
     count = 3000
     rpm = duty(count)
-    assert "degrading" not in Life(shaking(np.zeros(count), rpm=rpm)).stages
+    assert "degrading" not in Life(vibrating(np.zeros(count), rpm=rpm)).stages
     rpm[np.arange(count) % 144 > 110] = 0.0
     weather_c = np.linspace(-15, 30, count) + 6 * np.sin(np.arange(count) / 23)
     life = Life(heating(np.zeros(count), rpm=rpm, ambient_c=weather_c))
@@ -109,9 +109,9 @@ def test_speed_stops_and_weather_are_not_wear():
     assert life.severities() == []
 
 
-@pytest.mark.parametrize("course", [shaking, heating])
-def test_a_speed_never_met_before_is_not_wear(course):
-    assert Life(course(np.zeros(900), rpm=np.repeat([300.0, 900.0], 450))).severities() == []
+@pytest.mark.parametrize("path", [vibrating, heating])
+def test_a_speed_never_met_before_is_not_wear(path):
+    assert Life(path(np.zeros(900), rpm=np.repeat([300.0, 900.0], 450))).severities() == []
 
 
 @pytest.mark.parametrize("lost", [{"ambient_c": None}, {"speed_rpm": None}])
@@ -141,17 +141,17 @@ def test_a_bearing_that_loses_its_peers_is_still_watched():
     assert (900 <= at < 910, severity) == (True, "warning")
 
 
-@pytest.mark.parametrize("course, limit", [(shaking, np.log(2)), (heating, 8.0)])
-def test_learning_does_not_absorb_a_fault_that_takes_longer_than_the_healthy_history(course, limit):
+@pytest.mark.parametrize("path, limit", [(vibrating, np.log(2)), (heating, 8.0)])
+def test_learning_does_not_absorb_a_fault_that_takes_longer_than_the_healthy_history(path, limit):
     departures = ramp(2000, 6000, 3 * limit)
-    life = Life(course(departures, rpm=duty(8000)))
+    life = Life(path(departures, rpm=duty(8000)))
     assert departures[life.severities()[0][0]] < 1.5 * limit
     (last,) = life.wear.courses.values()
     assert last.filter.level > 0.85 * departures[-1]
 
 
 def test_the_scale_of_vibration_does_not_matter():
-    small, large = (Life(shaking(ramp(300, 100, 2.0), normal_g=g)) for g in (1e-3, 0.5))
+    small, large = (Life(vibrating(ramp(300, 100, 2.0), normal_g=g)) for g in (1e-3, 0.5))
     assert small.severities() == large.severities() != []
     assert small.wear.courses["vibration"].summary() == pytest.approx(
         large.wear.courses["vibration"].summary(), rel=1e-3

@@ -9,7 +9,7 @@ import pytest
 from monitor.core.settings import Settings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
-from monitor.pipeline.recorded import run_readings
+from monitor.pipeline.replay import run_readings
 from monitor.simulation import Fault, Scenario, simulate, uploaded
 from monitor.times import HOUR, MINUTE
 from tests.pipeline.bench import T0, Bench

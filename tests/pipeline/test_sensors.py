@@ -6,7 +6,7 @@ from monitor.core.settings import load_settings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
 from monitor.ingest.files import read_readings
-from monitor.pipeline.recorded import run_readings
+from monitor.pipeline.replay import run_readings
 from tests.pipeline.bench import T0, Bench, heat, noisy, shake, train_rounds
 from tests.support import ROOT, shared
 

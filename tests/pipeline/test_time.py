@@ -14,8 +14,8 @@ from monitor.core.settings.wear import WearSettings
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
 from monitor.pipeline.checkpoints import CHECKPOINTS
-from monitor.pipeline.filing import SAMPLES
-from monitor.pipeline.recorded import run_readings
+from monitor.pipeline.replay import run_readings
+from monitor.pipeline.sample_blocks import SAMPLES
 from tests.pipeline.bench import T0, Bench, heat, noisy, shake
 
 HOUR = 3600

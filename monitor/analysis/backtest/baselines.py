@@ -12,8 +12,8 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from monitor.analysis.backtest.scores import LONGEST_H, QUANTILES, SHORTEST_H
-from monitor.analysis.fitting.history import History, history_of, spells, stack
-from monitor.analysis.fitting.life_steps import LifeSteps
+from monitor.analysis.fit.history import History, history_of, spells, stack
+from monitor.analysis.fit.life_steps import LifeSteps
 from monitor.core.arrays import Floats, forward_fill, known_or
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError

@@ -9,15 +9,15 @@ from msgspec import Struct
 
 from monitor.analysis.backtest.baselines import Record
 from monitor.analysis.backtest.trials import Trial
-from monitor.analysis.fitting import History, fit_fleet
-from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
+from monitor.analysis.fit import History, fit_fleet
+from monitor.analysis.fit.life_steps import LifeSteps, steps_of
 from monitor.core.arrays import Flags, Floats
 from monitor.core.events import ADVICE, Severity, rank
 from monitor.core.readings import Reading
 from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import VisitCalendar, Visits
-from monitor.pipeline.recorded import by_train
+from monitor.pipeline.replay import by_train
 
 RUN_TO_FAILURE, FIXED_AGE, PLAN = "run to failure", "best fixed age", "the plan"
 FIRST_WARNING, VISIT_AFTER_WARNING = "first warning, at once", "first warning, next visit"

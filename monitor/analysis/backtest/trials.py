@@ -18,15 +18,15 @@ from monitor.analysis.backtest.scores import (
     score_life,
     score_pooled,
 )
-from monitor.analysis.fitting import fit_fleet
-from monitor.analysis.fitting.life_steps import LifeSteps, steps_of
+from monitor.analysis.fit import fit_fleet
+from monitor.analysis.fit.life_steps import LifeSteps, steps_of
 from monitor.core.arrays import Floats
 from monitor.core.readings import LifeRecord, Reading
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
 from monitor.errors import InputError
 from monitor.health.model_file import FleetModel
-from monitor.pipeline.recorded import by_train
+from monitor.pipeline.replay import by_train
 from monitor.times import DAY, HOUR
 
 MONITOR = "bearing-monitor"

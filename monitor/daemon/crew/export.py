@@ -31,13 +31,13 @@ _SOUND_STEPS = 500_000
 _FEWEST_STEPS = 50
 
 
-class _Part(Struct):
+class _ExportedLife(Struct):
     life: LifeRecord
     bearing_class: str | None
     steps: Steps  # with ages in place of hours under watch
 
 
-class _Outlet(io.RawIOBase):
+class _Buffer(io.RawIOBase):
     """Holds what has been written until it is taken."""
 
     def __init__(self) -> None:
@@ -55,47 +55,47 @@ class _Outlet(io.RawIOBase):
 
 def export_zip(depot: Depot) -> Iterator[bytes]:
     """A piece for each position, often empty, so that the caller can let other work in between."""
-    connection, outlet, steps = depot.database.connection, _Outlet(), StepFinder(depot)
+    connection, buffer, steps = depot.database.connection, _Buffer(), StepFinder(depot)
     places = {(one.train, one.position) for one in depot.fleet.bearings()}
     places.update(lives.places_with_stays(connection))
-    exported: list[LifeRecord] = []
+    records: list[LifeRecord] = []
     unwatched = 0
     most = max(_SOUND_STEPS // (len(places) or 1), _FEWEST_STEPS)
-    with ZipFile(outlet, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+    with ZipFile(buffer, "w", ZIP_DEFLATED, compresslevel=1) as archive:
         with _text_file(archive, "readings.csv") as file:
             writer = CsvWriter(file, _COLUMNS)
             for place in sorted(places):
-                for part in _parts_at(depot, steps, place):
-                    if part.life.outcome == "failed" and not _has_run(part.steps, part.life.start_age_h):
+                for one in _lives_at(depot, steps, place):
+                    if one.life.outcome == "failed" and not _has_run(one.steps, one.life.start_age_h):
                         unwatched += 1  # `fit` would refuse the whole file for it
                         continue
-                    if part.life.outcome != "failed":
-                        part.steps = _thinned(part.steps, most)
-                    exported.append(part.life)
-                    _write_steps(writer, part)
-                yield outlet.take()
+                    if one.life.outcome != "failed":
+                        one.steps = _thinned(one.steps, most)
+                    records.append(one.life)
+                    _write_steps(writer, one)
+                yield buffer.take()
         with _text_file(archive, "lives.csv") as file:
-            write_lives(file, exported)
+            write_lives(file, records)
         if unwatched:
             archive.comment = f"{unwatched} failed bearing(s) are left out: none was seen running.".encode()
-    yield outlet.take()
+    yield buffer.take()
 
 
 def _text_file(archive: ZipFile, name: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(archive.open(name, "w", force_zip64=True), encoding="utf-8", newline="")
 
 
-def _parts_at(depot: Depot, steps: StepFinder, place: Place) -> list[_Part]:
+def _lives_at(depot: Depot, steps: StepFinder, place: Place) -> list[_ExportedLife]:
     """The position's lives in turn. None overlaps the next, whatever the clocks and the crew have said."""
     bearing = depot.fleet.find(*place)
     stays = lives.stays_at(depot.database.connection, place) + ([_running(bearing)] if bearing else [])
-    parts: list[_Part] = []
+    found: list[_ExportedLife] = []
     for stay in stays:
-        part = _part(depot, steps, stay)
-        if parts:
-            _set_apart(parts[-1], part)
-        parts.append(part)
-    return parts
+        one = _life_of(depot, steps, stay)
+        if found:
+            _set_apart(found[-1], one)
+        found.append(one)
+    return found
 
 
 def _running(bearing: Bearing) -> Stay:
@@ -112,7 +112,7 @@ def _running(bearing: Bearing) -> Stay:
     )
 
 
-def _part(depot: Depot, stored: StepFinder, stay: Stay) -> _Part:
+def _life_of(depot: Depot, stored: StepFinder, stay: Stay) -> _ExportedLife:
     stays = lives.stays_of_life(depot.database.connection, stay.life)
     at = stays.index(stay) if stay in stays else len(stays)
     after = max((earlier.last_step for earlier in stays[:at]), default=0.0)
@@ -140,12 +140,12 @@ def _part(depot: Depot, stored: StepFinder, stay: Stay) -> _Part:
         has_run_here = _has_run(steps, age_h) or (at == 0 and not _has_run(every, first_age_h))
         outcome = "failed" if has_run_here else "removed"
     start, end = float(np.min(steps.times, initial=stay.start)), float(np.max(steps.times, initial=stay.end))
-    return _Part(
+    return _ExportedLife(
         LifeRecord(stay.train, stay.position, start, end, outcome, round(age_h, 6)), stay.bearing_class, steps
     )
 
 
-def _set_apart(earlier: _Part, later: _Part) -> None:
+def _set_apart(earlier: _ExportedLife, later: _ExportedLife) -> None:
     end = earlier.life.end or earlier.life.start
     if later.life.start < end or end in later.steps.times[:1]:
         end = (
@@ -168,8 +168,8 @@ def _thinned(steps: Steps, most: int) -> Steps:
     return steps if len(steps) <= most else steps.where(np.arange(most) * (len(steps) - 1) // (most - 1))
 
 
-def _write_steps(writer: CsvWriter, part: _Part) -> None:
-    life, steps, nothing = part.life, part.steps, (None,) * len(MODELLED)
+def _write_steps(writer: CsvWriter, one: _ExportedLife) -> None:
+    life, steps, nothing = one.life, one.steps, (None,) * len(MODELLED)
     names = "speed_kmh", "speed_rpm", "temperature_c", "ambient_c"
     rows = np.column_stack([steps.times, steps.watched_h.round(6), *map(steps.column, names)]).tolist()
     channels = {
@@ -177,7 +177,7 @@ def _write_steps(writer: CsvWriter, part: _Part) -> None:
         for channel in steps.vibration()
     }
     for at, (time, age_h, kmh, rpm, temperature_c, ambient_c) in enumerate(rows):
-        common = time, life.train, life.position, part.bearing_class, age_h, kmh, rpm
+        common = time, life.train, life.position, one.bearing_class, age_h, kmh, rpm
         if not math.isnan(temperature_c):
             writer.write((*common, temperature_c, ambient_c, None, *nothing))
         for channel, features in channels.items():

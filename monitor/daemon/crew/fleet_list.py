@@ -16,7 +16,7 @@ from monitor.daemon.depot import Depot
 from monitor.errors import InputError
 from monitor.pipeline.train import Bearing
 from monitor.store import lives
-from monitor.store.lives import Said
+from monitor.store.lives import ListedFacts
 from monitor.times import DAY, iso
 
 _EARLIEST_FITTING = -631_152_000.0  # 1950
@@ -32,10 +32,10 @@ class Imported(Struct, frozen=True):
     unconfigured_classes: list[str] = []
 
 
-class _Change(Struct):
+class _RowChange(Struct):
     effect: Effect
     bearing: Bearing
-    said: Said
+    facts: ListedFacts
     older_h: float = 0.0
 
 
@@ -49,7 +49,7 @@ def import_fleet(depot: Depot, order: FleetList, now: float) -> Imported:
     return Imported(**counts, unconfigured_classes=sorted(classes - depot.settings.classes.keys()))
 
 
-def _plan(depot: Depot, order: FleetList, now: float) -> list[_Change]:
+def _plan(depot: Depot, order: FleetList, now: float) -> list[_RowChange]:
     connection, settings = depot.database.connection, depot.settings
     listed, replaced = lives.listed(connection), set(lives.places_with_stays(connection))
     origins: dict[Place, str] = {}
@@ -72,21 +72,21 @@ def _plan(depot: Depot, order: FleetList, now: float) -> list[_Change]:
 
 
 def _change(
-    depot: Depot, order: FleetList, row: Listing, last: Said | None, replaced: bool, now: float
-) -> _Change:
+    depot: Depot, order: FleetList, row: Listing, last: ListedFacts | None, replaced: bool, now: float
+) -> _RowChange:
     known = depot.fleet.find(row.train, row.position)
     bearing = known or depot.fleet.new_bearing(row.train, row.position, now)
     fitted = None if row.fitted is None else moment(row.fitted, "fitted")
     age_h = row.age_h
     if age_h is None and row.mileage_km is not None:
         age_h = row.mileage_km / order.mean_speed_kmh
-    said = Said(bearing.life, row.bearing_class, row.serial, fitted, age_h)
-    if replaced and _is_outdated(depot, bearing, said, last):
-        return _Change("outdated", bearing, said)
-    _check(bearing, said, order, now)
+    facts = ListedFacts(bearing.life, row.bearing_class, row.serial, fitted, age_h)
+    if replaced and _is_outdated(depot, bearing, facts, last):
+        return _RowChange("outdated", bearing, facts)
+    _check(bearing, facts, order, now)
 
     if age_h is not None:
-        is_news = last is None or (last.life, last.age_h) != (said.life, age_h)
+        is_news = last is None or (last.life, last.age_h) != (facts.life, age_h)
         # It cannot be younger than the hours that it has been watched.
         older_h = max(age_h, bearing.watched_h) - bearing.age_h if is_news else 0.0
     elif fitted is not None and not replaced and (last is None or last.age_h is None):
@@ -94,52 +94,52 @@ def _change(
     else:
         older_h = 0.0
     if not known:
-        return _Change("added", bearing, said, older_h)
+        return _RowChange("added", bearing, facts, older_h)
     differs = (
         abs(older_h) > 1e-6
         or row.serial not in (None, bearing.serial)
         or row.bearing_class not in (None, bearing.stated_class)
         or (fitted is not None and not replaced and min(fitted, bearing.start) != bearing.fitted)
     )
-    return _Change("updated" if differs else "unchanged", bearing, said, older_h)
+    return _RowChange("updated" if differs else "unchanged", bearing, facts, older_h)
 
 
-def _is_outdated(depot: Depot, bearing: Bearing, said: Said, last: Said | None) -> bool:
+def _is_outdated(depot: Depot, bearing: Bearing, facts: ListedFacts, last: ListedFacts | None) -> bool:
     """Whether the row is about a bearing that the crew has since taken from this position."""
-    if said.serial and said.serial == bearing.serial:
+    if facts.serial and facts.serial == bearing.serial:
         return False
     connection = depot.database.connection
     stays = lives.stays_at(connection, (bearing.train, bearing.position))
-    if last is not None and last.life != bearing.life and structs.replace(last, life=said.life) == said:
+    if last is not None and last.life != bearing.life and structs.replace(last, life=facts.life) == facts:
         return True  # this very row was applied to an earlier bearing
-    if said.serial is not None and any(s.serial == said.serial and s.life != bearing.life for s in stays):
+    if facts.serial is not None and any(s.serial == facts.serial and s.life != bearing.life for s in stays):
         return True
     came_new = not lives.stays_of_life(connection, bearing.life)
-    return came_new and said.fitted is not None and said.fitted < stays[-1].end - DAY
+    return came_new and facts.fitted is not None and facts.fitted < stays[-1].end - DAY
 
 
-def _check(bearing: Bearing, said: Said, order: FleetList, now: float) -> None:
+def _check(bearing: Bearing, facts: ListedFacts, order: FleetList, now: float) -> None:
     """A day's grace allows for dates with no time of day or zone."""
-    if said.fitted is not None:
-        if not _EARLIEST_FITTING < said.fitted <= now + DAY:
+    if facts.fitted is not None:
+        if not _EARLIEST_FITTING < facts.fitted <= now + DAY:
             raise InputError("the fitting date is in the future, or before 1950")
-        if said.fitted > bearing.start + DAY:
+        if facts.fitted > bearing.start + DAY:
             raise InputError(
-                f"fitted on {iso(said.fitted)[:10]}, but the bearing there has been watched since"
+                f"fitted on {iso(facts.fitted)[:10]}, but the bearing there has been watched since"
                 f" {iso(bearing.start)[:10]}; record the change first, with `replace --at`"
             )
-    if said.serial and bearing.serial not in (None, said.serial) and not order.correct_serials:
+    if facts.serial and bearing.serial not in (None, facts.serial) and not order.correct_serials:
         raise InputError(
-            f"the position holds {bearing.serial!r}, not {said.serial!r}; record the change first with"
+            f"the position holds {bearing.serial!r}, not {facts.serial!r}; record the change first with"
             " `replace`, or give --correct-serials if it is the same bearing"
         )
 
 
-def _check_serials(depot: Depot, changes: list[_Change], origins: dict[Place, str]) -> None:
+def _check_serials(depot: Depot, changes: list[_RowChange], origins: dict[Place, str]) -> None:
     listed = {
-        (change.bearing.train, change.bearing.position): change.said.serial
+        (change.bearing.train, change.bearing.position): change.facts.serial
         for change in changes
-        if change.said.serial and change.effect != "outdated"
+        if change.facts.serial and change.effect != "outdated"
     }
     holders = {
         bearing.serial: place
@@ -151,17 +151,17 @@ def _check_serials(depot: Depot, changes: list[_Change], origins: dict[Place, st
             raise InputError(f"{origins[place]}: the serial number {serial!r} is also at {named(*other)}")
 
 
-def _apply(depot: Depot, changes: list[_Change], now: float) -> None:
+def _apply(depot: Depot, changes: list[_RowChange], now: float) -> None:
     fleet, trains = depot.fleet, set()
     replaced = set(lives.places_with_stays(depot.database.connection))
     for change in changes:
-        bearing, said = change.bearing, change.said
+        bearing, facts = change.bearing, change.facts
         if change.effect == "unchanged":
             continue
-        bearing.serial = said.serial or bearing.serial
-        bearing.stated_class = said.bearing_class or bearing.stated_class
-        if said.fitted is not None and (bearing.train, bearing.position) not in replaced:
-            bearing.fitted = min(said.fitted, bearing.start)
+        bearing.serial = facts.serial or bearing.serial
+        bearing.stated_class = facts.bearing_class or bearing.stated_class
+        if facts.fitted is not None and (bearing.train, bearing.position) not in replaced:
+            bearing.fitted = min(facts.fitted, bearing.start)
         fleet.install(bearing)
         trains.add(bearing.train)
         if change.effect == "added":
@@ -170,7 +170,7 @@ def _apply(depot: Depot, changes: list[_Change], now: float) -> None:
             trains |= _make_older(depot, bearing, change.older_h)
     for name in trains:
         fleet.refresh(fleet.trains[name])
-    rows = {(change.bearing.train, change.bearing.position): change.said for change in changes}
+    rows = {(change.bearing.train, change.bearing.position): change.facts for change in changes}
     depot.save_too(trains, partial(lives.save_listed, rows=rows))
 
 

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from monitor.alarms.alarm import Alarm, after_action, urgency
 from monitor.alarms.lifecycle import Phase, Trigger
 from monitor.alarms.notices import notice_of
-from monitor.daemon.crew.finding import find_train
+from monitor.daemon.crew.lookup import find_train
 from monitor.daemon.crew.merging import merge
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError, OperationError

@@ -16,7 +16,7 @@ from monitor.errors import InputError
 from monitor.pipeline import history
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.checkpoints import CHECKPOINTS
-from monitor.pipeline.filing import SAMPLES, file_samples
+from monitor.pipeline.sample_blocks import SAMPLES, file_samples
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.samples import unpack
 from monitor.store.whole_train import WholeTrain
@@ -91,7 +91,7 @@ def _merge_records(whole: WholeTrain, ours: WholeTrain, notes: list[str]) -> set
                 sorted([*train.rebases, (time, position)]),
                 min(train.dirty_from, time),
             )
-    whole.listed |= {position: said for position, said in ours.listed.items() if position in changed_here}
+    whole.listed |= {position: facts for position, facts in ours.listed.items() if position in changed_here}
     return changed_here
 
 

@@ -20,12 +20,12 @@ class Order(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_
     pass
 
 
-class Signed(Order, frozen=True, kw_only=True):
+class SignedOrder(Order, frozen=True, kw_only=True):
     by: Annotated[str, Meta(max_length=LONGEST_BY)] | None = None
     note: Annotated[str, Meta(max_length=LONGEST_NOTE)] | None = None
 
 
-class OnAlarms(Signed, frozen=True, kw_only=True):
+class AlarmOrder(SignedOrder, frozen=True, kw_only=True):
     """Names one alarm by its `id`, or a bearing's or a whole train's: all, or those of one `rule`."""
 
     id: Name | None = None
@@ -36,7 +36,7 @@ class OnAlarms(Signed, frozen=True, kw_only=True):
     seen: Severity | dict[str, Severity] | None = None
 
 
-class Shelving(OnAlarms, frozen=True, kw_only=True):
+class Shelving(AlarmOrder, frozen=True, kw_only=True):
     duration: Name | None = field(default=None, name="for")
     until: Name | None = None
 
@@ -46,7 +46,7 @@ class Position(Order, frozen=True, kw_only=True):
     position: Name
 
 
-class Replacement(Signed, frozen=True, kw_only=True):
+class Replacement(SignedOrder, frozen=True, kw_only=True):
     """The position gets a new bearing, unless `source`, `spare` or `leave_empty` says otherwise."""
 
     train: Name
@@ -63,20 +63,20 @@ class Replacement(Signed, frozen=True, kw_only=True):
     life: int | None = None  # the bearing that the person was shown; any other refuses the order
 
 
-class Rebasing(Signed, frozen=True, kw_only=True):
+class Rebasing(SignedOrder, frozen=True, kw_only=True):
     train: Name
     position: Name
     at: Name | None = None
     life: int | None = None  # as in a replacement
 
 
-class Unreplacing(Signed, frozen=True, kw_only=True):
+class Unreplacing(SignedOrder, frozen=True, kw_only=True):
     train: Name
     position: Name
     life: int | None = None  # as in a replacement
 
 
-class Leaving(Order, frozen=True, kw_only=True):
+class HandOverOrder(Order, frozen=True, kw_only=True):
     train: Name
 
 
@@ -105,7 +105,7 @@ class NotFound(InputError):
     """The order names something that the daemon does not know."""
 
 
-class Overtaken(InputError):
+class Conflict(InputError):
     """Things have changed since the person looked."""
 
 

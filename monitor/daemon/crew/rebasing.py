@@ -2,8 +2,8 @@
 
 from monitor.alarms.alarm import fingerprint
 from monitor.core.events import AlarmEvent, Kind, Severity
-from monitor.daemon.crew.finding import find_bearing
-from monitor.daemon.crew.orders import Overtaken, Rebasing, named
+from monitor.daemon.crew.lookup import find_bearing
+from monitor.daemon.crew.orders import Conflict, Rebasing, named
 from monitor.daemon.crew.replacing import time_of
 from monitor.daemon.depot import Depot
 from monitor.pipeline.analyses import clear_lines
@@ -14,7 +14,7 @@ def rebase(depot: Depot, order: Rebasing, now: float) -> float:
     place = order.train, order.position
     bearing = find_bearing(depot.fleet, *place)
     if order.life not in (None, bearing.life):
-        raise Overtaken(f"{named(*place)} has been given another bearing in the meantime")
+        raise Conflict(f"{named(*place)} has been given another bearing in the meantime")
     at, train = time_of(depot, order.at, [bearing], now), depot.fleet.trains[order.train]
     train.rebases = sorted({*train.rebases, (at, order.position)})
     why = "its baseline is being learned again."

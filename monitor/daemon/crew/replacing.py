@@ -11,13 +11,13 @@ from monitor.alarms.told import Told, tell
 from monitor.core.events import WHOLE_TRAIN, Kind, Verdict
 from monitor.core.positions import locate
 from monitor.core.rules import ON_EVERY_READING, RULES
-from monitor.daemon.crew.finding import find_bearing
-from monitor.daemon.crew.orders import NotFound, Overtaken, Replacement, moment, named
+from monitor.daemon.crew.lookup import find_bearing
+from monitor.daemon.crew.orders import Conflict, NotFound, Replacement, moment, named
 from monitor.daemon.crew.steps import fitting_of, part_sealed_steps, sealed_hours
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
-from monitor.health.state import Carried, Fitting
-from monitor.pipeline.telling import finding
+from monitor.health.state import CarriedState, Fitting
+from monitor.pipeline.findings import finding
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.clocks import AHEAD_S
 from monitor.steps.slots import INSTANT_S
@@ -113,7 +113,7 @@ def _places(depot: Depot, train: str, position: str, wheelset: bool) -> list[Pla
 def _check_outcome(depot: Depot, order: Replacement, old: Bearing, stays_on: bool) -> None:
     where = named(old.train, old.position)
     if order.life not in (None, old.life):
-        raise Overtaken(f"{where} has been given another bearing in the meantime")
+        raise Conflict(f"{where} has been given another bearing in the meantime")
     if stays_on and order.outcome:
         raise InputError("both bearings run on after a swap, so it takes no outcome")
     if not stays_on and not order.outcome:
@@ -123,7 +123,7 @@ def _check_outcome(depot: Depot, order: Replacement, old: Bearing, stays_on: boo
         )
     has_run = old.age_h > 0
     if order.outcome == "failed" and not has_run and lives.stays_at(depot.database.connection, _place(old)):
-        raise Overtaken(f"{where} was replaced at {iso(old.start)}, and the new bearing has not run yet")
+        raise Conflict(f"{where} was replaced at {iso(old.start)}, and the new bearing has not run yet")
 
 
 def _check_serial(depot: Depot, order: Replacement, olds: Collection[Place]) -> None:
@@ -214,7 +214,7 @@ def _moved(old: Bearing, displaced: Bearing, at: float) -> Bearing:
 
 def _refitted(depot: Depot, spare: Stay, displaced: Bearing, at: float) -> Bearing:
     last = fitting_of(depot.fleet, spare.life, spare.train, spare.position)
-    carried = last.left or Carried(spare.age_h - last.start_age_h)
+    carried = last.left or CarriedState(spare.age_h - last.start_age_h)
     bearing = _successor(displaced, Fitting(at, spare.life, last.start_age_h, is_used=True, brought=carried))
     bearing.serial, bearing.stated_class, bearing.watched_h = (
         spare.serial,

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.alarms.alarm import Place
 from monitor.daemon.depot import Depot
-from monitor.health.state import Carried, Fitting
+from monitor.health.state import CarriedState, Fitting
 from monitor.pipeline.fleet import Fleet
 from monitor.pipeline.history import Steps, add_sealed, join_steps, take_sealed_after, thinned
 from monitor.pipeline.train import Bearing
@@ -53,7 +53,7 @@ def part_sealed_steps(
     # In a swap each life both gives and takes, so all give first.
     later = {place: take_sealed_after(fleet.blocks(old.train), old.life, at) for place, old in sealed.items()}
     for old in sealed.values():
-        fleet.depart(fleet.trains[old.train], (old.position, old.fitting, Carried(hours[old.life])))
+        fleet.depart(fleet.trains[old.train], (old.position, old.fitting, CarriedState(hours[old.life])))
     for place, steps in later.items():
         if (new := news.get(place)) and len(steps):
             watched_h = steps.watched_h - hours[olds[place].life] + hours.get(new.life, new.watched_h)

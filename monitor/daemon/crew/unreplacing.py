@@ -4,8 +4,8 @@ from functools import partial
 
 from monitor.alarms.alarm import Place, fingerprint
 from monitor.core.events import AlarmEvent, Kind, Severity
-from monitor.daemon.crew.finding import find_train
-from monitor.daemon.crew.orders import Overtaken, Unreplacing, named
+from monitor.daemon.crew.lookup import find_train
+from monitor.daemon.crew.orders import Conflict, Unreplacing, named
 from monitor.daemon.crew.replacing import pass_alarms
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
@@ -45,9 +45,7 @@ def unreplace(depot: Depot, order: Unreplacing, now: float) -> list[Bearing]:
     fleet, stays = depot.fleet, last_replacement(depot, (order.train, order.position))
     present = fleet.find(order.train, order.position)
     if order.life not in (None, present and present.life):
-        raise Overtaken(
-            f"{named(order.train, order.position)} has been given another bearing in the meantime"
-        )
+        raise Conflict(f"{named(order.train, order.position)} has been given another bearing in the meantime")
     trains = {stay.train: fleet.trains[stay.train] for stay in stays}
     known = {name: lives_of(train) for name, train in trains.items()}
     restored = [_restored(trains[stay.train], stay) for stay in stays]

@@ -8,13 +8,13 @@ from aiohttp import web
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.instruction import severity_of
 from monitor.core.events import AlarmEvent, rank
-from monitor.daemon.crew.finding import find_bearing, find_train
 from monitor.daemon.crew.fleet_list import import_fleet
+from monitor.daemon.crew.lookup import find_bearing, find_train
 from monitor.daemon.crew.orders import (
+    AlarmOrder,
+    Conflict,
     FleetList,
     NotFound,
-    OnAlarms,
-    Overtaken,
     Rebasing,
     Replacement,
     Shelving,
@@ -26,7 +26,7 @@ from monitor.daemon.crew.replacing import replace
 from monitor.daemon.crew.unreplacing import last_replacement, unreplace
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.web import views
-from monitor.daemon.web.answers import DAEMON, RECENT, answer, read_order
+from monitor.daemon.web.answers import CACHE, DAEMON, answer, read_order
 from monitor.errors import InputError, OperationError
 from monitor.store import lives
 from monitor.times import parse_duration
@@ -40,7 +40,7 @@ _LARGEST_FLEET_LIST = 16_000_000  # bytes; about 80,000 rows
 
 @routes.post("/api/ack")
 async def acknowledge(request: web.Request) -> web.Response:
-    daemon, order = request.app[DAEMON], await read_order(request, OnAlarms)
+    daemon, order = request.app[DAEMON], await read_order(request, AlarmOrder)
     alarms, signed = daemon.depot.alarms, (order.by, order.note, daemon.clock.now())
     targets = _targets(daemon, order, lambda alarm: True, "alarm on the work list")
     return _changed(request, [event for one in targets for event in alarms.acknowledge(*one, *signed)])
@@ -65,7 +65,7 @@ async def shelve(request: web.Request) -> web.Response:
 
 @routes.post("/api/unshelve")
 async def unshelve(request: web.Request) -> web.Response:
-    daemon, order = request.app[DAEMON], await read_order(request, OnAlarms)
+    daemon, order = request.app[DAEMON], await read_order(request, AlarmOrder)
     alarms, signed = daemon.depot.alarms, (order.by, order.note, daemon.clock.now())
     targets = _targets(daemon, order, lambda alarm: alarm.shelf is not None, "shelved alarm")
     return _changed(request, [event for one in targets for event in alarms.unshelve(*one, *signed)])
@@ -139,7 +139,7 @@ async def import_fleet_list(request: web.Request) -> web.Response:
 
 
 def _targets(
-    daemon: Daemon, order: OnAlarms, applies: Callable[[Alarm], bool], wanted: str
+    daemon: Daemon, order: AlarmOrder, applies: Callable[[Alarm], bool], wanted: str
 ) -> list[tuple[str, str, str | None]]:
     """Each is a train, a position and any rule. Of a whole train, only where the order `applies`."""
     depot, registry = daemon.depot, daemon.depot.alarms.registry
@@ -165,7 +165,7 @@ def _targets(
             one for one in registry.on(train, position) if views.waits(one) and rule in (None, one.rule)
         ]
         if unseen and rank(worst := severity_of(unseen)) > rank(seen):
-            raise Overtaken(f"it has become {worst} in the meantime: {unseen[0].message}")
+            raise Conflict(f"it has become {worst} in the meantime: {unseen[0].message}")
     return [(train, position, rule) for position in positions]
 
 
@@ -181,7 +181,7 @@ def _save_before(daemon: Daemon) -> None:
 
 def _save_after(request: web.Request) -> None:
     daemon = request.app[DAEMON]
-    request.app[RECENT].forget()
+    request.app[CACHE].forget()
     if not daemon.commit():
         raise OperationError(
             f"the change is made, but a restart would lose it until it can be saved: {daemon.commit_failure}"

@@ -7,9 +7,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from msgspec import DecodeError, Struct, json, structs
 
-from monitor.daemon.crew.orders import NotFound, Order, Overtaken, Signed
+from monitor.daemon.crew.orders import Conflict, NotFound, Order, SignedOrder
 from monitor.daemon.daemon import Daemon
-from monitor.daemon.web.recent import Recent
+from monitor.daemon.web.cache import AnswerCache
 from monitor.errors import InputError, OperationError
 
 
@@ -20,7 +20,7 @@ class Caller(Struct, frozen=True):
 
 CALLER = web.RequestKey("caller", Caller)
 DAEMON = web.AppKey("daemon", Daemon)
-RECENT = web.AppKey("recent", Recent)
+CACHE = web.AppKey("recent", AnswerCache)
 
 _Order = TypeVar("_Order", bound=Order)
 
@@ -38,7 +38,7 @@ async def explain(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except InputError as error:
-        return refusal({NotFound: 404, Overtaken: 409}.get(type(error), 400), str(error))
+        return refusal({NotFound: 404, Conflict: 409}.get(type(error), 400), str(error))
     except OperationError as error:
         return refusal(503, str(error))
     except web.HTTPClientError as error:
@@ -53,7 +53,7 @@ async def read_order(request: web.Request, kind: type[_Order], most_bytes: int =
         order = json.decode(await request.clone(client_max_size=most_bytes).read(), type=kind)
     except (DecodeError, UnicodeError, RecursionError, web.RequestPayloadError, ConnectionError) as error:
         raise InputError(f"cannot use the request: {str(error)[:300]}") from None
-    if not isinstance(order, Signed) or not request.app[DAEMON].depot.settings.http.users:
+    if not isinstance(order, SignedOrder) or not request.app[DAEMON].depot.settings.http.users:
         return order
     # Where people have tokens of their own, nobody can sign with another's name.
     return structs.replace(order, by=request[CALLER].name or f"{order.by or 'someone'} (shared token)")

@@ -6,8 +6,8 @@ import logging
 from aiohttp import web
 
 from monitor.daemon.crew.handing_over import Transfer, hand_over, take_over
-from monitor.daemon.crew.orders import Leaving, NotFound
-from monitor.daemon.web.answers import DAEMON, RECENT, answer, read_order, text_asked
+from monitor.daemon.crew.orders import HandOverOrder, NotFound
+from monitor.daemon.web.answers import CACHE, DAEMON, answer, read_order, text_asked
 from monitor.errors import InputError, OperationError
 from monitor.store.hand_over_file import LARGEST_BYTES, unpack_hand_over
 from monitor.store.whole_train import handed_over
@@ -21,7 +21,7 @@ _FILE_TYPE = "application/octet-stream"  # like JSON, a type that no form and no
 
 @routes.post("/api/hand-over")
 async def give(request: web.Request) -> web.Response:
-    daemon, order = request.app[DAEMON], await read_order(request, Leaving)
+    daemon, order = request.app[DAEMON], await read_order(request, HandOverOrder)
     daemon.depot.fleet.catch_up([order.train])
     await daemon.folded([order.train])
     _save(request)
@@ -60,6 +60,6 @@ def _save(request: web.Request) -> None:
 def _done(request: web.Request, what: str, transfer: Transfer) -> web.Response:
     if transfer.changed:
         log.info("Train %r has been %s", transfer.train, what)
-        request.app[RECENT].forget()
+        request.app[CACHE].forget()
         request.app[DAEMON].commit(everything=True)  # for the topics and the series; the move itself is saved
     return answer(transfer)

@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from monitor.daemon.crew.finding import find_train
+from monitor.daemon.crew.lookup import find_train
 from monitor.daemon.web.answers import DAEMON, answer
 from monitor.errors import InputError
 from monitor.pipeline.plan import make_plan

@@ -13,9 +13,9 @@ from aiohttp import web
 from monitor.alarms.alarm import Alarm, Place
 from monitor.core.events import Kind, Severity
 from monitor.daemon.crew.export import export_zip
-from monitor.daemon.crew.finding import find_bearing, find_train
+from monitor.daemon.crew.lookup import find_bearing, find_train
 from monitor.daemon.web import views
-from monitor.daemon.web.answers import CALLER, DAEMON, RECENT, answer, choice_asked, page_asked, text_asked
+from monitor.daemon.web.answers import CACHE, CALLER, DAEMON, answer, choice_asked, page_asked, text_asked
 from monitor.pipeline.train import Bearing
 
 routes = web.RouteTableDef()
@@ -25,13 +25,13 @@ _TURN_S = 0.005  # how long an export may hold the event loop
 
 def _jobs(request: web.Request) -> dict[Place, list[Alarm]]:
     registry = request.app[DAEMON].depot.alarms.registry
-    return request.app[RECENT].get("jobs", lambda: views.jobs(registry.work_list()))
+    return request.app[CACHE].get("jobs", lambda: views.jobs(registry.work_list()))
 
 
 @routes.get("/api/status")
 async def status(request: web.Request) -> web.Response:
     daemon, jobs = request.app[DAEMON], _jobs(request)
-    state = request.app[RECENT].get("status", lambda: views.status_view(daemon, jobs.values()))
+    state = request.app[CACHE].get("status", lambda: views.status_view(daemon, jobs.values()))
     return answer(state | {"caller": request[CALLER]})
 
 

@@ -11,9 +11,9 @@ from aiohttp.http import HttpProcessingError
 from monitor.core.settings import listen_address
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.web import actions, hand_overs, planning, queries
-from monitor.daemon.web.answers import DAEMON, RECENT, explain
+from monitor.daemon.web.answers import CACHE, DAEMON, explain
+from monitor.daemon.web.cache import AnswerCache
 from monitor.daemon.web.guard import add_headers, guard
-from monitor.daemon.web.recent import Recent
 from monitor.daemon.web.tls import server_context
 from monitor.errors import OperationError
 
@@ -53,7 +53,7 @@ async def metrics(request: web.Request) -> web.Response:
 def _application(daemon: Daemon) -> web.Application:
     app = web.Application(middlewares=[guard, explain])
     app.on_response_prepare.append(add_headers)
-    app[DAEMON], app[RECENT] = daemon, Recent()
+    app[DAEMON], app[CACHE] = daemon, AnswerCache()
     # Read once, so that an upgrade on disk never serves a page that is newer than this API.
     app[_FILES] = {file.name: file.read_bytes() for file in _PAGE.iterdir() if file.suffix in _TYPES}
     app.add_routes([web.get("/", page, name="page"), web.get("/page/{name}", page, name="page_file")])

@@ -25,7 +25,7 @@ from monitor.health.defect_lines import PARTS
 from monitor.health.points import cells
 from monitor.pipeline.analyses import analyses_of, axle_diameter_m
 from monitor.pipeline.coverage import kind_of
-from monitor.pipeline.history import OUTLOOK
+from monitor.pipeline.history import FORECAST_FIELDS
 from monitor.pipeline.train import Bearing, Train
 from monitor.store import lives
 from monitor.store.lives import Stay
@@ -193,7 +193,7 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
     # Until a new bearing is heard, its sensors still hold the last values of the old one.
     fitted = bearing.fitting.time
     heard, measured = bearing.heard if bearing.heard > fitted else None, bearing.thermometer.time > fitted
-    felt = [one.value for one in bearing.channels.values() if one.value is not None and one.time > fitted]
+    levels = [one.value for one in bearing.channels.values() if one.value is not None and one.time > fitted]
     return {
         "train": bearing.train,
         "position": bearing.position,
@@ -206,7 +206,7 @@ def bearing_view(bearing: Bearing, alarms: list[Alarm]) -> View:
         "heard": stamp(heard),
         "temperature_c": bearing.thermometer.value if measured else None,
         "temperature_time": stamp(bearing.thermometer.time) if measured else None,
-        "rms_g": max(felt, default=None),
+        "rms_g": max(levels, default=None),
         "damaged_part": bearing.damaged_part,
         "age_h": bearing.age_h,
         "health": _health_view(bearing),
@@ -281,7 +281,7 @@ def stay_view(stay: Stay) -> View:
 def steps_view(depot: Depot, bearing: Bearing) -> list[View]:
     steps = StepFinder(depot).of(bearing.life, bearing.train)
     columns = {"age_h": steps.watched_h + bearing.fitting.start_age_h}
-    columns |= {name: steps.column(name) for name in (*_HEAT_COLUMNS, *OUTLOOK)}
+    columns |= {name: steps.column(name) for name in (*_HEAT_COLUMNS, *FORECAST_FIELDS)}
     shown = {name: cells(name, values, digits=7) for name, values in columns.items()}
     views: list[View] = [
         {

@@ -13,13 +13,13 @@ from monitor.analysis.backtest import MONITOR, leave_one_out, summarise
 from monitor.analysis.backtest.baselines import AGE_ALONE, record_of
 from monitor.analysis.backtest.report import backtest_json, backtest_report
 from monitor.analysis.backtest.scores import PERCENTS
-from monitor.analysis.fitting import study_lives
+from monitor.analysis.fit import study_lives
 from monitor.errors import InputError
 from monitor.health.prior import Priors
-from monitor.pipeline.recorded import run_readings
+from monitor.pipeline.replay import run_readings
 from monitor.publish.replay_files import write_replay
 from monitor.times import HOUR
-from tests.analysis.fitting.fleets import RAIL, T0, as_files, run, together
+from tests.analysis.fit.fleets import RAIL, T0, as_files, run, together
 from tests.support import ROOT, cli, shared
 
 

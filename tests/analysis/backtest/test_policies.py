@@ -13,7 +13,7 @@ from benchmarks.declines import compared, second_half, tried
 from monitor.analysis.backtest.policies import PLAN, Costs, Lives, best_fixed_age, outcome_of
 from monitor.analysis.backtest.scores import score_moments
 from monitor.times import HOUR, iso
-from tests.analysis.fitting.fleets import T0, as_files, run, together
+from tests.analysis.fit.fleets import T0, as_files, run, together
 from tests.support import cli
 
 

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from monitor.analysis.fitting import history_of, study_lives
+from monitor.analysis.fit import history_of, study_lives
 from monitor.daemon.crew import export
 from monitor.daemon.crew.export_files import FILES, save_export
 from monitor.errors import OperationError

@@ -17,7 +17,7 @@ from monitor.store.whole_train import handed_over
 from monitor.times import DAY, HOUR
 from tests.alarms.shift import route
 from tests.daemon.crew.yard import POSITIONS, Yard
-from tests.planning.declines import T0, service
+from tests.health.declines import T0, service
 
 HOT = "T1 1-2L"
 

@@ -4,7 +4,7 @@ from contextlib import closing, suppress
 import pytest
 from msgspec import msgpack
 
-from monitor.analysis.fitting import history_of, study_lives
+from monitor.analysis.fit import history_of, study_lives
 from monitor.core.readings import Reading
 from monitor.core.settings import Settings
 from monitor.core.settings.wear import WearSettings

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from monitor.daemon.crew.orders import Overtaken, Unreplacing
+from monitor.daemon.crew.orders import Conflict, Unreplacing
 from monitor.daemon.crew.unreplacing import unreplace
 from monitor.errors import InputError
 from tests.daemon.crew.yard import POSITIONS, Yard, hour
@@ -68,7 +68,7 @@ def test_only_the_latest_order_can_be_undone_and_only_once(yard):
     with pytest.raises(InputError, match="first undo the later replacement at train 'T2'"):
         undo(yard)
     undo(yard, "T2 1-1L")
-    with pytest.raises(Overtaken):
+    with pytest.raises(Conflict):
         undo(yard, life=first)
     undo(yard, "T1 1-1R")
     assert yard.bearing("T1 1-1L").life == first

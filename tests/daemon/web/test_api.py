@@ -4,7 +4,7 @@ import time
 import pytest
 
 from monitor.core.readings import Reading
-from monitor.daemon.web.recent import Recent
+from monitor.daemon.web.cache import AnswerCache
 from monitor.daemon.web.server import API_ROUTES
 from tests.servers import wait_for
 from tests.support import ROOT
@@ -136,7 +136,7 @@ def test_the_reference_lists_exactly_the_routes():
 
 @pytest.mark.parametrize(("cost_s", "made"), [(0.0, 4), (0.06, 2)])
 def test_only_a_costly_answer_is_shared_and_only_until_someone_acts(cost_s, made):
-    recent, calls = Recent(), []
+    recent, calls = AnswerCache(), []
 
     def make():
         calls.append(began := time.thread_time())

@@ -1,12 +1,12 @@
 import pytest
 
-from monitor.pipeline.recorded import Recorded
+from monitor.pipeline.replay import ReplayedTrain
 from monitor.publish.replay_files import write_replay
 
 
 def test_an_interrupted_replay_leaves_the_last_one_whole(tmp_path):
     def interrupted():
-        yield Recorded("T", [], [], {})
+        yield ReplayedTrain("T", [], [], {})
         raise KeyboardInterrupt
 
     (tmp_path / "health.csv").write_text("the last one")

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from monitor.analysis.studies.files import read_histories, read_lifetimes, read_paths, read_stops
+from monitor.analysis.assess.files import read_histories, read_lifetimes, read_paths, read_stops
 from monitor.daemon.crew.fleet_file import near_misses, read_fleet_list
 from monitor.errors import InputError
 from monitor.ingest.files import read_lives, read_readings
