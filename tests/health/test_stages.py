@@ -93,7 +93,7 @@ def test_the_message_gives_the_level_and_the_normal():
 
 
 def test_drift_counts_from_the_onset():
-    path = Life(vibrating(ramp(2000, 100, 1.0))).wear.courses["vibration"]
+    path = Life(vibrating(ramp(2000, 100, 1.0))).wear.paths["vibration"]
     assert path.filter.drift == pytest.approx(1.0 / (100 * STEP_H), rel=0.25)
     assert path.summary()[5] == pytest.approx(1.0 / (100 * STEP_H), rel=0.25)
 
@@ -146,13 +146,13 @@ def test_learning_does_not_absorb_a_fault_that_takes_longer_than_the_healthy_his
     departures = ramp(2000, 6000, 3 * limit)
     life = Life(path(departures, rpm=duty(8000)))
     assert departures[life.severities()[0][0]] < 1.5 * limit
-    (last,) = life.wear.courses.values()
+    (last,) = life.wear.paths.values()
     assert last.filter.level > 0.85 * departures[-1]
 
 
 def test_the_scale_of_vibration_does_not_matter():
     small, large = (Life(vibrating(ramp(300, 100, 2.0), normal_g=g)) for g in (1e-3, 0.5))
     assert small.severities() == large.severities() != []
-    assert small.wear.courses["vibration"].summary() == pytest.approx(
-        large.wear.courses["vibration"].summary(), rel=1e-3
+    assert small.wear.paths["vibration"].summary() == pytest.approx(
+        large.wear.paths["vibration"].summary(), rel=1e-3
     )
