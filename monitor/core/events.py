@@ -114,6 +114,7 @@ WORDS: dict[str, tuple[str | bool, ...]] = {
     "calibrated": (False, True),
     "advice": ADVICE,
 }
+DEGRADING = WORDS["stage"].index("degrading")
 # InfluxDB cannot take a field back when a backlog rewrites a point, so these have a series of their own.
 PLAN_FIELDS = ("due", "due_km", "safe_until")
 DATES = ("due", "safe_until")  # seconds since the epoch, until they are published

@@ -1,7 +1,7 @@
 """The one table of vibration features.
 
-Payloads, files, steps, series, the page and the dashboards all derive from it. A new feature is a row
-here, its function, and a field of the same name at the end of `Reading`.
+Payloads, files, steps, series, the page and the dashboards all derive from it. So do the fields of `Reading`,
+which are stored by position: a new feature is a function, and a row at the end of the table.
 """
 
 import math
@@ -105,3 +105,4 @@ FEATURES = {
     )
 }
 MODELLED = tuple(name for name, feature in FEATURES.items() if feature.trend)
+AMPLITUDES = tuple(name for name, feature in FEATURES.items() if feature.trend == "amplitude")

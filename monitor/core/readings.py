@@ -1,10 +1,10 @@
 """The values that flow into the engine."""
 
 from operator import attrgetter
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, defstruct
 from numpy.typing import NDArray
 
 from monitor.core.features import FEATURES, MODELLED
@@ -13,10 +13,10 @@ DEFAULT_CHANNEL = "main"
 UNREADABLE_TIME = 0.0  # an impossible time, so the reading is still checked, at its arrival
 
 
-class Reading(Struct, array_like=True, gc=False):
-    """What one sensor measured at one moment. None is "not measured"; every number is a finite float.
+class _FixedFields(Struct, array_like=True, gc=False):
+    """The journal stores readings by position, so a field that is no feature can only go at the very end.
 
-    The journal stores these by position: add fields at the end only.
+    To add one, first write out here the features that `Reading` now takes from their table.
     """
 
     train: str
@@ -35,8 +35,6 @@ class Reading(Struct, array_like=True, gc=False):
     clipped: bool = False
     bearing_class: str | None = None  # from files only
     age_h: float | None = None  # from files only: the operating age, where rows are too sparse to count it
-    envelope_g: float | None = None
-    velocity_mm_s: float | None = None
 
     @property
     def has_vibration(self) -> bool:
@@ -46,6 +44,19 @@ class Reading(Struct, array_like=True, gc=False):
     def has_context(self) -> bool:
         return not (self.ambient_c is self.speed_kmh is self.speed_rpm is self.odometer_km is None)
 
+
+if TYPE_CHECKING:
+
+    class Reading(_FixedFields): ...
+
+else:
+    Reading = defstruct(
+        "Reading",
+        [(name, float | None, None) for name in FEATURES if name not in _FixedFields.__struct_fields__],
+        bases=(_FixedFields,),
+        module=__name__,
+    )
+Reading.__doc__ = 'What one sensor measured at one moment. None is "not measured"; every number is finite.'
 
 features_of = attrgetter(*FEATURES)  # of a reading, in the order of the table
 _modelled_of, _NOTHING_MODELLED = attrgetter(*MODELLED), (None,) * len(MODELLED)

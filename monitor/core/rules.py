@@ -1,8 +1,8 @@
 """The one table of alarm rules.
 
 The settings, the messages, the order of the work list and the reference pages derive from it. A limit on a
-vibration feature needs only its row. Any other threshold rule also needs a function that measures it, in
-`health/measures.py`.
+vibration feature or on a field of the forecast needs only its row. A limit on heat also needs a function that
+measures it, in `health/temperature/measures.py`.
 """
 
 from enum import StrEnum
@@ -10,7 +10,8 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from monitor.core.events import WHOLE_TRAIN, Finding, Kind, Severity, Verdict
+from monitor.core.events import ADVICE, WHOLE_TRAIN, Finding, Kind, Severity, Verdict
+from monitor.core.features import FEATURES, MODELLED
 
 
 class Defaults(NamedTuple):
@@ -49,7 +50,11 @@ class Rule(Struct, frozen=True):
     unit: str = ""
     digits: int = 1
     falling: bool = False  # it alarms when the value is low
+    is_chance: bool = False  # so its levels lie between 0 and 1
     feature: str | None = None  # the vibration feature that it watches
+    health_field: str | None = None  # or the field of `Health`
+    by_baseline: bool = False  # it rests on the bearing's baseline, so a `rebase` ends it
+    by_fold: bool = True  # otherwise it is found outside the fold, which must not clear it
     kind: Kind = Kind.CONDITION
 
     @property
@@ -131,7 +136,9 @@ RULES = {
         Rule("axle_mate", "excess over the axle mate", _HEAT, "heat", Defaults(20, 35, 5), "K"),
         Rule("peers", "excess over the same-side boxes", _HEAT, "heat", Defaults(20, 35, 5), "K"),
         Rule("rise_rate", "rate of temperature rise", _HEAT, "heat", Defaults(2, 5, 1), "K/min"),
-        Rule("temperature_trend", "temperature over its baseline", _GREASE, "heat", unit="K"),
+        Rule(
+            "temperature_trend", "temperature over its baseline", _GREASE, "heat", unit="K", by_baseline=True
+        ),
         Rule("brake", "excess over the other bogies", _BRAKE, None, Defaults(12, 55, 5), "K"),
         Rule("rms", "vibration RMS", _VIBRATION, "vibration", Defaults(5, 10, 1, 3), "g", 2, feature="rms_g"),
         Rule(
@@ -142,8 +149,22 @@ RULES = {
             Defaults(8, 20, 2, 5),
             feature="kurtosis",
         ),
-        Rule("vibration_trend", "vibration over its baseline", _VIBRATION, "vibration", unit="times"),
-        Rule("defect_frequency", "envelope at a defect frequency", _VIBRATION, "vibration", unit="times"),
+        Rule(
+            "vibration_trend",
+            "vibration over its baseline",
+            _VIBRATION,
+            "vibration",
+            unit="times",
+            by_baseline=True,
+        ),
+        Rule(
+            "defect_frequency",
+            "envelope at a defect frequency",
+            _VIBRATION,
+            "vibration",
+            unit="times",
+            by_fold=False,
+        ),
         Rule("wheel", "vibration of both boxes", _WHEEL, unit="times"),
         Rule(
             "mission_reliability",
@@ -151,19 +172,31 @@ RULES = {
             _LIFE,
             "life",
             Defaults(0.9, 0.5, 0.05, 3),
-            "",
-            3,
-            True,
+            digits=3,
+            falling=True,
+            is_chance=True,
+            health_field="mission_reliability",
+            by_baseline=True,
         ),
-        Rule("rul", "median remaining life", _LIFE, "life", Defaults(200, 24, 20, 3), "h", falling=True),
+        Rule(
+            "rul",
+            "median remaining life",
+            _LIFE,
+            "life",
+            Defaults(200, 24, 20, 3),
+            "h",
+            falling=True,
+            health_field="rul_p50_h",
+            by_baseline=True,
+        ),
         Rule("withdraw", "advice to withdraw", _WITHDRAW, "advice"),
         Rule("replace", "advice to replace", _REPLACE, "advice"),
         Rule("temperature_sensor", "thermometer", _SENSOR, kind=Kind.SENSOR),
         Rule("vibration_sensor", "vibration sensor", _SENSOR, kind=Kind.SENSOR),
         Rule("ambient_sensor", "ambient thermometer", _SENSOR, kind=Kind.SENSOR),
         Rule("silence", "silence", _LINK, kind=Kind.SENSOR),
-        Rule("clock", "sensor clock", _CLOCK, kind=Kind.SENSOR),
-        Rule("refused", "refused messages", _FORMAT, kind=Kind.SENSOR),
+        Rule("clock", "sensor clock", _CLOCK, by_fold=False, kind=Kind.SENSOR),
+        Rule("refused", "refused messages", _FORMAT, by_fold=False, kind=Kind.SENSOR),
     )
 }
 _ORDER = {name: at for at, name in enumerate(RULES)}
@@ -199,5 +232,7 @@ def finding_of(train: str, verdict: Verdict, past: bool = False) -> Finding:
 
 
 HEAT_RULES = rules_of("heat")
-ADVICE_RULES = ("replace", "withdraw")  # each is named after its advice, and the graver comes last
+ADVICE_RULES = tuple(name for name in ADVICE if name in RULES)  # named after their advice; the graver is last
 ON_EVERY_READING = frozenset(name for name in rules_of("heat", "vibration") if RULES[name].levels)
+WATCHED_FEATURES = frozenset(rule.feature for rule in RULES.values() if rule.feature)
+STEP_FEATURES = tuple(name for name in FEATURES if name in MODELLED or name in WATCHED_FEATURES)

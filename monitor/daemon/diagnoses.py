@@ -18,7 +18,7 @@ from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Geometry
 from monitor.daemon.depot import Depot
 from monitor.daemon.logs import Throttle
-from monitor.health.defect_lines import PARTS, SLOT_S, Analysis
+from monitor.health.vibration.defect_lines import PARTS, SLOT_S, Analysis
 from monitor.pipeline import analyses
 from monitor.pipeline.sample_blocks import stored_samples
 from monitor.pipeline.train import Bearing, Train

@@ -6,17 +6,20 @@ Only a bearing that shows something itself is called in: it is degrading, or und
 from datetime import datetime
 from itertools import islice
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from monitor.core.arrays import Floats
-from monitor.core.events import ADVICE, WORDS, Severity, Verdict
+from monitor.core.events import ADVICE, DEGRADING, PLAN_FIELDS, Advice, Severity, Verdict
 from monitor.core.rules import ADVICE_RULES, RULES
 from monitor.core.settings.schema import Planning
 from monitor.core.visits import VISIT_LASTS_S, VisitCalendar, choose_visit
 from monitor.core.zones import zone_of
+from monitor.health.forecast import Fields
 from monitor.health.points import Points
-from monitor.health.state import AdviceState, TrainState
+from monitor.health.verdicts import AlarmName
 from monitor.times import DAY, HOUR
 
 _STEPS_TO_RISE = 3
@@ -24,6 +27,24 @@ _SPARSE_S = 2 * HOUR  # a step after such a gap cannot wait for others to agree
 _MARGIN = 1.5  # advice eases at once only if it would with this many times fewer safe hours
 _EASE_S = 8 * HOUR  # or when a later visit has been safe for this long: early forecasts are cautious
 _LONGEST_S = 3653 * DAY
+
+
+class AdviceState(Struct, gc=False):
+    """Where a bearing's advice stood at its last step."""
+
+    advice: Advice = "plan"
+    time: float = 0.0
+    graver: int = 0  # steps in a row that called for more
+    next_visit: float = 0.0
+    due: float = 0.0
+    safe_until: float = 0.0
+    tight: float = 0.0  # when a later visit would last not have done
+
+
+class Advised(NamedTuple):
+    fields: Fields  # of each point
+    verdicts: list[Verdict]
+    states: list[AdviceState | None]  # by box, after the batch
 
 
 def follow_advice(
@@ -61,7 +82,8 @@ def follow_advice(
 
 
 def advise(
-    state: TrainState,
+    states: list[AdviceState | None],
+    standing: dict[AlarmName, Verdict],
     points: Points,
     heard: Floats,
     grades: Floats,
@@ -69,48 +91,46 @@ def advise(
     usage: Floats,
     calendar: VisitCalendar,
     planning: Planning,
-) -> list[Verdict]:
-    """Adds the advice to the points. For each, `grades` has its own alarms' and `usage` its train's.
+) -> Advised:
+    """`states` are by box. For each point, `grades` has its own alarms' and `usage` its train's.
 
     A verdict has the time at which its box was last `heard`, so it shares a page with the alarm behind it.
     """
-    health = points.health
-    health |= {name: np.full(len(points), np.nan) for name in ("due", "due_km", "safe_until")}
-    health["advice"] = np.zeros(len(points))
-    is_degrading = health["stage"] == WORDS["stage"].index("degrading")
+    health, states = points.health, list(states)
+    fields = {name: np.full(len(points), np.nan) for name in PLAN_FIELDS} | {"advice": np.zeros(len(points))}
+    is_degrading = health["stage"] == DEGRADING
     is_called = (is_degrading | (grades > 0)) & np.isfinite(health["safe_h"])
     # Without a fit, a forecast alone wakes nobody.
     may_tell = is_degrading & ((health["calibrated"] > 0) | (grades > 0)) & planning.alarms
     # Nor does a guessed life, held against a guessed visit.
     is_founded = (health["calibrated"] > 0) | bool(calendar.listed)
     called, verdicts = set(points.boxes[is_called].tolist()), list[Verdict]()
-    for at, (position, box) in enumerate(state.boxes.items()):
-        rules = state.standing.by_position.get(position, {})
-        told = next((rules[rule][""] for rule in ADVICE_RULES if rule in rules), None)
-        if not (at in called or box.advised or told):
+    for at, position in enumerate(points.positions):
+        told = next((standing[position, rule] for rule in ADVICE_RULES if (position, rule) in standing), None)
+        if not (at in called or states[at] or told):
             continue
         for row in np.flatnonzero(points.boxes == at).tolist():
             now = float(points.times[row])
-            held = box.advised = (box.advised or AdviceState()) if is_called[row] else None
+            held = states[at] = (states[at] or AdviceState()) if is_called[row] else None
             if held:
                 share, kmh = _pace(*usage[row].tolist())
                 safe_s = min(float(health["safe_h"][row]) * HOUR / share, _LONGEST_S)
                 follow_advice(held, calendar, now, now + safe_s, int(heat_grades[row]))
-                health["advice"][row] = ADVICE.index(held.advice)
-                health["due"][row], health["safe_until"][row] = held.due, held.safe_until
-                health["due_km"][row] = max(held.due - now, 0.0) / HOUR * share * kmh
+                fields["advice"][row] = ADVICE.index(held.advice)
+                fields["due"][row], fields["safe_until"][row] = held.due, held.safe_until
+                fields["due_km"][row] = max(held.due - now, 0.0) / HOUR * share * kmh
             wanted = held.advice if held and may_tell[row] and held.advice in ADVICE_RULES else None
             time, before = float(heard[row]), told
             severity = Severity.WARNING if is_founded[row] else Severity.ADVISORY
             if not (held and wanted):
                 told = None
             elif not (told and told.rule == wanted and told.severity is severity):
-                message = _message(held, calendar, float(health["due_km"][row]), planning)
+                message = _message(held, calendar, float(fields["due_km"][row]), planning)
                 verdicts.append(told := Verdict(time, position, wanted, severity, message, step=now))
             if before and before.rule != wanted:
                 message = f"the advice to {before.rule} has ended."
                 verdicts.append(Verdict(time, position, before.rule, None, message, step=now))
-    return verdicts
+    return Advised(fields, verdicts, states)
 
 
 def _pace(days: float, run_h: float, km: float, km_h: float) -> tuple[float, float]:

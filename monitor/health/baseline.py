@@ -74,9 +74,8 @@ def learn(
 
 def loosen(baseline: Baseline, variance: float) -> None:
     """Let the constant term wander by this much."""
-    covariance = np.linalg.inv(_matrices([baseline])[1][0])
-    covariance[0, 0] += variance
-    baseline.information = np.linalg.inv(covariance).ravel().tolist()
+    _, (information,) = _matrices([baseline])
+    baseline.information = least_squares.add_variance(information, 0, variance).ravel().tolist()
 
 
 def _matrices(baselines: Sequence[Baseline]) -> tuple[Floats, Floats]:

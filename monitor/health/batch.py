@@ -5,6 +5,7 @@ from any checkpoint cuts the same batches, and gets the same numbers.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from msgspec import Struct
@@ -20,7 +21,8 @@ from monitor.times import DAY, MINUTE
 
 LOOKAHEAD_S = 2 * MINUTE  # a comparison also heeds the peers' readings of the next minute
 LOOKBACK_S = 15 * MINUTE  # how long a peer's reading stands for it
-MEASURED = ("temperature_c", *MODELLED)
+HEAT = "temperature_c"
+MEASURED = (HEAT, *MODELLED)
 
 _MOST_STEPS, _MOST_CELLS = 1024, 2048
 _FEWEST_STEPS, _YOUNG_SHARE = 4, 0.33  # a young baseline learns often
@@ -64,6 +66,20 @@ class Batch(Struct, frozen=True):
     def sensed_at(self, times: Floats) -> Floats:
         """When to read the context for a sample. Its message may be stamped a moment later."""
         return np.minimum(times + MINUTE / 2, self.times[self.rows(times)])
+
+
+def by_box_in_time(
+    tables: Sequence[np.ndarray],
+) -> tuple[tuple[Ints, Ints], dict[int, list[tuple[float, ...]]]]:
+    """For the filters that run step by step: the cells in which the first table has a value, box by box.
+
+    Returns their rows and columns, and for each box the values of all the tables at each of its steps.
+    """
+    columns, rows = np.nonzero((tables[0] == tables[0]).T)
+    values = np.stack([table[rows, columns] for table in tables], axis=1).tolist()
+    edges = np.searchsorted(columns, np.arange(tables[0].shape[1] + 1)).tolist()
+    spans = enumerate(pairwise(edges))
+    return (rows, columns), {at: values[first:last] for at, (first, last) in spans if first < last}
 
 
 class BatchExtent(Struct, frozen=True):

@@ -1,11 +1,16 @@
-"""The course of one residual: a Wiener process seen through noise, and the point where it began to climb."""
+"""The degradation path of one residual: a Wiener process seen through noise, and where it began to climb."""
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
+import numpy as np
 from msgspec import Struct
 
-from monitor.health.prior import Decline
+from monitor.core.arrays import Flags, Floats, Ints, last_known
+from monitor.health.ages import Hours
+from monitor.health.batch import by_box_in_time
+from monitor.health.prior import Decline, Prior
 from monitor.health.trend import TrendBounds
 from monitor.models.kalman import KalmanFilter
 from monitor.models.parabola import Parabola
@@ -28,9 +33,21 @@ _BEND_ERROR, _PAUSE_ERROR = 0.15, 1.5  # of each of those corrections, as a mult
 _HEIGHT_ERROR = 0.2  # of ln(pace), after a climb of one and a half thresholds
 _READING_VAR = 4.0  # and its variance after one reading
 
-# What a forecast is told after each step. The pace is the growth per hour to expect, or 0 if it is not
-# degrading, and its error is that of its logarithm.
-PATH_FIELDS = ("level", "peak", "drift", "drift_var", "diffusion", "pace", "pace_error", "threshold")
+
+class PathTable(NamedTuple):
+    """What a forecast is told of one signal after each step. NaN for a box without such a sensor."""
+
+    level: Floats
+    peak: Floats
+    drift: Floats
+    drift_var: Floats
+    diffusion: Floats
+    pace: Floats  # the growth per hour to expect, or 0 if it is not degrading
+    pace_error: Floats  # of its logarithm
+    threshold: Floats  # 0 until there is a baseline
+
+    def of(self, cells: Ints | Flags | slice) -> "PathTable":
+        return PathTable(*(table[cells] for table in self))
 
 
 class DegradationPath(Struct, gc=False):
@@ -51,24 +68,48 @@ class DegradationPath(Struct, gc=False):
     step_h: float = 0.0
 
     def summary(self) -> tuple[float, ...]:
-        """The values of `PATH_FIELDS`."""
+        """One cell of each table of a `PathTable`."""
         tracked = self.filter
         level, pace, error = _climb(self) if self.degrading else (tracked.level, 0.0, 0.0)
         peak, diffusion = max(self.peak, level * self.degrading), math.sqrt(tracked.diffusion_var)
         return level, peak, tracked.drift, tracked.drift_var, diffusion, pace, error, self.threshold
 
 
-def start_path(clock_h: float, decline: Decline, life_h: float) -> DegradationPath:
+def follow_paths(
+    boxes: list[dict[str, DegradationPath] | None],
+    signal: str,
+    priors: list[Prior],
+    hours: Hours,
+    bounds: list[TrendBounds],
+    *,
+    level: Floats,
+    error: Floats,
+    degrading: Floats | Flags,
+) -> PathTable:
+    """`boxes` has each one's paths by signal, or None if it lacks the sensor. Tables are steps by boxes."""
+    paths, size = {}, len(PathTable._fields)
+    table = np.full((len(level) + 1, len(boxes), size), np.nan)  # its first row is before the batch
+    for at, (box, prior) in enumerate(zip(boxes, priors, strict=True)):
+        if box is not None:
+            path = box.get(signal) or _start_path(hours.before_h[at], getattr(prior, signal), prior.life_h)
+            box[signal], paths[at], table[0, at] = path, path, path.summary()
+    (rows, columns), steps = by_box_in_time((level, error, hours.watched_h, degrading))
+    summaries = [one for at, own in steps.items() for one in _follow_path(paths[at], own, bounds[at])]
+    table[rows + 1, columns] = np.reshape(summaries, (-1, size))
+    return PathTable(*np.moveaxis(table[last_known(table[..., 0]), np.arange(len(boxes))][1:], -1, 0))
+
+
+def _start_path(clock_h: float, decline: Decline, life_h: float) -> DegradationPath:
     noise_var, drift_var = (decline.failure_level / 50) ** 2, (decline.failure_level / life_h) ** 2
     return DegradationPath(
         KalmanFilter(noise_var, drift_var, noise_var, decline.diffusion**2), clock_h, clock_h
     )
 
 
-def follow_path(
-    path: DegradationPath, steps: Iterable[tuple[float, float, float, bool]], bounds: TrendBounds
+def _follow_path(
+    path: DegradationPath, steps: Iterable[tuple[float, ...]], bounds: TrendBounds
 ) -> list[tuple[float, ...]]:
-    """A step is a level with no spikes, its doubt, the bearing's clock, and whether it is degrading."""
+    """A step is a level with no spikes, its standard error, the bearing's clock, and whether it degrades."""
     summaries, tracked = [], path.filter
     path.threshold = bounds.threshold
     for level, error, clock_h, degrading in steps:

@@ -1,16 +1,14 @@
 """A train's health is a fold over its steps in time order. It has no memory of how they arrived.
 
-Each batch passes through the same stages:
+Each batch passes through the same stages. This file and the `fold.py` of each signal hand every stage its
+own part of the state, and pass on the values that it returns.
 
-    signals   which samples to trust, and the train's duty     signals.py, sensors.py, silence.py
-    ages      hours under watch                                ages.py
-    residuals each box against its baseline and its peers      temperature.py, vibration.py
-    causes    brakes, wheels and neighbours                    brakes.py, causes.py
-    trends    onset, trend alarms and the Kalman filter        wearing.py
-    limits    the threshold rules, on every sample             measures.py, limits.py
-    forecast  remaining life                                   life.py, forecast.py
-    advice    the depot visit to change it at                  advice.py
-    learning  the baselines take in what was sound
+    signals      which samples to trust, and the train's duty     signals.py, sensors.py, silence.py
+    ages         hours under watch                                ages.py
+    vibration    residuals, wheels, neighbours, trends, limits    vibration/fold.py
+    temperature  residuals, brakes, trends, limits                temperature/fold.py
+    forecast     remaining life, and its alarms                   life.py, forecast.py
+    advice       the depot visit to change it at                  advice.py
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,31 +16,30 @@ from math import inf
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
-from monitor.core.arrays import Flags, Floats, forward_fill, known_or
-from monitor.core.events import Verdict, rank
-from monitor.core.features import FEATURES
-from monitor.core.rules import HEAT_RULES, RULES, rules_of
-from monitor.health import wearing
+from monitor.core.arrays import Floats, Ints, known_or
+from monitor.core.events import DEGRADING, Verdict, rank
+from monitor.core.rules import HEAT_RULES, rules_of
+from monitor.core.settings.schema import Settings
 from monitor.health.advice import advise
-from monitor.health.ages import count_hours
+from monitor.health.ages import Hours, count_hours
 from monitor.health.batch import LOOKAHEAD_S, Batch, BatchExtent, next_extent, recent_of
-from monitor.health.brakes import watch_brakes
-from monitor.health.causes import find_causes
-from monitor.health.forecast import Evidence, Fields
+from monitor.health.degradation import PathTable
+from monitor.health.fittings import Fitting, Records
+from monitor.health.forecast import Evidence, Fields, SignalResult
 from monitor.health.layout import layout_of
 from monitor.health.life import check_lives, cumulative_hazards, forecast_points
-from monitor.health.limits import check_limit
-from monitor.health.measures import HEAT_MEASURES, temperatures_of, vibration_measure
 from monitor.health.points import Points
 from monitor.health.prior import Prior, Priors
 from monitor.health.records import Departure, apply_records
 from monitor.health.sensors import SensorState
-from monitor.health.signals import AMPLITUDES, Signals, last_heard, read_signals
+from monitor.health.signals import Sensors, Signals, last_heard, read_signals
 from monitor.health.silence import watch_sensors
-from monitor.health.state import BearingState, Records, TrainState
-from monitor.health.temperature import compare_heat, learn_temperature
-from monitor.health.vibration import compare_vibration, learn_vibration, refuse_rough_baselines
+from monitor.health.state import BearingState, TrainState
+from monitor.health.temperature.fold import fold_temperature
+from monitor.health.vibration.fold import accept_remounts, fold_vibration
+from monitor.steps.context import Context
 from monitor.steps.samples import NO_SAMPLES, Samples, join, pack, unpack
 from monitor.times import DAY
 
@@ -61,15 +58,6 @@ class BatchResult(Struct, frozen=True):
     rests_on: float = inf
 
 
-class _Found(Struct):
-    """What one signal says of each box after each step. The tables are steps by boxes."""
-
-    verdicts: list[Verdict]
-    degrading: Flags
-    paths: Floats
-    measured: Fields
-
-
 def fold(
     state: TrainState,
     samples: Iterable[Samples],
@@ -82,24 +70,26 @@ def fold(
     step_s, breaks, naming = records.step_s(priors.settings), records.breaks(), priors.settings.positions
     pieces, waiting = iter(samples), NO_SAMPLES
     while True:
-        found = _next_cut(state, waiting, step_s, breaks)
-        is_sure = found and found.next_time and waiting.times[-1] > found.next_time + LOOKAHEAD_S
+        extent = _next_extent(state, waiting, step_s, breaks)
+        is_sure = extent and extent.next_time and waiting.times[-1] > extent.next_time + LOOKAHEAD_S
         if not is_sure and (piece := next(pieces, None)) is not None:
             waiting = join([waiting, piece])
             continue
-        if found is None:
+        if extent is None:
             break
-        departures, ended = apply_records(state, records, float(found.times[0]), naming)
-        points, changes, lacking = _advance(state, found, waiting, records, priors, step_s, with_models)
+        departures, ended = apply_records(state, records, float(extent.times[0]), naming)
+        points, changes, lacking = _advance(state, extent, waiting, records, priors, step_s, with_models)
         waiting = waiting.between(state.time, inf)
         yield BatchResult(
-            points, ended + changes, departures, lacking, (found.next_time or inf) + LOOKAHEAD_S
+            points, ended + changes, departures, lacking, (extent.next_time or inf) + LOOKAHEAD_S
         )
     departures, ended = apply_records(state, records, until, naming)
     yield BatchResult(None, ended, departures, np.empty(0))
 
 
-def _next_cut(state: TrainState, samples: Samples, step_s: float, breaks: list[float]) -> BatchExtent | None:
+def _next_extent(
+    state: TrainState, samples: Samples, step_s: float, breaks: list[float]
+) -> BatchExtent | None:
     if not len(samples):
         return None
     steps_at = {position: box.steps for position, box in state.boxes.items()}
@@ -108,243 +98,154 @@ def _next_cut(state: TrainState, samples: Samples, step_s: float, breaks: list[f
 
 def _advance(
     state: TrainState,
-    found: BatchExtent,
+    extent: BatchExtent,
     samples: Samples,
     records: Records,
     priors: Priors,
     step_s: float,
     with_models: bool,
 ) -> tuple[Points | None, list[Verdict], Floats]:
-    first, end = float(found.times[0]), float(found.times[-1])
-    for position, channel in found.sensors:
-        state.boxes.setdefault(position, BearingState())
-        state.sensors.setdefault(position, {}).setdefault(channel, SensorState())
-    positions, boxes = list(state.boxes), list(state.boxes.values())
-    fittings = [records.fitting_at(position, first) for position in positions]
-    classes = [priors.settings.for_class(one.bearing_class) for one in fittings]
-    window = join(
-        [unpack(state.recent) if state.recent else NO_SAMPLES, samples.between(state.time, end + LOOKAHEAD_S)]
-    )
-    batch = Batch(
-        state.time,
-        found.times,
-        step_s,
-        layout_of(positions, priors.settings.positions),
-        classes,
-        window.quantities(),
-    )
-    ticks = window.between(state.time, end).times
-    state.time, state.steps = end, state.steps + len(found.times)
-    state.recent = pack(recent_of(window, end))
-
+    """One batch: its points, the changes of severity, and the ends of the steps that lack many sensors."""
+    batch, fittings, times = _open_batch(state, extent, samples, records, priors.settings, step_s)
     standing = state.standing.verdicts()
     hot = {position for position, rule in standing if rule in HEAT_RULES}
     signals = read_signals(
-        batch, ticks, state.sensors, state.ambient, state.operation, state.silence.usual_s(), hot
+        batch, times, state.sensors, state.ambient, state.operation, state.silence.usual_s(), hot
     )
-    listed = {p: records.fitting_at(p, first) for p in records.fittings if not state.sensors.get(p)}
-    expected = {
-        p: priors.settings.for_class(f.bearing_class).silence
-        for p, f in listed.items()
-        if (f.listed or inf) < end
-    }
-    verdicts, lacking = watch_sensors(state.silence, batch, signals, expected)
+    unheard = _listed_and_unheard(state.sensors, records, priors.settings, batch)
+    verdicts, lacking = watch_sensors(state.silence, batch, signals, unheard)
     verdicts += signals.verdicts
     heard = last_heard(batch, signals)
     if np.isnan(heard).all():
-        return None, state.standing.take(verdicts), found.times[lacking]
+        return None, state.standing.take(verdicts), batch.times[lacking]
 
-    own_priors = [priors[one.bearing_class] for one in fittings]
-    start_ages_h = np.array([one.start_age_h for one in fittings])
-    watched_h = count_hours(boxes, batch, signals, heard, start_ages_h)
-    run_h = np.diff(watched_h, axis=0, prepend=[[box.watched_h for box in boxes]])
-    vibration, kurtosis = _vibration(state, batch, signals, own_priors, heard, watched_h)
-    heat = _temperature(state, batch, signals, own_priors, heard, watched_h, vibration.degrading)
+    boxes, own_priors = list(state.boxes.values()), [priors[one.bearing_class] for one in fittings]
+    hours = _age(boxes, fittings, batch, signals, heard)
+    vibration, kurtosis = fold_vibration(state, batch, signals, own_priors, hours)
+    heat = fold_temperature(state, batch, signals, own_priors, hours, vibration.degrading)
     changes = state.standing.take(verdicts + vibration.verdicts + heat.verdicts)
 
+    # From here on there is a row for each point: each step of each box that was heard in it.
     rows, columns = cells = np.nonzero(heard == heard)
-    covariates = np.clip(
-        known_or(np.stack([vibration.paths[..., 0], kurtosis], axis=-1)), 0.0, _MOST_COVARIATES
-    )
-    age_h = watched_h + start_ages_h
-    evidence = Evidence(
-        age_h[cells],
-        cumulative_hazards(boxes, own_priors, age_h, run_h, covariates)[cells],
-        covariates[cells],
-        _grades(batch, [*standing.values(), *changes], _OWN_FAULTS)[cells],
-        {
-            name: one.paths[cells]
-            for name, one in (("temperature", heat), ("vibration", vibration))
-            if not np.isnan(one.paths[-1, :, 0]).all()
-        },
-    )
+    grades = _grades(batch, [*standing.values(), *changes], _OWN_FAULTS)
+    evidence = _evidence(boxes, own_priors, hours, heat.paths, vibration.paths, kurtosis, grades)
     usage = signals.duty.usage[signals.duty.at(batch.times)][rows]
     health, models = forecast_points(evidence, columns, own_priors, usage, with_models)
     health["rul_p50_days"][batch.times[rows] - state.operation.first < DAY] = np.nan  # too early to say
     health["stage"] = _stages(boxes, heat, vibration)[cells]
-    for box, hours in zip(boxes, watched_h[-1].tolist(), strict=True):
-        box.watched_h = hours
+    tables = heat.measured | vibration.measured | {"watched_h": hours.watched_h}
+    measured = _measured(tables, cells, batch, signals.context, evidence)
+    points = Points(batch.layout.positions, fittings, columns, batch.times[rows], health, models, measured)
 
-    speed = signals.context.speed_at(batch.times)
-    context = {
-        "ambient_c": signals.context.ambient_at(batch.times),
-        "speed_rpm": speed.rpm,
-        "speed_kmh": speed.kmh,
-    }
-    tables = heat.measured | vibration.measured | {"watched_h": watched_h}
-    measured = {name: table[cells] for name, table in tables.items()}
-    measured |= {
-        name: known_or(measured.get(name, np.full(len(rows), np.nan)), row[rows])
-        for name, row in context.items()
-    }
-    measured |= {"amplitude_excess": evidence.covariates[:, 0], "kurtosis_excess": evidence.covariates[:, 1]}
-    points = Points(positions, fittings, columns, batch.times[rows], health, models, measured)
-    changes += state.standing.take(check_lives(points, heard[cells], boxes, batch, own_priors))
-    calendar, planning = priors.calendar(records.train), priors.settings.planning
-    grades = evidence.grade, _grades(batch, [*standing.values(), *changes], HEAT_RULES)[cells]
-    changes += state.standing.take(advise(state, points, heard[cells], *grades, usage, calendar, planning))
-    if found.next_time is not None:
-        changes += state.standing.take(wearing.accept_remounts(boxes, batch, float(ticks[-1])))
-    return points, sorted(changes, key=lambda verdict: verdict.time), found.times[lacking]
+    limits = [box.limits for box in boxes]
+    changes += state.standing.take(check_lives(points, heard[cells], limits, batch, own_priors))
+    advised = advise(
+        [box.advised for box in boxes],
+        state.standing.verdicts(),
+        points,
+        heard[cells],
+        evidence.grade,
+        _grades(batch, [*standing.values(), *changes], HEAT_RULES)[cells],
+        usage,
+        priors.calendar(records.train),
+        priors.settings.planning,
+    )
+    for box, advice in zip(boxes, advised.states, strict=True):
+        box.advised = advice
+    changes += state.standing.take(advised.verdicts)
+    if extent.next_time is not None:
+        changes += state.standing.take(accept_remounts(state.boxes, float(times[-1])))
+    changes.sort(key=lambda verdict: verdict.time)
+    return replace(points, health=health | advised.fields), changes, batch.times[lacking]
 
 
-def _temperature(
+def _open_batch(
     state: TrainState,
-    batch: Batch,
-    signals: Signals,
-    priors: list[Prior],
-    heard: Floats,
-    clock_h: Floats,
-    vibration_degrades: Flags,
-) -> _Found:
-    boxes, duty = list(state.boxes.values()), signals.duty
-    has_sensor = ["" in state.sensors.get(position, ()) for position in state.boxes]
-    degrading = [(trend := box.trends.get(wearing.HEAT)) is not None and trend.degrading for box in boxes]
-    if (signal := signals.measured.get(wearing.HEAT)) is None:
-        paths = wearing.follow_paths("temperature", boxes, priors, (batch.blank(),), [], has_sensor)
-        return _Found([], batch.blank(1.0) * degrading > 0, paths, {})
-    heat = compare_heat(state.heat, [box.heat for box in boxes], batch, signals, signal)
-    trended, verdicts = wearing.trend_heat(boxes, batch, heat, clock_h, heard)
-    tables = trended.level, heat.error_k, clock_h, trended.degrading
-    paths = wearing.follow_paths("temperature", boxes, priors, tables, heat.bounds, has_sensor)
-    is_degrading = forward_fill(trended.degrading, trended.before[1]) > 0
+    extent: BatchExtent,
+    samples: Samples,
+    records: Records,
+    settings: Settings,
+    step_s: float,
+) -> tuple[Batch, list[Fitting], Floats]:
+    """Moves the state's time to the batch's end. Also returns each box's fitting, and all sample times."""
+    for position, channel in extent.sensors:
+        state.boxes.setdefault(position, BearingState())
+        state.sensors.setdefault(position, {}).setdefault(channel, SensorState())
+    after, first, end = state.time, float(extent.times[0]), float(extent.times[-1])
+    fittings = [records.fitting_at(position, first) for position in state.boxes]
+    classes = [settings.for_class(one.bearing_class) for one in fittings]
+    recent = unpack(state.recent) if state.recent else NO_SAMPLES
+    window = join([recent, samples.between(after, end + LOOKAHEAD_S)])
+    layout = layout_of(list(state.boxes), settings.positions)
+    batch = Batch(after, extent.times, step_s, layout, classes, window.quantities())
+    state.time, state.steps = end, state.steps + len(extent.times)
+    state.recent = pack(recent_of(window, end))
+    return batch, fittings, window.between(after, end).times
 
-    at = duty.at(batch.times)
-    verdicts += watch_brakes(state.brakes, batch, heat.shared_k, duty.times[at], duty.effort()[at])
-    seen = temperatures_of(batch, signal, duty, heat, forward_fill(trended.grade, trended.before[2]) > 0)
-    for name, measure in HEAT_MEASURES.items():
-        verdicts += check_limit(RULES[name], measure(seen), batch, [box.levels for box in boxes])
 
-    # Heat comes last in a decline, and may creep in slowly enough to be taken for usual.
-    suspect = is_degrading | (trended.suspect > 0) | (vibration_degrades & (trended.level == trended.level))
-    learn_temperature(state.heat, [box.heat for box in boxes], batch, heat, clock_h, suspect)
-    measured = {
-        "temperature_c": heat.temperature_c,
-        "expected_c": heat.expected_c,
-        "above_side_k": heat.above_side_k,
-        "trend_limit_k": batch.blank(1.0) * [bounds.limit for bounds in heat.bounds],
+def _listed_and_unheard(
+    sensors: Sensors, records: Records, settings: Settings, batch: Batch
+) -> dict[str, float | None]:
+    """The positions of a fleet list that have never reported, with the silence that each may keep."""
+    unheard = {
+        one: records.fitting_at(one, batch.times[0]) for one in records.fittings if not sensors.get(one)
     }
-    return _Found(verdicts, is_degrading, paths, measured)
+    return {
+        position: settings.for_class(fitting.bearing_class).silence
+        for position, fitting in unheard.items()
+        if (fitting.listed or inf) < batch.times[-1]
+    }
 
 
-def _vibration(
-    state: TrainState, batch: Batch, signals: Signals, priors: list[Prior], heard: Floats, clock_h: Floats
-) -> tuple[_Found, Floats]:
-    """Also returns how far kurtosis stands above its baseline."""
-    boxes, duty = list(state.boxes.values()), signals.duty
-    models_of_boxes = [box.vibration for box in boxes]
-    measured = {name: signals.measured[name] for name in FEATURES if name in signals.measured}
-    features = [
-        compare_vibration(FEATURES[name], models_of_boxes, clock_h, batch, signal)
-        for name, signal in measured.items()
-    ]
-    leading = np.array([wearing.forecast_feature(box) for box in boxes])
-    amplitude, kurtosis, speed, error = batch.blank(), batch.blank(), batch.blank(1.0), batch.blank()
-    bounds = list(features[0].bounds) if features else []
-    for seen in features:
-        own = leading == seen.feature.name
-        amplitude[:, own], speed[:, own], error[:, own] = (
-            seen.residual[:, own],
-            seen.speed[:, own],
-            seen.error[:, own],
-        )
-        bounds = [new if is_own else old for old, new, is_own in zip(bounds, seen.bounds, own, strict=True)]
-        kurtosis = np.fmax(kurtosis, seen.residual) if seen.feature.trend == "shape" else kurtosis
-    was_degrading = [
-        any(t.degrading for name, t in box.trends.items() if name != wearing.HEAT) for box in boxes
-    ]
-    train_h = duty.run_h[duty.at(batch.times)]
-    causes = find_causes(
-        [box.residuals for box in boxes],
-        state.wheels,
-        batch,
-        amplitude,
-        kurtosis,
-        heard,
-        train_h,
-        speed > 0.7,
-        was_degrading,
-    )
-
-    found = _Found(causes.verdicts, batch.blank(0.0) > 0, batch.blank(), {})
-    for at, box in enumerate(boxes):  # a feature that this batch lacks stands as it was
-        found.degrading[:, at] = any(
-            t.degrading for n, t in box.trends.items() if n not in (wearing.HEAT, *measured)
-        )
-    is_alarmed = np.array(
-        [any(t.grade for name, t in box.trends.items() if name != wearing.HEAT) for box in boxes]
-    )
-    causes.is_copy[:, is_alarmed] = False  # what has been blamed stays blamed
-    has_baseline = batch.blank(0.0) > 0
-    level, highest, suspect = batch.blank(), batch.blank(), found.degrading.copy()
-    kurtosis[:] = [trend.level if (trend := box.trends.get("kurtosis")) else 0.0 for box in boxes]
-    for seen in sorted(features, key=lambda one: one.feature.name not in AMPLITUDES):
-        name, is_amplitude = seen.feature.name, seen.feature.name in AMPLITUDES
-        trended, verdicts = wearing.trend_vibration(
-            boxes, batch, seen, causes, clock_h, heard, batch.blank() if is_amplitude else highest
-        )
-        found.verdicts += verdicts
-        found.degrading |= forward_fill(trended.degrading, trended.before[1]) > 0
-        suspect |= trended.suspect > 0
-        level[:, leading == name] = trended.level[:, leading == name]
-        if is_amplitude:
-            highest = np.fmax(highest, forward_fill(trended.level, trended.before[0]))
-        else:
-            kurtosis = forward_fill(trended.level, trended.before[0])
-        for column, (position, channel) in enumerate(seen.channels):
-            table = found.measured.get(f"{name}/{channel}")
-            table = found.measured[f"{name}/{channel}"] = batch.blank() if table is None else table
-            table[:, batch.layout.columns[position]] = seen.values[:, column]
-        found.measured.setdefault("speed_rpm", seen.rpm)
-        found.measured[f"{name} ratio"] = np.exp(seen.residual + known_or(seen.track))
-        found.measured[f"{name} peers"] = np.exp(seen.track)
-        found.measured[f"{name} limit"] = batch.blank(1.0) * np.exp([one.limit for one in seen.bounds])
-        has_baseline |= seen.residual == seen.residual
-        for rule in (rule for rule in RULES.values() if rule.feature == name):
-            measure = vibration_measure(
-                rule, batch, measured[name], duty, has_baseline, causes.is_copy | (causes.amplitude > 0)
-            )
-            found.verdicts += check_limit(rule, measure, batch, [box.levels for box in boxes])
-
-    has_sensor = [any(state.sensors.get(position, ())) for position in state.boxes]
-    found.paths = wearing.follow_paths(
-        "vibration", boxes, priors, (level, error, clock_h, found.degrading.astype(float)), bounds, has_sensor
-    )
-    for seen in features:
-        learn_vibration(seen, batch, suspect | found.degrading)
-        if seen.feature.name in AMPLITUDES:
-            refuse_rough_baselines(models_of_boxes, batch, seen.feature)
-    return found, kurtosis
+def _age(
+    boxes: list[BearingState], fittings: list[Fitting], batch: Batch, signals: Signals, heard: Floats
+) -> Hours:
+    before_h, seen_h = [box.watched_h for box in boxes], [box.seen_h for box in boxes]
+    hours = count_hours(before_h, seen_h, [one.start_age_h for one in fittings], batch, signals, heard)
+    after = hours.watched_h[-1].tolist(), hours.seen_h, (heard == heard).sum(axis=0).tolist()
+    for box, watched_h, last_h, steps in zip(boxes, *after, strict=True):
+        box.watched_h, box.seen_h, box.steps = watched_h, last_h, box.steps + steps
+    return hours
 
 
-def _stages(boxes: list[BearingState], heat: _Found, vibration: _Found) -> Floats:
+def _evidence(
+    boxes: list[BearingState],
+    priors: list[Prior],
+    hours: Hours,
+    heat: PathTable,
+    vibration: PathTable,
+    kurtosis: Floats,
+    grades: Floats,
+) -> Evidence:
+    covariates = np.clip(known_or(np.stack([vibration.level, kurtosis], axis=-1)), 0.0, _MOST_COVARIATES)
+    hazards, excesses = cumulative_hazards([box.excess_hazard for box in boxes], priors, hours, covariates)
+    for box, excess in zip(boxes, excesses, strict=True):
+        box.excess_hazard = excess
+    signals = {"temperature": heat, "vibration": vibration}
+    paths = {name: table for name, table in signals.items() if not np.isnan(table.level[-1]).all()}
+    return Evidence(hours.age_h, hazards, covariates, grades, paths).of(hours.heard == hours.heard)
+
+
+def _measured(
+    tables: Fields, cells: tuple[Ints, ...], batch: Batch, context: Context, evidence: Evidence
+) -> Fields:
+    """What each point's step saw. The train's context stands in where the box has none of its own."""
+    measured, rows = {name: table[cells] for name, table in tables.items()}, cells[0]
+    speed, unknown = context.speed_at(batch.times), np.full(len(rows), np.nan)
+    of_train = {"ambient_c": context.ambient_at(batch.times), "speed_rpm": speed.rpm, "speed_kmh": speed.kmh}
+    measured |= {name: known_or(measured.get(name, unknown), row[rows]) for name, row in of_train.items()}
+    amplitude, kurtosis = evidence.covariates.T
+    return measured | {"amplitude_excess": amplitude, "kurtosis_excess": kurtosis}
+
+
+def _stages(boxes: list[BearingState], heat: SignalResult, vibration: SignalResult) -> Floats:
     """Running in ends once there is a baseline, and the bearing has stopped getting quieter."""
-    level, threshold = vibration.paths[..., 0], vibration.paths[..., -1]
-    has_settled = (heat.paths[..., -1] > 0) | ((threshold > 0) & (level > -threshold / 4))
+    level, threshold = vibration.paths.level, vibration.paths.threshold
+    has_settled = (heat.paths.threshold > 0) | ((threshold > 0) & (level > -threshold / 4))
     is_stable = np.logical_or.accumulate(has_settled) | [not box.run_in for box in boxes]
     for box, stable in zip(boxes, is_stable[-1].tolist(), strict=True):
         box.run_in = not stable
-    return np.where(heat.degrading | vibration.degrading, 2.0, is_stable)
+    return np.where(heat.degrading | vibration.degrading, float(DEGRADING), is_stable)
 
 
 def _grades(batch: Batch, verdicts: list[Verdict], rules: frozenset[str]) -> Floats:

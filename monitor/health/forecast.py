@@ -12,7 +12,9 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import expit
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Flags, Floats
+from monitor.core.events import Verdict
+from monitor.health.degradation import PathTable
 from monitor.health.prior import FAILURES_TO_CALIBRATE, Decline, Prior
 from monitor.models import log_logistic, remaining_life
 from monitor.models.hazards import median_life_left
@@ -27,6 +29,15 @@ _LONGEST_H = 1e12
 Fields = dict[str, Floats]
 
 
+class SignalResult(Struct, frozen=True):
+    """What temperature or vibration says of each box after each step. The tables are steps by boxes."""
+
+    verdicts: list[Verdict]
+    degrading: Flags
+    paths: PathTable
+    measured: Fields
+
+
 class Evidence(Struct, frozen=True):
     """All that a forecast needs. Each array has a row for each step."""
 
@@ -34,7 +45,13 @@ class Evidence(Struct, frozen=True):
     cumulative_hazard: Floats
     covariates: Floats  # ln of the ratio to the baseline, for amplitude and for kurtosis
     grade: Floats  # of the gravest alarm on the bearing's own heat or vibration
-    paths: dict[str, Floats]  # by signal, rows of `COURSE_FIELDS`; NaN without such a sensor
+    paths: dict[str, PathTable]  # by signal
+
+    def of(self, rows: Flags | slice) -> "Evidence":
+        paths = {signal: table.of(rows) for signal, table in self.paths.items()}
+        return Evidence(
+            self.age_h[rows], self.cumulative_hazard[rows], self.covariates[rows], self.grade[rows], paths
+        )
 
 
 def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Fields, dict[str, Fields]]:
@@ -47,7 +64,7 @@ def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Field
     log_rul, is_declining = by_age.copy(), np.zeros(len(age_h), dtype=bool)
     for (decline, paths), weight in zip(signals, _weights(signals, evidence.grade), strict=True):
         if len(rows := np.flatnonzero(weight)):
-            life = _declining_life(paths[rows], decline, age_h[rows], prior.life_h)
+            life = _declining_life(paths.of(rows), decline, age_h[rows], prior.life_h)
             life -= np.maximum(life[:, MIDDLE] - by_age[rows, 1] - math.log(_MOST_OF_SOUND), 0.0)[:, None]
             mixture, before = (sound.of(rows), life, weight[rows]), is_declining[rows]
             log_rul[rows] = np.minimum(
@@ -57,8 +74,7 @@ def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Field
             risk[rows] = np.maximum(remaining_life.mixed_risk(*mixture, prior.mission_h), before * risk[rows])
             is_declining[rows] = True
 
-    # The fewer failures the hazard rests on, the less sure its rate: this averages over a gamma law for it.
-    reliability = (1 + evidence.cumulative_hazard / (prior.failures + 1)) ** -(prior.failures + 1.0)
+    reliability = remaining_life.predictive_survival(evidence.cumulative_hazard, prior.failures)
     survived = [_survived(paths, decline) for decline, paths in signals]
     p10_h, p50_h, p90_h, safe_h = np.exp(np.minimum(log_rul, math.log(_LONGEST_H))).T
     health = {
@@ -86,39 +102,37 @@ def forecast(evidence: Evidence, prior: Prior, with_models: bool) -> tuple[Field
 
 
 def _sound_life(
-    age_h: Floats, kurtosis: Floats, signals: list[tuple[Decline, Floats]], prior: Prior
+    age_h: Floats, kurtosis: Floats, signals: list[tuple[Decline, PathTable]], prior: Prior
 ) -> SoundLife:
     ratio = np.exp(np.minimum(prior.hazard.coefficients[1] * kurtosis, 3.0))
     notice_h, unseen = np.zeros(len(age_h)), np.ones(len(age_h))
     for decline, paths in signals:
         if decline.notice_h:
-            is_best = (paths[:, -1] > 0) & (decline.unseen < unseen)  # a signal needs a baseline to warn
+            is_best = (paths.threshold > 0) & (decline.unseen < unseen)  # a signal needs a baseline to warn
             notice_h[is_best], unseen[is_best] = decline.notice_h, decline.unseen
     columns = age_h, ratio, notice_h, unseen
     return SoundLife(prior.life_h, prior.life_spread, *(column[:, None] for column in columns))
 
 
-def _weights(signals: list[tuple[Decline, Floats]], grade: Floats) -> Floats:
+def _weights(signals: list[tuple[Decline, PathTable]], grade: Floats) -> Floats:
     """By signal, the chance that it shows a decline and no passing disturbance."""
     weights = np.zeros((len(signals), len(grade)))
     for weight, (decline, paths) in zip(weights, signals, strict=True):
-        if len(rows := np.flatnonzero(paths[:, 5] > 0)):
-            height = np.clip(paths[rows, 0] / paths[rows, -1], 0.0, 10.0)
+        if len(rows := np.flatnonzero(paths.pace > 0)):
+            height = np.clip(paths.level[rows] / paths.threshold[rows], 0.0, 10.0)
             weight[rows] = expit(math.log(decline.onset_odds) + _STEEPNESS * (height**2 - 1))
     # Under a warning it is not sound, whichever rule saw it. The likelier signal carries the decline.
     if signals and len(rows := np.flatnonzero(grade)):
-        levels, unseen = (
-            np.array([paths[rows, 0] for _, paths in signals]),
-            [d.unseen for d, _ in signals],
-        )
-        ranks = np.where(levels == levels, weights[:, rows] - 1e-6 * np.array(unseen)[:, None], -np.inf)
+        levels = np.array([paths.level[rows] for _, paths in signals])
+        unseen = np.array([decline.unseen for decline, _ in signals])
+        ranks = np.where(levels == levels, weights[:, rows] - 1e-6 * unseen[:, None], -np.inf)
         weights[ranks.argmax(axis=0), rows] = ranks.max(axis=0) > -np.inf
     return weights
 
 
-def _declining_life(paths: Floats, decline: Decline, age_h: Floats, life_h: float) -> Floats:
+def _declining_life(paths: PathTable, decline: Decline, age_h: Floats, life_h: float) -> Floats:
     """The pace to come is the bearing's own, drawn toward the fleet's as far as its own is in doubt."""
-    level, _, _, _, _, pace, pace_error, _ = paths.T
+    level, pace, pace_error = paths.level, paths.pace, paths.pace_error
     usual = np.log(decline.drift_per_h or decline.failure_level / (_LIFE_SHARE * life_h + _AGE_SHARE * age_h))
     own = np.log(np.where(pace > 0, pace * decline.pace_ratio, np.exp(usual)))
     own_error = np.where(pace > 0, np.hypot(pace_error, decline.pace_spread), 1e3)
@@ -131,21 +145,21 @@ def _declining_life(paths: Floats, decline: Decline, age_h: Floats, life_h: floa
     )
 
 
-def _survived(paths: Floats, decline: Decline) -> Floats:
+def _survived(paths: PathTable, decline: Decline) -> Floats:
     """The chance that the failure level lies above the highest level so far."""
-    highest = np.fmax(paths[:, 1], 1e-9 * decline.failure_level)
+    highest = np.fmax(paths.peak, 1e-9 * decline.failure_level)
     hazard = log_logistic.cumulative_hazard(highest, decline.failure_level, decline.failure_spread)
-    return np.exp(-hazard) + 0 * paths[:, 1]
+    return np.exp(-hazard) + 0 * paths.peak
 
 
-def _wiener_model(paths: Floats, decline: Decline, life_h: float) -> Fields:
+def _wiener_model(paths: PathTable, decline: Decline, life_h: float) -> Fields:
     """The papers' first passage with the filter's drift. Wear does not reverse, so the drift has a floor."""
-    level, _, drift, drift_var, diffusion, pace, pace_error, _ = paths.T
+    level, drift, diffusion, pace = paths.level, paths.drift, paths.diffusion, paths.pace
     rows, median_h = level == level, np.full(len(level), np.nan)
     gap = remaining_life.gaps(level[rows], decline.failure_level, decline.failure_spread, KNOTS[MIDDLE])
     least = decline.failure_level / life_h
     median_h[rows] = remaining_life.median_passage(
-        gap[:, 0], np.maximum(drift[rows], least), diffusion[rows], drift_var[rows]
+        gap[:, 0], np.maximum(drift[rows], least), diffusion[rows], paths.drift_var[rows]
     )
     return {
         "rul_p50_h": median_h,
@@ -153,5 +167,5 @@ def _wiener_model(paths: Floats, decline: Decline, life_h: float) -> Fields:
         "drift": drift,
         "diffusion": diffusion,
         "pace": np.where(pace > 0, pace, np.nan),
-        "pace_error": np.where(pace > 0, pace_error, np.nan),
+        "pace_error": np.where(pace > 0, paths.pace_error, np.nan),
     }

@@ -13,6 +13,7 @@ from monitor.core.positions import Location, locate
 from monitor.core.settings.positions import Positions
 
 QUORUM = 3  # boxes, for a median that one bad box cannot move
+SHARED = 0.6  # of a box's value: others that read this much share its cause
 UNEVEN_BRAKING = 1.25  # one box may take this much more of a brake's heat than the rest of its bogie
 
 

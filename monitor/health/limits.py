@@ -24,6 +24,9 @@ class LimitState(Struct, gc=False):
     duty: float = 0.0  # the usual one, while it has been over the limit
 
 
+LimitStates = dict[str, LimitState]  # one box's, by rule and channel
+
+
 class Measure(Struct, frozen=True):
     """What a rule watches. The arrays have a value for each sample."""
 
@@ -57,10 +60,7 @@ def message_of(
     return f"{label} {verb} {rule.shown(value)}; the {severity} limit is {threshold}. {action}"
 
 
-def check_limit(
-    rule: Rule, measure: Measure, batch: Batch, levels: list[dict[str, LimitState]]
-) -> list[Verdict]:
-    """`levels` has each box's state, by rule and channel."""
+def check_limit(rule: Rule, measure: Measure, batch: Batch, boxes: list[LimitStates]) -> list[Verdict]:
     samples, verdicts = measure.samples, []
     limits = [settings.limit(rule.name) for settings in batch.classes]
     columns = batch.columns(samples.sensors)
@@ -71,7 +71,7 @@ def check_limit(
         np.asarray(measure.most) > 0
     )
     uneasy = set(samples.ids[beyond].tolist())
-    uneasy.update(number for number, at in enumerate(columns.tolist()) if levels[at])
+    uneasy.update(number for number, at in enumerate(columns.tolist()) if boxes[at])
     if not uneasy:
         return []
     table = np.broadcast_arrays(
@@ -79,47 +79,47 @@ def check_limit(
     )
     for (position, channel), span in samples.spans():
         at, key = batch.layout.columns[position], f"{rule.name}/{channel}"
-        if key not in levels[at] and not beyond[span].any():
+        if key not in boxes[at] and not beyond[span].any():
             continue
-        level, limit, latest = levels[at].pop(key, None) or LimitState(), limits[at], None
+        state, limit, latest = boxes[at].pop(key, None) or LimitState(), limits[at], None
         for time, value, most, least, duty, step in zip(
             *(column[span].tolist() for column in table), strict=True
         ):
-            before = level.grade
+            before = state.grade
             if value == value:
-                _follow(level, grade_of(limit, value, before, rule.falling), most, least, duty, limit, rule)
-                latest = time, value, level.grade, step
-            if level.grade != before:
+                _follow(state, grade_of(limit, value, before, rule.falling), most, least, duty, limit, rule)
+                latest = time, value, state.grade, step
+            if state.grade != before:
                 verdicts.append(
-                    _verdict(rule, limit, position, channel, measure.is_hint, time, value, level.grade, step)
+                    _verdict(rule, limit, position, channel, measure.is_hint, time, value, state.grade, step)
                 )
-        if level.grade and latest:
+        if state.grade and latest:
             verdicts.append(_verdict(rule, limit, position, channel, measure.is_hint, *latest))
-        if level.grade or level.streak:
-            levels[at][key] = level
+        if state.grade or state.streak:
+            boxes[at][key] = state
     return verdicts
 
 
 def _follow(
-    level: LimitState, grade: int, most: int, least: int, duty: float, limit: Limit, rule: Rule
+    state: LimitState, grade: int, most: int, least: int, duty: float, limit: Limit, rule: Rule
 ) -> None:
     """The grade moves only as far as `limit.readings` in a row agree."""
-    if grade > level.grade:
-        grade = max(min(grade, most), level.grade)
-    elif grade == level.grade > 0 and duty:
-        level.duty += (duty - level.duty) * _DUTY_MEMORY
-    elif grade < level.grade:
-        if limit.lowest < np.inf and not 0 < duty >= _LIKE_DUTY.get(rule.sign or "", 0.0) * level.duty:
+    if grade > state.grade:
+        grade = max(min(grade, most), state.grade)
+    elif grade == state.grade > 0 and duty:
+        state.duty += (duty - state.duty) * _DUTY_MEMORY
+    elif grade < state.grade:
+        if limit.lowest < np.inf and not 0 < duty >= _LIKE_DUTY.get(rule.sign or "", 0.0) * state.duty:
             return
-        grade = min(max(grade, least), level.grade)
-    rises = grade > level.grade
-    if grade == level.grade or (level.streak and (level.streak[0] > level.grade) != rises):
-        level.streak = []
-    if grade != level.grade:
-        level.streak.append(grade)
-        if len(level.streak) >= limit.readings:
-            level.grade, level.streak = min(level.streak) if rises else max(level.streak), []
-            level.duty = duty if rises else level.duty
+        grade = min(max(grade, least), state.grade)
+    rises = grade > state.grade
+    if grade == state.grade or (state.streak and (state.streak[0] > state.grade) != rises):
+        state.streak = []
+    if grade != state.grade:
+        state.streak.append(grade)
+        if len(state.streak) >= limit.readings:
+            state.grade, state.streak = min(state.streak) if rises else max(state.streak), []
+            state.duty = duty if rises else state.duty
 
 
 def _verdict(

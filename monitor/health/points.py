@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from monitor.core.arrays import Flags, Floats, Ints, known_or, significant
 from monitor.core.events import DATES, HEALTH_FIELDS, WORDS, Health
+from monitor.health.fittings import Fitting
 from monitor.health.forecast import Fields
-from monitor.health.state import Fitting
 from monitor.times import iso
 
 Cell = float | str | bool | None

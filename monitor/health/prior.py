@@ -11,7 +11,7 @@ from monitor.core.settings.wear import WearSettings
 from monitor.core.visits import VisitCalendar, Visits
 from monitor.health.model_file import FleetModel, Hazard, SignalFit, Spread
 from monitor.models.hazards import WeibullHazards
-from monitor.models.log_logistic import LOGISTIC
+from monitor.models.log_logistic import LOGISTIC, ratio_at_odds
 from monitor.times import HOUR
 
 FAILURES_TO_CALIBRATE = 3
@@ -87,7 +87,7 @@ def prior_for(model: FleetModel, class_name: str | None, settings: WearSettings)
 
 def design_life(settings: WearSettings) -> Spread:
     """The life of which `design_life` is the tenth percentile."""
-    return Spread(settings.design_life / HOUR * 9 ** (settings.life_spread / LOGISTIC), settings.life_spread)
+    return Spread(settings.design_life / HOUR * ratio_at_odds(9, settings.life_spread), settings.life_spread)
 
 
 def default_hazard(life: Spread) -> Hazard:
@@ -107,7 +107,7 @@ def _decline(
     """`ended` counts the fleet's lives that ended in a failure, or in a removal under alarm."""
     failure, drift = signal.failure_level or default_failure, signal.drift_per_h
     drift_spread, pace = _predictive(drift) if drift else DRIFT_SPREAD, signal.pace_ratio or PACE_RATIO
-    short = _SEEN_SHARE * math.exp(-math.log(_NOTICE_ODDS) * drift_spread / LOGISTIC)
+    short = _SEEN_SHARE / ratio_at_odds(_NOTICE_ODDS, drift_spread)
     return Decline(
         failure_level=failure.median,
         failure_spread=_predictive(failure),

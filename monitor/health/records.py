@@ -6,24 +6,17 @@ from monitor.core.events import Kind, Verdict
 from monitor.core.positions import locate
 from monitor.core.rules import RULES
 from monitor.core.settings.positions import Positions
-from monitor.health.causes import BoxResiduals, axle_name
+from monitor.health.fittings import CarriedState, Fitting, Records
 from monitor.health.sensors import SensorState
-from monitor.health.state import (
-    BearingState,
-    CarriedState,
-    Fitting,
-    Records,
-    TrainState,
-    pack_state,
-    unpack_bearing,
-)
-from monitor.health.temperature import BoxHeatModel
-from monitor.health.vibration import ChannelModel
+from monitor.health.state import BearingState, TrainState, pack_state, unpack_bearing
+from monitor.health.temperature.residuals import BoxHeatModel
+from monitor.health.vibration.causes import BoxResiduals, axle_name
+from monitor.health.vibration.residuals import ChannelModel
 from monitor.steps.samples import pack, unpack
 
 Departure = tuple[str, Fitting, CarriedState]  # the position, the fitting that has ended, and what left
 
-_BY_BASELINE = ("vibration_trend", "temperature_trend", "mission_reliability", "rul")
+_BY_BASELINE = [name for name, rule in RULES.items() if rule.by_baseline]
 
 
 def apply_records(
@@ -89,8 +82,8 @@ def _rebase(state: TrainState, position: str) -> None:
     }
     wear.heat = BoxHeatModel(clock_h=wear.watched_h, is_accepted=True)
     wear.residuals, wear.trends, wear.paths, wear.was_remounted = BoxResiduals(), {}, {}, False
-    wear.levels = {
-        key: level for key, level in wear.levels.items() if key.partition("/")[0] not in _BY_BASELINE
+    wear.limits = {
+        key: level for key, level in wear.limits.items() if key.partition("/")[0] not in _BY_BASELINE
     }
     for rule in _BY_BASELINE:
         state.standing.by_position.get(position, {}).pop(rule, None)

@@ -4,27 +4,28 @@ from collections.abc import Collection
 
 from monitor.core.events import Severity, Verdict, rank
 from monitor.core.rules import RULES
-from monitor.health.brakes import BrakeState
-from monitor.health.causes import WheelState
+from monitor.health.batch import HEAT
 from monitor.health.limits import LimitState
 from monitor.health.state import BearingState, TrainState
+from monitor.health.temperature.brakes import BrakeState
 from monitor.health.trend import Trend
-from monitor.health.wearing import HEAT, forecast_feature
+from monitor.health.vibration.causes import WheelState
+from monitor.health.vibration.residuals import leading_feature
 
 _EVIDENCE = 30.0  # nats: as much as a lasting rise keeps
 
 
 def carry_decline(box: BearingState, is_degrading: bool, alarms: Collection[str]) -> None:
     """The bearing has the stage that it had, and no alarm but those that `carry_alarm` gives back."""
-    box.levels = {}
+    box.limits = {}
     for trend in box.trends.values():
         trend.grade = 0
     if is_degrading and not any(trend.degrading for trend in box.trends.values()):
-        heat, vibration = (box.trends.get(name) for name in (HEAT, forecast_feature(box) or ""))
+        heat, vibration = (box.trends.get(name) for name in (HEAT, leading_feature(box.vibration) or ""))
         is_heat = (
             "temperature_trend" in alarms or vibration is None or (heat and heat.level / 8 > vibration.level)
         )
-        _degrading(box, HEAT if is_heat else forecast_feature(box) or HEAT)
+        _degrading(box, HEAT if is_heat else leading_feature(box.vibration) or HEAT)
 
 
 def carry_alarm(
@@ -56,12 +57,12 @@ def carry_alarm(
             state.time,
         )
     elif name.endswith("_trend"):
-        quantity = HEAT if name == "temperature_trend" else forecast_feature(box) or HEAT
+        quantity = HEAT if name == "temperature_trend" else leading_feature(box.vibration) or HEAT
         trend, source = _degrading(box, quantity), "" if quantity == HEAT else quantity
         trend.grade, trend.raised_h, trend.high_h = grade, 0.0, box.watched_h
     elif rule.levels:
         source = channel if rule.feature else ""
-        box.levels[f"{name}/{source}"] = LimitState(grade)
+        box.limits[f"{name}/{source}"] = LimitState(grade)
     state.standing.take([Verdict(since, position, name, severity, message, source=source)])
 
 

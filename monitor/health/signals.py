@@ -3,18 +3,18 @@
 import numpy as np
 from msgspec import Struct
 
-from monitor.core.arrays import Flags, Floats, Ints, low_median, run_starts
+from monitor.core.arrays import Flags, Floats, Ints, hold, low_median, run_starts
 from monitor.core.events import WHOLE_TRAIN, Verdict
-from monitor.core.features import FEATURES, MODELLED
+from monitor.core.features import AMPLITUDES, FEATURES
+from monitor.core.rules import STEP_FEATURES
 from monitor.health import sensors
-from monitor.health.batch import Batch
+from monitor.health.batch import LOOKBACK_S, Batch
 from monitor.health.layout import QUORUM
 from monitor.health.sensors import SOUND, SensorState
 from monitor.steps.context import Context, context_of
 from monitor.steps.operation import Duty, Operation, operate, seems_running
 from monitor.steps.samples import NO_QUANTITY, Quantity, SensorName
-
-AMPLITUDES = tuple(name for name in MODELLED if FEATURES[name].trend == "amplitude")
+from monitor.times import MINUTE
 
 Sensors = dict[str, dict[str, SensorState]]  # by position, then by channel
 
@@ -52,7 +52,7 @@ def read_signals(
     ambient, verdicts = _sound_ambient(batch, ambient_state)
     wheel_m = batch.classes[0].wheel_diameter_m if batch.classes else 1.0
     context = context_of(batch.window, ambient, wheel_m)
-    own = {name: batch.own(name) for name in ("temperature_c", *MODELLED) if name in batch.window}
+    own = {name: batch.own(name) for name in ("temperature_c", *STEP_FEATURES) if name in batch.window}
     own = {name: quantity for name, quantity in own.items() if quantity.sensors}
 
     ticks = ticks[run_starts(ticks)]
@@ -63,7 +63,7 @@ def read_signals(
     measured = {name: _signal(batch, quantity, context, duty) for name, quantity in own.items()}
     if heat := measured.get("temperature_c"):
         verdicts += _check_thermometers(batch, heat, states, hot)
-    verdicts += _check_channels(batch, {n: one for n, one in measured.items() if n in MODELLED}, states)
+    verdicts += _check_channels(batch, {n: one for n, one in measured.items() if n in FEATURES}, states)
     return Signals(context, duty, measured, verdicts)
 
 
@@ -151,6 +151,23 @@ def _faulty_windows(batch: Batch) -> dict[SensorName, dict[float, str]]:
         for sensor, span in windows.spans():
             faults.setdefault(sensor, {}).update(dict.fromkeys(windows.times[span].tolist(), cause))
     return faults
+
+
+def by_minute(batch: Batch, window: Quantity, signal: Signal) -> tuple[Ints, Ints, Floats]:
+    """The row and column of each sample in a table of the train's highest values, minute by minute.
+
+    A row also holds the minutes either side, so a change that all boxes share never singles out the one that
+    reported first or last.
+    """
+    columns = batch.columns(window.sensors)[window.ids]
+    own, theirs = np.ceil(signal.samples.times / MINUTE), np.ceil(window.times / MINUTE)[columns >= 0]
+    minutes = np.union1d(own, theirs)
+    table = np.full((len(minutes), len(batch.classes)), np.nan)
+    np.fmax.at(table, (np.searchsorted(minutes, theirs), columns[columns >= 0]), window.values[columns >= 0])
+    near, is_next = hold(table, minutes * MINUTE, LOOKBACK_S), np.diff(minutes) == 1
+    near[:-1][is_next] = np.fmax(near[:-1], table[1:])[is_next]
+    near[1:][is_next] = np.fmax(near[1:], table[:-1])[is_next]
+    return np.searchsorted(minutes, own), signal.columns, near
 
 
 def last_heard(batch: Batch, signals: Signals) -> Floats:

@@ -1,4 +1,4 @@
-"""What the fold carries from one batch to the next, and the crew's records that it is told.
+"""What the fold carries from one batch to the next.
 
 A checkpoint is this state, packed. It is a cache: one that another method wrote is refused, and built again.
 Building it again loses detail, so a field that gets a better name keeps its stored one, through `rename`.
@@ -11,19 +11,20 @@ from math import inf
 
 from msgspec import DecodeError, Struct, field, msgpack
 
-from monitor.core.events import Advice, Verdict
-from monitor.core.settings.schema import Settings
-from monitor.health.brakes import BrakeState
-from monitor.health.causes import BoxResiduals, WheelState
+from monitor.core.events import Verdict
+from monitor.health.advice import AdviceState
 from monitor.health.degradation import DegradationPath
-from monitor.health.limits import LimitState
+from monitor.health.fittings import CarriedState
+from monitor.health.limits import LimitStates
 from monitor.health.sensors import SensorState
 from monitor.health.signals import Sensors
 from monitor.health.silence import SilenceState
-from monitor.health.temperature import BoxHeatModel, TrainHeatModel
-from monitor.health.trend import Trend
+from monitor.health.temperature.brakes import BrakeState
+from monitor.health.temperature.residuals import BoxHeatModel, TrainHeatModel
+from monitor.health.trend_tables import Trends
 from monitor.health.verdicts import StandingVerdicts
-from monitor.health.vibration import VibrationModels
+from monitor.health.vibration.causes import BoxResiduals, WheelState
+from monitor.health.vibration.residuals import VibrationModels
 from monitor.steps.operation import Operation
 from monitor.steps.samples import Series
 
@@ -32,61 +33,10 @@ log = logging.getLogger(__name__)
 METHOD = 1  # raise it when the meaning or the shape of any of this state changes
 
 
-class CarriedState(Struct, frozen=True, gc=False):
-    """What a bearing takes with it when it leaves a position."""
-
-    watched_h: float
-    wear: bytes = b""  # a packed `BearingState`, if it was ever heard
+_STORED_NAMES = {"vibration": "lanes", "residuals": "felt", "paths": "courses", "limits": "levels"}
 
 
-class Fitting(Struct, gc=False, omit_defaults=True):
-    """A bearing came to a position. This is stored by field name: a new field needs a default."""
-
-    time: float  # 0 for the bearing that was there at first sight
-    life: int  # 0 for an empty position
-    start_age_h: float = 0.0  # at the start of the hours under watch, at this position or an earlier one
-    bearing_class: str | None = None
-    listed: float | None = None  # when a fleet list first said that it should report
-    is_used: bool = False  # it has run at another position
-    brought: CarriedState | None = None
-    left: CarriedState | None = None
-
-
-class Records(Struct, omit_defaults=True):
-    """The crew's dated inputs to a train's fold."""
-
-    fittings: dict[str, list[Fitting]] = {}  # by position, in order of time
-    rebases: list[tuple[float, str]] = []  # time and position
-    train: str = ""  # whose depot visits count
-
-    def breaks(self) -> list[float]:
-        fitted = {one.time for own in self.fittings.values() for one in own if one.time}
-        return sorted(fitted | {time for time, _ in self.rebases})
-
-    def step_s(self, settings: Settings) -> float:
-        """A step is the same for every box of a train, so it is the shortest that their classes ask for."""
-        classes = {own[-1].bearing_class for own in self.fittings.values()} if settings.classes else ()
-        return min((settings.for_class(name).wear.step for name in classes), default=settings.wear.step)
-
-    def fitting_at(self, position: str, time: float) -> Fitting:
-        """A reading at the very moment of a swap is the old bearing's last."""
-        own = self.fittings.get(position) or [Fitting(0.0, 0)]
-        return next((one for one in reversed(own) if one.time < time), own[0])
-
-
-class AdviceState(Struct, gc=False):
-    """Where a bearing's advice stood at its last step."""
-
-    advice: Advice = "plan"
-    time: float = 0.0
-    graver: int = 0  # steps in a row that called for more
-    next_visit: float = 0.0
-    due: float = 0.0
-    safe_until: float = 0.0
-    tight: float = 0.0  # when a later visit would last not have done
-
-
-class BearingState(Struct, gc=False, rename={"vibration": "lanes", "residuals": "felt", "paths": "courses"}):
+class BearingState(Struct, gc=False, rename=_STORED_NAMES):
     """One bearing. No baseline depends on the fleet model, so a new model keeps every bearing's history."""
 
     watched_h: float = 0.0
@@ -98,9 +48,9 @@ class BearingState(Struct, gc=False, rename={"vibration": "lanes", "residuals": 
     heat: BoxHeatModel = field(default_factory=BoxHeatModel)
     vibration: VibrationModels = {}
     residuals: BoxResiduals = field(default_factory=BoxResiduals)
-    trends: dict[str, Trend] = {}  # by quantity
+    trends: Trends = {}
     paths: dict[str, DegradationPath] = {}  # `temperature` and `vibration`
-    levels: dict[str, LimitState] = {}  # by rule and channel
+    limits: LimitStates = {}
     advised: AdviceState | None = None  # while it is not simply to run
     verdicts: dict[str, dict[str, Verdict]] = {}  # those that travel with it, while it is between positions
 

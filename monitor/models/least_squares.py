@@ -15,9 +15,16 @@ from monitor.models.checks import Floats
 
 
 def predict(weights: Floats, information: Floats, inputs: Floats) -> tuple[Floats, Floats]:
-    """The expected values, and the variance that the doubt in the weights gives them."""
+    """The expected values, and the variance that the errors of the weights give them."""
     leverage = (inputs.swapaxes(0, 1) @ np.linalg.inv(information)).swapaxes(0, 1)
     return (inputs * weights).sum(axis=-1), np.abs((leverage * inputs).sum(axis=-1))
+
+
+def add_variance(information: Floats, weight: int, variance: float) -> Floats:
+    """One model's information, after one of its weights has taken a step of a random walk."""
+    covariance = np.linalg.inv(information)
+    covariance[weight, weight] += variance
+    return np.linalg.inv(covariance)
 
 
 def update(

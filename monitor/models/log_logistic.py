@@ -23,6 +23,11 @@ def cumulative_hazard(value: ArrayLike, median: float, spread: float) -> Floats:
     return hazard
 
 
+def ratio_at_odds(odds: float, spread: float) -> float:
+    """The multiple of the median that X falls short of with these odds. At 9, it is the 90th percentile."""
+    return math.pow(odds, spread / LOGISTIC)
+
+
 def value_at(hazard: ArrayLike, median: float, spread: float) -> Floats:
     """The inverse of `cumulative_hazard`."""
     hazard = floats(hazard)

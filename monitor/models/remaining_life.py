@@ -59,6 +59,12 @@ class SoundLife(NamedTuple):
         return spent, self._hazard(self.notice) - spent if self.notice.any() else 0.0
 
 
+def predictive_survival(cumulative_hazard: Floats, failures: int) -> Floats:
+    """exp(-H), averaged over a gamma law for the rate. The fewer failures it rests on, the wider that law."""
+    survival: Floats = (1 + cumulative_hazard / (failures + 1)) ** -(failures + 1.0)
+    return survival
+
+
 def gaps(level: Floats, median: float, spread: float, shares: Floats) -> Floats:
     """Quantiles of the gap to a log-logistic failure level, which is known to lie above the present one."""
     level = np.maximum(level, 1e-6 * median)[:, None]

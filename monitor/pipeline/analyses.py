@@ -8,8 +8,8 @@ from monitor.alarms.told import tell
 from monitor.core.events import Severity, Verdict
 from monitor.core.positions import locate
 from monitor.core.rules import RULES
-from monitor.health import defect_lines
-from monitor.health.defect_lines import Analysis
+from monitor.health.vibration import defect_lines
+from monitor.health.vibration.defect_lines import Analysis
 from monitor.pipeline.findings import finding
 from monitor.pipeline.fleet import Fleet
 from monitor.pipeline.train import Bearing

@@ -8,6 +8,7 @@ from itertools import pairwise
 from math import ceil, inf
 from statistics import median_low
 
+from monitor.core.events import DEGRADING
 from monitor.core.settings.schema import Settings
 from monitor.health.fold import fold
 from monitor.health.prior import Priors
@@ -53,7 +54,7 @@ def rebuild(train: Train, blocks: Blocks, priors: Priors) -> Iterator[None]:
             history.add_as_samples(collector, in_order, position, fitting.start_age_h)
             # A clock that was put back has left steps beyond the seal, and their hours count too.
             if len(steps) and end >= train.sealed:
-                last[position] = float(steps.watched_h[-1]), steps.column("stage")[-1] == 2
+                last[position] = float(steps.watched_h[-1]), steps.column("stage")[-1] == DEGRADING
         yield
     state, samples = TrainState(), collector.samples()
     for _ in fold(state, samples.pieces(), records, priors, until=train.sealed):

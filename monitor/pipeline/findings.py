@@ -85,7 +85,7 @@ def _not_the_folds(train: Train) -> Iterable[AlarmName]:
     if train.coverage.severity:
         yield WHOLE_TRAIN, "silence"
     for position, rules in train.told.items():
-        yield from ((position, "clock"), (position, "defect_frequency"))
+        yield from ((position, rule) for rule in rules if not RULES[rule].by_fold)
         bearing = train.bearings.get(position)
         if bearing and bearing.fitting.is_used and bearing.fitting.brought is None:
             yield from ((position, rule) for rule in rules)  # its wear has yet to come from where it was

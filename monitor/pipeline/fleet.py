@@ -10,10 +10,10 @@ from monitor.core.readings import Reading
 from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
+from monitor.health.fittings import Fitting
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
 from monitor.health.records import Departure
-from monitor.health.state import Fitting
 from monitor.pipeline import checkpoints, coverage, intake
 from monitor.pipeline.blocks import Blocks, BlockStore
 from monitor.pipeline.findings import finding

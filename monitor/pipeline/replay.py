@@ -10,10 +10,11 @@ from monitor.core.events import Finding, Verdict
 from monitor.core.readings import LifeRecord, Reading
 from monitor.core.rules import ON_EVERY_READING, finding_of
 from monitor.core.settings.schema import Settings
+from monitor.health.fittings import CarriedState, Fitting, Records
 from monitor.health.fold import BatchResult, fold
 from monitor.health.points import Points
 from monitor.health.prior import Priors
-from monitor.health.state import BearingState, CarriedState, Fitting, Records, TrainState, unpack_bearing
+from monitor.health.state import BearingState, TrainState, unpack_bearing
 from monitor.steps.samples import Collector
 from monitor.steps.slots import INSTANT_S, thin
 from monitor.times import HOUR

@@ -11,7 +11,7 @@ from msgspec import Struct, field
 
 from monitor.alarms.told import Told
 from monitor.core.events import Health
-from monitor.health.state import Fitting, Records
+from monitor.health.fittings import Fitting, Records
 from monitor.pipeline.coverage import Coverage
 from monitor.pipeline.schedule import Schedule
 from monitor.steps.clocks import SensorStatus

@@ -52,7 +52,7 @@ def context_of(quantities: dict[str, Quantity], ambient: Quantity, wheel_diamete
     kmh, rpm, km = (quantities.get(name, NO_QUANTITY) for name in ("speed_kmh", "speed_rpm", "odometer_km"))
     before = np.searchsorted(km.times, km.times - _ODOMETER_S[0], side="right") - 1
     elapsed_s = np.maximum(km.times - km.times[before], 1.0)
-    travelled = Quantity(km.sensors, km.ids, km.times, (km.values - km.values[before]) / elapsed_s * HOUR)
+    travelled = km.with_values((km.values - km.values[before]) / elapsed_s * HOUR)
     travelled = travelled.where((before >= 0) & (elapsed_s <= _ODOMETER_S[1]) & (travelled.values >= 0))
     return Context(
         ambient,
@@ -69,7 +69,7 @@ def rpm_of(kmh: Floats, wheel_diameter_m: float) -> Floats:
 
 def _possible(speed: Quantity, standstill: float, top: float) -> Quantity:
     size = np.abs(speed.values)
-    return Quantity(speed.sensors, speed.ids, speed.times, size * (size >= standstill)).where(size <= top)
+    return speed.with_values(size * (size >= standstill)).where(size <= top)
 
 
 def _speed(quantity: Quantity, times: Floats) -> tuple[Floats, Floats]:

@@ -8,15 +8,17 @@ import numpy as np
 from msgspec import Struct, msgpack
 
 from monitor.core.arrays import Flags, Floats, Ints, from_planes, run_starts, significant, to_planes
-from monitor.core.features import FEATURES, MODELLED
+from monitor.core.features import FEATURES
 from monitor.core.readings import Reading
+from monitor.core.rules import STEP_FEATURES, WATCHED_FEATURES
 
 Series = tuple[str, str, str]  # quantity, position and channel; the last two may be empty
 SensorName = tuple[str, str]  # position and channel; a thermometer has no channel
 
 CONTEXT = ("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
 _LARGEST = 1e30
-_MODELLED = [(name, FEATURES[name].gives_way_to) for name in MODELLED]
+# A feature that gives way to a better one is left out beside it, unless a rule watches it.
+_KEPT = [(name, name not in WATCHED_FEATURES and FEATURES[name].gives_way_to) for name in STEP_FEATURES]
 
 
 class Quantity(Struct, frozen=True):
@@ -29,6 +31,9 @@ class Quantity(Struct, frozen=True):
 
     def where(self, keep: Flags) -> "Quantity":
         return Quantity(self.sensors, self.ids[keep], self.times[keep], self.values[keep])
+
+    def with_values(self, values: Floats) -> "Quantity":
+        return Quantity(self.sensors, self.ids, self.times, values)
 
     def followed_by(self, later: "Quantity") -> "Quantity":
         """Of a train's context, which has one sensor: its last sample, and then the later ones."""
@@ -114,7 +119,7 @@ class Collector:
                 self.add((name, "", ""), time, value)
 
     def add_vibration(self, reading: Reading, time: float) -> None:
-        for name, better in _MODELLED:
+        for name, better in _KEPT:
             if (value := getattr(reading, name)) is not None and not (better and getattr(reading, better)):
                 self.add((name, reading.position, reading.channel), time, value)
         if reading.clipped:
@@ -122,7 +127,8 @@ class Collector:
 
     def add_reading(self, reading: Reading, time: float) -> None:
         self.add_context(reading, time)
-        self.add_vibration(reading, time)
+        if reading.has_vibration:
+            self.add_vibration(reading, time)
         for name in "temperature_c", "age_h":
             if (value := getattr(reading, name)) is not None and reading.position:
                 self.add((name, reading.position, ""), time, value)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints, run_starts
-from monitor.core.features import MODELLED
+from monitor.core.rules import STEP_FEATURES
 from monitor.steps.samples import Quantity, Samples
 
 INSTANT_S = 1e-5  # times are stored to the microsecond
@@ -36,7 +36,7 @@ def thin(samples: Samples, step_s: float) -> Samples:
     firsts, slots = np.flatnonzero(starts), np.cumsum(starts) - 1
 
     latest = np.array(
-        [_LATEST_WINDOWS if name in (*MODELLED, "clipped") else 1 for name, *_ in samples.series]
+        [_LATEST_WINDOWS if name in (*STEP_FEATURES, "clipped") else 1 for name, *_ in samples.series]
     )
     keep |= np.append(firsts[1:], len(ids))[slots] - np.arange(len(ids)) <= latest[ids]
 

@@ -15,7 +15,7 @@ from msgspec import convert, msgpack
 
 from monitor.alarms.told import Told
 from monitor.core.events import WHOLE_TRAIN, WORDS, Health, Severity, rank
-from monitor.health.state import CarriedState, Fitting
+from monitor.health.fittings import CarriedState, Fitting
 from monitor.pipeline import history
 from monitor.pipeline.history import Steps
 from monitor.pipeline.train import Bearing, Train

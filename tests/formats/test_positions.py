@@ -8,7 +8,7 @@ from monitor.store.journal import Entry
 STORED = {
     Reading: (
         "train position time temperature_c ambient_c speed_kmh speed_rpm odometer_km channel "
-        "rms_g kurtosis peak_g crest clipped bearing_class age_h"
+        "rms_g kurtosis peak_g crest clipped bearing_class age_h envelope_g velocity_mm_s"
     ),
     Entry: "arrivals receipts",
 }

@@ -10,10 +10,9 @@ import pytest
 from monitor.core.settings import Settings
 from monitor.core.settings.schema import Assignment
 from monitor.core.visits import Visit, VisitCalendar
-from monitor.health.advice import follow_advice
+from monitor.health.advice import AdviceState, follow_advice
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
-from monitor.health.state import AdviceState
 from monitor.pipeline.replay import run_readings
 from monitor.publish.csv_files import write_readings
 from monitor.times import DAY, HOUR, iso

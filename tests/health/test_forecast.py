@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 from scipy import integrate, stats
 
+from monitor.health.degradation import PathTable
 from monitor.health.forecast import Evidence, forecast
 from monitor.health.model_file import FleetModel, Group, Spread
 from monitor.models import WeibullHazards
@@ -22,7 +23,7 @@ def log_logistic(median, spread):
 
 
 def path(level=0.0, drift=0.0, drift_var=1e-6, diffusion=0.01, pace=0.0, error=0.1):
-    return np.array([[level, level, drift, drift_var, diffusion, pace, error, 0.3]])
+    return PathTable(*np.array([[level, level, drift, drift_var, diffusion, pace, error, 0.3]]).T)
 
 
 def forecast_of(age_h, prior=PRIOR, covariates=(0.0, 0.0), grade=0.0, **paths):

@@ -14,9 +14,9 @@ from monitor.core.events import Health
 from monitor.core.settings import Settings
 from monitor.core.settings.schema import Planning
 from monitor.core.visits import Visit, choose_visit
+from monitor.health.fittings import Fitting
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
-from monitor.health.state import Fitting
 from monitor.pipeline.plan import make_plan
 from monitor.pipeline.train import Bearing, Train
 from monitor.publish.plan_files import plan_calendar, plan_csv, plan_view

@@ -12,8 +12,8 @@ from monitor.analysis.fit.paces import paces_of, usual_pace
 from monitor.core.arrays import Floats
 from monitor.core.readings import LifeRecord
 from monitor.core.settings.schema import Settings
+from monitor.health.batch import HEAT
 from monitor.health.state import BearingState
-from monitor.health.wearing import HEAT
 from monitor.times import HOUR
 
 _MOST_SPELLS = 64

@@ -57,7 +57,7 @@ def objections(settings: Settings) -> Objections:
 def _limits(limits: Limits, key: Key) -> Objections:
     for name, limit in asdict(limits).items():
         levels = [level for level in (limit.warning, limit.critical) if level is not None]
-        if name == "mission_reliability" and not all(0 <= level <= 1 for level in levels):
+        if RULES[name].is_chance and not all(0 <= level <= 1 for level in levels):
             yield (*key, name), "a reliability lies between 0 and 1, such as 0.9"
         falling = RULES[name].falling
         if levels != sorted(levels, reverse=falling):

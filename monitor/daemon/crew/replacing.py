@@ -16,7 +16,7 @@ from monitor.daemon.crew.orders import Conflict, NotFound, Replacement, moment, 
 from monitor.daemon.crew.steps import fitting_of, part_sealed_steps, sealed_hours
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
-from monitor.health.state import CarriedState, Fitting
+from monitor.health.fittings import CarriedState, Fitting
 from monitor.pipeline.findings import finding
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.clocks import AHEAD_S

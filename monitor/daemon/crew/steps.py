@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.alarms.alarm import Place
 from monitor.daemon.depot import Depot
-from monitor.health.state import CarriedState, Fitting
+from monitor.health.fittings import CarriedState, Fitting
 from monitor.pipeline.fleet import Fleet
 from monitor.pipeline.history import Steps, add_sealed, join_steps, take_sealed_after, thinned
 from monitor.pipeline.train import Bearing

@@ -21,8 +21,8 @@ from monitor.daemon.crew.steps import StepFinder
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import status_of
-from monitor.health.defect_lines import PARTS
 from monitor.health.points import cells
+from monitor.health.vibration.defect_lines import PARTS
 from monitor.pipeline.analyses import analyses_of, axle_diameter_m
 from monitor.pipeline.coverage import kind_of
 from monitor.pipeline.history import FORECAST_FIELDS

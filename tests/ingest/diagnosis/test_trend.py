@@ -14,7 +14,7 @@ from monitor.daemon.crew.orders import Rebasing
 from monitor.daemon.crew.rebasing import rebase
 from monitor.daemon.diagnoses import Diagnoses
 from monitor.daemon.web.views import detail_view
-from monitor.health.defect_lines import SLOT_S, Analysis, kept
+from monitor.health.vibration.defect_lines import SLOT_S, Analysis, kept
 from monitor.simulation import Sampling
 from monitor.simulation.impacts import defect_impacts
 from tests.daemon.crew.yard import START, Yard

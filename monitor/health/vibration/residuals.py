@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.core.arrays import Flags, Floats, Ints, hold, known_or, low_median
-from monitor.core.features import Feature
+from monitor.core.features import AMPLITUDES, Feature
 from monitor.health.baseline import Baseline, expect, learn, new_baseline
 from monitor.health.batch import LOOKBACK_S, Batch
 from monitor.health.sensors import SOUND
@@ -72,6 +72,15 @@ class VibrationResiduals(Struct, frozen=True):
     case_weight: Floats
 
 
+def leading_feature(models: VibrationModels) -> str | None:
+    """The amplitude whose growth a box's forecast follows."""
+    return next((name for name in AMPLITUDES if name in models), None)
+
+
+def ratio_of(residual: float) -> float:
+    return math.exp(min(residual, 50.0))
+
+
 def compare_vibration(
     feature: Feature, boxes: list[VibrationModels], clock_h: Floats, batch: Batch, signal: Signal
 ) -> VibrationResiduals:
@@ -125,23 +134,25 @@ def compare_vibration(
     track = low_median(pooled[:, batch.layout.located], _TRACK_QUORUM)[:, None]
     track = np.where(batch.layout.located, np.maximum(track, _SMOOTHEST_TRACK * exponent), np.nan)
     return VibrationResiduals(
-        feature,
-        samples.sensors,
-        values,
-        pooled - known_or(track),
-        track,
-        _mean(batch, columns, error + 0 * ready),
-        batch.by_box(samples, np.where(ready == top[:, columns], values, np.nan)),
-        batch.by_box(samples, rpm),
-        known_or(np.exp(_mean(batch, columns, speeds - usual)), 1.0),
-        _bounds(feature, boxes, clock_h[0].tolist(), batch),
-        models,
-        columns,
-        inputs,
-        raw,
-        sets_off,
-        model_var,
-        1 / (1 + (speed_error / _NOISE["amplitude"]) ** 2) * np.where(speeds == speeds, 1.0, -1.0),
+        feature=feature,
+        channels=samples.sensors,
+        values=values,
+        residual=pooled - known_or(track),
+        track=track,
+        error=_mean(batch, columns, error + 0 * ready),
+        level=batch.by_box(samples, np.where(ready == top[:, columns], values, np.nan)),
+        rpm=batch.by_box(samples, rpm),
+        speed=known_or(np.exp(_mean(batch, columns, speeds - usual)), 1.0),
+        bounds=_bounds(feature, boxes, clock_h[0].tolist(), batch),
+        models=models,
+        columns=columns,
+        inputs=inputs,
+        raw=raw,
+        sets_off=sets_off,
+        model_var=model_var,
+        case_weight=1
+        / (1 + (speed_error / _NOISE["amplitude"]) ** 2)
+        * np.where(speeds == speeds, 1.0, -1.0),
     )
 
 

@@ -15,6 +15,7 @@ from monitor.core.positions import Location
 from monitor.core.rules import RULES
 from monitor.health.batch import Batch
 from monitor.health.trend import despike
+from monitor.health.vibration.residuals import ratio_of
 from monitor.times import DAY
 
 # The most of a source's excess amplitude that reaches its mate, its bogie and its car.
@@ -183,7 +184,7 @@ def _follow_wheel(
 
 
 def _verdict(name: str, is_flat: bool, shared: float, time: float, step: float) -> Verdict:
-    ratio = math.exp(min(shared, 50.0))
+    ratio = ratio_of(shared)
     if not is_flat:
         return Verdict(time, name, "wheel", None, "the axle runs smoothly again.", ratio, step)
     fault = f"both boxes of this axle leapt to {ratio:.1f} times their usual vibration, as with a wheel flat."

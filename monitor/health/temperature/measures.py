@@ -1,21 +1,21 @@
-"""What each threshold rule measures on every sample, and what may excuse it.
+"""What each limit on heat measures on every sample, and what may excuse it.
 
 No excuse touches `temperature`. The others are excused only while the box does not stand out.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from monitor.core.arrays import Flags, Floats, Ints, hold, low_median
-from monitor.core.rules import Rule
 from monitor.health.batch import LOOKBACK_S, Batch
-from monitor.health.layout import UNEVEN_BRAKING, Excess, excess_of
+from monitor.health.layout import SHARED, UNEVEN_BRAKING, Excess, excess_of
 from monitor.health.limits import Measure
-from monitor.health.sensors import BURNING_C, COLDEST_C, IMPOSSIBLE, SOUND, STUCK
-from monitor.health.signals import Signal
-from monitor.health.temperature import HeatResiduals
+from monitor.health.sensors import BURNING_C, COLDEST_C, IMPOSSIBLE, STUCK
+from monitor.health.signals import Signal, by_minute
+from monitor.health.temperature.residuals import HeatResiduals
 from monitor.steps.operation import Duty
 from monitor.steps.samples import Quantity
 from monitor.times import MINUTE
@@ -28,7 +28,6 @@ _BOGIE_BOXES = 4
 _RATE_WINDOW_S = 3 * MINUTE
 # A cold box warms quickly when the train sets off. A fast rise counts once the box stands out.
 _RATE_ABOVE_PEERS_K, _RATE_ABOVE_AMBIENT_K, _RATE_ABOVE_C = 8.0, 30.0, 60.0
-_SHARED = 0.6  # of a box's value: others that read this much share its cause
 
 
 class Temperatures(Struct, frozen=True):
@@ -46,17 +45,38 @@ class Temperatures(Struct, frozen=True):
     duty: Floats
 
     def measure(self, values: Floats, may_raise: Flags | bool, least: Ints | int) -> Measure:
-        samples = Quantity(self.samples.sensors, self.samples.ids, self.samples.times, values)
-        return Measure(samples, 2 * (may_raise & (values == values)), least, self.duty)
+        return Measure(
+            self.samples.with_values(values), 2 * (may_raise & (values == values)), least, self.duty
+        )
 
 
+Measuring = Callable[[Temperatures], Measure]
+HEAT_MEASURES: dict[str, Measuring] = {}  # by rule
+
+
+def measures(rule: str) -> Callable[[Measuring], Measuring]:
+    return partial(HEAT_MEASURES.setdefault, rule)
+
+
+@measures("temperature")
 def _temperature(seen: Temperatures) -> Measure:
     return seen.measure(seen.samples.values, True, seen.least)
 
 
+@measures("rise")
 def _rise(seen: Temperatures) -> Measure:
     """Frost, a warm shed, sun and braking lift many boxes at once."""
     return seen.measure(seen.rise_k, seen.stands_out & ~seen.is_stuck, seen.least)
+
+
+@measures("axle_mate")
+def _axle_mate(seen: Temperatures) -> Measure:
+    return _compared(seen, seen.excess.mate_k)
+
+
+@measures("peers")
+def _peers(seen: Temperatures) -> Measure:
+    return _compared(seen, seen.excess.peers_k)
 
 
 def _compared(seen: Temperatures, excess_k: Floats) -> Measure:
@@ -64,28 +84,17 @@ def _compared(seen: Temperatures, excess_k: Floats) -> Measure:
     return seen.measure(excess_k, ~seen.is_stuck & ~seen.is_explained, seen.least)
 
 
+@measures("rise_rate")
 def _rise_rate(seen: Temperatures) -> Measure:
     above_k = np.where(np.isnan(seen.excess.peers_k), seen.excess.mate_k, seen.excess.peers_k)
     is_warm = np.where(
         np.isnan(seen.rise_k), seen.samples.values >= _RATE_ABOVE_C, seen.rise_k >= _RATE_ABOVE_AMBIENT_K
     )
     counts = np.where(np.isnan(above_k), is_warm, above_k >= _RATE_ABOVE_PEERS_K) & ~seen.is_explained
-    counts &= ~((seen.bogie_rate >= _SHARED * seen.rate) & (above_k < 2 * _RATE_ABOVE_PEERS_K))  # braking
+    counts &= ~((seen.bogie_rate >= SHARED * seen.rate) & (above_k < 2 * _RATE_ABOVE_PEERS_K))  # braking
     # One fault is one incident, so a warning stands for as long as the heat that came so fast.
-    return Measure(
-        seen.measure(seen.rate, counts, 0).samples,
-        2 * counts,
-        np.minimum(seen.least, above_k >= _RATE_ABOVE_PEERS_K),
-    )
-
-
-HEAT_MEASURES: dict[str, Callable[[Temperatures], Measure]] = {
-    "temperature": _temperature,
-    "rise": _rise,
-    "axle_mate": lambda seen: _compared(seen, seen.excess.mate_k),
-    "peers": lambda seen: _compared(seen, seen.excess.peers_k),
-    "rise_rate": _rise_rate,
-}
+    least = np.minimum(seen.least, above_k >= _RATE_ABOVE_PEERS_K)
+    return Measure(seen.samples.with_values(seen.rate), 2 * counts, least)
 
 
 def temperatures_of(
@@ -95,7 +104,7 @@ def temperatures_of(
     values = np.where(signal.trust == IMPOSSIBLE, np.nan, samples.values)
     window = batch.window["temperature_c"]
     window = window.where((window.values > COLDEST_C) & (window.values < BURNING_C))
-    excess = excess_of(values, *_by_minute(batch, window, signal), batch.layout)
+    excess = excess_of(values, *by_minute(batch, window, signal), batch.layout)
     rise_k, side_rise_k = values - signal.ambient_c, excess.side_c - signal.ambient_c
 
     # Slow sensors have no peers of their moment, so their residual stands in.
@@ -131,54 +140,19 @@ def temperatures_of(
         coolest_c = np.fmin.reduce(hold(heat.temperature_c, batch.times, LOOKBACK_S), axis=1)
         is_beyond_weather &= values - coolest_c[signal.rows] >= _STANDS_OUT_K
     return Temperatures(
-        Quantity(samples.sensors, samples.ids, samples.times, values),
-        rise_k,
-        rates,
-        low_median(batch.layout.neighbours(fastest), fewest=2)[cells],
-        excess,
-        ~(above_k < _STANDS_OUT_K) & ~(is_cool | is_dry | may_be_braking) | is_beyond_weather,
-        (is_ordinary & (is_changing | ~signal.running))
+        samples=samples.with_values(values),
+        rise_k=rise_k,
+        rate=rates,
+        bogie_rate=low_median(batch.layout.neighbours(fastest), fewest=2)[cells],
+        excess=excess,
+        stands_out=~(above_k < _STANDS_OUT_K) & ~(is_cool | is_dry | may_be_braking) | is_beyond_weather,
+        is_explained=(is_ordinary & (is_changing | ~signal.running))
         | np.isnan(excess.peers_k) & (above_k < _EXPLAINED_K)
         | is_dry,
-        signal.trust == STUCK,
-        np.maximum(2 * is_off, is_trending[cells] | is_warm),
-        duty.effort()[signal.ticks],
+        is_stuck=signal.trust == STUCK,
+        least=np.maximum(2 * is_off, is_trending[cells] | is_warm),
+        duty=duty.effort()[signal.ticks],
     )
-
-
-def vibration_measure(
-    rule: Rule, batch: Batch, signal: Signal, duty: Duty, has_baseline: Flags, is_copy: Flags
-) -> Measure:
-    """Track shakes the whole train, and a wheel both ends of its axle. The tables are steps by boxes."""
-    samples, cells, layout = signal.samples, (signal.rows, signal.columns), batch.layout
-    is_amplitude = rule.unit != ""
-    is_usable = (signal.trust != IMPOSSIBLE) if is_amplitude else (signal.trust == SOUND) & signal.running
-    values = np.where(is_usable, samples.values, np.nan)
-    may_raise = ~is_copy[cells]
-    if (values >= min(one.limit(rule.name).lowest for one in batch.classes)).any():
-        rows, columns, table = _by_minute(batch, batch.window[str(rule.feature)], signal)
-        mates = layout.neighbours(table)[rows, columns, 0]
-        others = np.fmax(low_median(table[:, layout.located], fewest=4)[rows], mates)
-        may_raise &= ~((others >= _SHARED * values) & has_baseline[cells] & layout.located[columns])
-    measured = Quantity(samples.sensors, samples.ids, samples.times, values)
-    return Measure(measured, 2 * may_raise, 0, duty.drive_rpm[signal.ticks])
-
-
-def _by_minute(batch: Batch, window: Quantity, signal: Signal) -> tuple[Ints, Ints, Floats]:
-    """The row and column of each sample in a table of the train's highest values, minute by minute.
-
-    A row also holds the minutes either side, so a change that all boxes share never singles out the one that
-    reported first or last.
-    """
-    columns = batch.columns(window.sensors)[window.ids]
-    own, theirs = np.ceil(signal.samples.times / MINUTE), np.ceil(window.times / MINUTE)[columns >= 0]
-    minutes = np.union1d(own, theirs)
-    table = np.full((len(minutes), len(batch.classes)), np.nan)
-    np.fmax.at(table, (np.searchsorted(minutes, theirs), columns[columns >= 0]), window.values[columns >= 0])
-    near, is_next = hold(table, minutes * MINUTE, LOOKBACK_S), np.diff(minutes) == 1
-    near[:-1][is_next] = np.fmax(near[:-1], table[1:])[is_next]
-    near[1:][is_next] = np.fmax(near[1:], table[:-1])[is_next]
-    return np.searchsorted(minutes, own), signal.columns, near
 
 
 def _rates(batch: Batch, window: Quantity, samples: Quantity, values: Floats) -> Floats:

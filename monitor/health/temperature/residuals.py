@@ -14,7 +14,10 @@ from monitor.core.arrays import Flags, Floats, hold, known_or, low_median
 from monitor.core.settings.schema import BearingClass
 from monitor.health.baseline import Baseline, expect, learn, new_baseline
 from monitor.health.batch import LOOKBACK_S, Batch
-from monitor.health.duty_heat import (
+from monitor.health.layout import QUORUM, UNEVEN_BRAKING, Layout
+from monitor.health.sensors import SOUND
+from monitor.health.signals import Signal, Signals
+from monitor.health.temperature.duty import (
     NOISE_K,
     SAMPLE_H,
     USUAL_SAMPLES,
@@ -23,9 +26,6 @@ from monitor.health.duty_heat import (
     expect_heat,
     learn_heat,
 )
-from monitor.health.layout import QUORUM, UNEVEN_BRAKING, Layout
-from monitor.health.sensors import SOUND
-from monitor.health.signals import Signal, Signals
 from monitor.health.trend import TrendBounds
 
 _FEWEST_SAMPLES = 3.0
@@ -154,26 +154,26 @@ def compare_heat(
     # After a night's stop, a bearing takes hours to show how warm it runs.
     warmed_rpm = np.minimum(signals.duty.effort(), 1.3 * signals.duty.lagged_rpm[:, -1])[ticks]
     return HeatResiduals(
-        temperature_c,
-        running_c - raw_k,
-        np.where(layout.has_quorum, running_c - peers_c, np.nan),
-        np.where(has_baseline, np.minimum(shared_k, raw_k - braking_k), np.nan),
-        shared_k,
-        np.sqrt(error_var),
-        np.where(is_ordinary & together, _ORDINARY_H, 0.0),
-        np.where(is_off | is_cooled, 0.0, warmed_rpm[:, None]),
-        bounds,
-        over_duty_k,
-        usual_rise_k,
-        train.usual_rise_k if is_known and train.duty.first_ambient_c is None else None,
-        is_slow,
-        reference_c,
-        raw_k,
-        line_var,
-        has_peers,
-        expected,
-        train_k,
-        alone,
+        temperature_c=temperature_c,
+        expected_c=running_c - raw_k,
+        above_side_k=np.where(layout.has_quorum, running_c - peers_c, np.nan),
+        residual_k=np.where(has_baseline, np.minimum(shared_k, raw_k - braking_k), np.nan),
+        shared_k=shared_k,
+        error_k=np.sqrt(error_var),
+        on_delay_h=np.where(is_ordinary & together, _ORDINARY_H, 0.0),
+        duty=np.where(is_off | is_cooled, 0.0, warmed_rpm[:, None]),
+        bounds=bounds,
+        over_duty_k=over_duty_k,
+        usual_rise_k=usual_rise_k,
+        usual_c=train.usual_rise_k if is_known and train.duty.first_ambient_c is None else None,
+        is_slow=is_slow,
+        reference_c=reference_c,
+        raw_k=raw_k,
+        line_var=line_var,
+        has_peers=has_peers,
+        train=expected,
+        train_k=train_k,
+        alone=alone,
     )
 
 
