@@ -28,6 +28,23 @@ class Location(NamedTuple):
         """The box on the same side of the bogie's other axle."""
         return Location(self.car, self.axle + (1 if self.axle % 2 else -1), self.side)
 
+    @property
+    def name(self) -> str:
+        return self.axle_name + "LR"[self.side]
+
+    @property
+    def axle_name(self) -> str:
+        """These three are the positions of the alarms on a wheel or a brake."""
+        return f"{self.car}-{self.axle}"
+
+    @property
+    def bogie_name(self) -> str:
+        return f"{self.car}-bogie{self.bogie}"
+
+    @property
+    def car_name(self) -> str:
+        return f"{self.car}-car"
+
 
 def locate(position: str, naming: Positions) -> Location | None:
     if standard := naming.names.get(position):

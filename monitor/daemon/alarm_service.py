@@ -16,13 +16,13 @@ from sqlite3 import Connection
 
 from msgspec.structs import replace
 
-from monitor.alarms.alarm import Alarm, Place
+from monitor.alarms.alarm import Alarm, Place, fingerprint
 from monitor.alarms.lifecycle import Phase
 from monitor.alarms.notices import notice_of
 from monitor.alarms.paging import Pager, RouteMemory
 from monitor.alarms.registry import AlarmRegistry, displaced
 from monitor.alarms.routes import by_name
-from monitor.core.events import AlarmEvent, Finding
+from monitor.core.events import AlarmEvent, Finding, Kind, Severity
 from monitor.core.settings.schema import Settings
 from monitor.store import alarms as store
 from monitor.store import deliveries
@@ -120,8 +120,12 @@ class AlarmService:
         self._writes.append(partial(store.move_history, moves=dict(moves)))
         return events + self._acted(moved, "moved", now)
 
-    def note(self, action: str, event: AlarmEvent) -> None:
+    def note(
+        self, action: str, bearing: Place, rule: str, text: str, by: str | None, note: str | None, now: float
+    ) -> None:
         """For the history alone: something that the crew did, which is no change of an alarm."""
+        names = fingerprint(str(now), bearing), now, *bearing, rule, Kind.CONDITION, Severity.ADVISORY
+        event = AlarmEvent(*names, "cleared", f"{' '.join(bearing)}: {text}", by=by, note=note)
         self._writes.append(partial(store.add_history, entry=HistoryEntry(action, event)))
 
     def tick(self, now: float) -> list[AlarmEvent]:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from time import monotonic
 
 from monitor.core.events import Severity
@@ -64,6 +64,11 @@ class Daemon:
     def is_choked(self) -> bool:
         """The disk refuses, and memory holds as much as it should."""
         return bool(self.commit_failure) and self.depot.unsaved_steps > _MOST_UNSAVED
+
+    async def catch_up(self, trains: Collection[str]) -> None:
+        """Fold these trains' waiting readings now."""
+        self.depot.fleet.catch_up(trains)
+        await self.folded(trains)
 
     async def folded(self, trains: Iterable[str]) -> None:
         """Wait until the crew's change to these trains shows."""
@@ -127,6 +132,11 @@ class Daemon:
             self.influx.wake()
         return True
 
+    def save_first(self, everything: bool = False) -> None:
+        """Before a crew's order, which must not be taken while nothing can be saved."""
+        if not self.commit(everything):
+            raise OperationError(f"nothing was changed, because {self.commit_failure}")
+
     async def close(self) -> None:
         """Save everything, and give the senders a moment to finish."""
         self._closing = True
@@ -150,7 +160,7 @@ class Daemon:
         if self.commit_failure:  # the next tick tries again
             connection.listen(max(self._waiting, readings) < _MOST_UNSAVED)
         elif (
-            self.depot.fleet.out.findings
+            self.depot.fleet.has_findings
             or connection.window.is_full
             or readings >= _ENOUGH_READINGS
             or self._waiting >= _ENOUGH_MESSAGES[is_v5]

@@ -8,21 +8,17 @@ from sqlite3 import Connection
 
 from msgspec import Struct, field
 
-from monitor.alarms.alarm import Place
 from monitor.core.readings import Reading
-from monitor.core.rules import HEAT_RULES, ON_EVERY_READING
-from monitor.core.settings.schema import BearingClass, Settings
+from monitor.core.settings.schema import Settings
 from monitor.core.visits import Visits
 from monitor.daemon.alarm_service import AlarmService
+from monitor.daemon.present_values import follow_values
 from monitor.daemon.receipts import Receipts
 from monitor.errors import OperationError
-from monitor.health.limits import grade_of
 from monitor.health.model_file import FleetModel
-from monitor.health.sensors import BURNING_C, HOTTEST_C
 from monitor.ingest.payloads import Decoder
 from monitor.ingest.windows import Windower
 from monitor.pipeline.fleet import Fleet
-from monitor.pipeline.output import Output
 from monitor.publish.lines import Lines
 from monitor.store import journal, lives
 from monitor.store.blocks import SavedBlocks, save_blocks
@@ -85,13 +81,14 @@ class Depot:
     def unsaved_steps(self) -> int:
         return self._unsaved.steps
 
-    def take(self, readings: list[Reading], arrival: float, receipts: Iterable[int] = ()) -> None:
+    def take(self, readings: list[Reading], arrival: float, receipts: Iterable[int] = ()) -> list[str]:
+        """Returns why any of them were dropped."""
         self._unsaved.entry.receipts += receipts
         if readings:
             self._unsaved.entry.arrivals.append((arrival, readings))
             self._unsaved.readings += len(readings)
             self._journal.touch({reading.train for reading in readings}, len(readings))
-            self._feed(readings, arrival)
+        return self._feed(readings, arrival)
 
     def save_too(self, trains: Iterable[str] = (), write: Callable[[Connection], None] | None = None) -> None:
         """Add to the next commit: trains changed by other means than readings, or any other write."""
@@ -123,56 +120,7 @@ class Depot:
             self.alarms.report(out.findings, now)
             # So the journal never holds a reading that would raise or clear an alarm a second time.
             self.save_too(finding.train for finding in out.findings)
-        self._follow_peaks(out, now)
-        self._follow_values(out, now)
-
-    def _follow_peaks(self, out: Output, now: float) -> None:
-        """An upload may end cool, so a fold's present values miss heat that came back under an answer."""
-        classes = self.settings, *self.settings.classes.values()
-        lowest_c, peaks = min(one.limit("temperature").lowest for one in classes), dict[Place, float]()
-        for point in out.temperatures:
-            if (value := point.temperature_c) is not None and lowest_c <= value < BURNING_C:
-                place = point.train, point.position
-                for alarm in self.alarms.registry.on(*place):
-                    is_answered = alarm.rule == "temperature" and alarm.heat and alarm.is_answered
-                    if is_answered and point.time > (alarm.cooled or alarm.since):
-                        peaks[place] = max(value, peaks.get(place, value))
-        for place, peak_c in peaks.items():
-            limit = self._limits(place).limit("temperature")
-            if limit.readings == 1 and grade_of(limit, peak_c, 0) == 2:
-                self.alarms.registry.measure(place, "temperature", peak_c)
-                self.alarms.follow_heat(place, peak_c, now, {"temperature", *self._over(place)})
-
-    def _follow_values(self, out: Output, now: float) -> None:
-        """Alarms get their present values, and those on heat the hottest that their box has just been."""
-        heat: dict[Place, list[float | None]] = {
-            (one.train, one.position): [] for one in out.findings if one.rule in HEAT_RULES
-        }
-        for train, verdict in out.standing:
-            place, value, is_own = (train, verdict.position), verdict.present, verdict.rule == "temperature"
-            if value is not None and not (is_own and value >= HOTTEST_C):
-                self.alarms.registry.measure(place, verdict.rule, value)
-            if verdict.rule in HEAT_RULES:
-                heat.setdefault(place, []).append(value if is_own else None)
-        for place, values in heat.items():
-            values.append(bearing.thermometer.value if (bearing := self.fleet.find(*place)) else None)
-            if possible := [value for value in values if value is not None and value < HOTTEST_C]:
-                self.alarms.follow_heat(place, max(possible), now, self._over(place))
-
-    def _over(self, place: Place) -> list[str]:
-        """The rules of the box's criticals on heat whose present value is at their critical limit."""
-        return [
-            alarm.rule
-            for alarm in self.alarms.registry.on(*place)
-            if alarm.heat
-            and alarm.rule in ON_EVERY_READING
-            and grade_of(self._limits(place).limit(alarm.rule), alarm.present or 0.0, 0) == 2
-        ]
-
-    def _limits(self, place: Place) -> BearingClass:
-        return self.settings.for_class(
-            bearing.bearing_class if (bearing := self.fleet.find(*place)) else None
-        )
+        follow_values(self.alarms, self.fleet, out, now)
 
     def work(self, now: float) -> bool:
         """A slice of the engine's folding. A fault of ours with one train must not stop the others."""
@@ -233,17 +181,17 @@ class Depot:
         if self.settings.influxdb and self.alarms.pending_events:
             self.outbox.add(OutboxLane.ALARMS, self.lines.alarms(self.alarms.pending_events))
 
-    def _feed(self, readings: list[Reading], arrival: float) -> None:
+    def _feed(self, readings: list[Reading], arrival: float) -> list[str]:
         """A fault of ours with one reading must cost neither its neighbours nor the next start."""
-        remaining = iter(readings)
+        remaining, failures = iter(readings), []
         while True:
             try:
                 self.fleet.take(remaining, arrival)
             except Exception as error:
                 log.debug("The engine failed on a reading", exc_info=True)
-                self.fleet.out.rejections.append(f"internal error on a reading, please report it: {error!r}")
+                failures.append(f"internal error on a reading, please report it: {error!r}")
             else:
-                return
+                return self.fleet.pop_rejections() + failures
 
     def _recover(self, now: float) -> None:
         for train in self._journal.trains():
@@ -256,9 +204,7 @@ class Depot:
                 if unseen := [reading for reading in readings if saved_at.get(reading.train, 0) < number]:
                     self._journal.touch({reading.train for reading in unseen}, len(unseen), number)
                     self._feed(unseen, arrival)
-            # These were queued the first time.
-            out = self.fleet.out
-            out.temperatures, out.vibrations, out.rejections, out.remarks = [], [], [], []
+            self.fleet.drop_points()
         self.fleet.resume(now)
         self.collect(now)
 

@@ -75,12 +75,11 @@ class Intake:
             depot.save_too(write=partial(retained.save, checksums=checksums))
         depot.receipts.keep(receipts)
         arrival = self._clock.arrival(readings) if readings else now
-        depot.take(readings, arrival, receipts)
+        dropped = depot.take(readings, arrival, receipts)
         self.readings += len(readings)
-        for cause in depot.fleet.out.rejections:
+        for cause in dropped:
             self._reject(cause)
             self.overflow = monotonic(), cause
-        depot.fleet.out.rejections.clear()
         for waveform in waveforms:
             self.diagnoses.offer(waveform, arrival)
 

@@ -91,11 +91,11 @@ async def run_folds(daemon: Daemon) -> None:
         await asyncio.sleep(_FOLD_TICK_S)
         committed = monotonic()
         while not daemon.is_choked and depot.work(daemon.clock.now()):
-            if depot.fleet.out.findings or monotonic() - committed > _FOLD_COMMIT_S:
+            if depot.fleet.has_findings or monotonic() - committed > _FOLD_COMMIT_S:
                 daemon.commit()
                 committed = monotonic()
             await asyncio.sleep(0.001)
-        if depot.fleet.out.findings:
+        if depot.fleet.has_findings:
             daemon.commit()
 
 

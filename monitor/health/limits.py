@@ -11,10 +11,10 @@ from monitor.core.events import Severity, Verdict
 from monitor.core.rules import Rule
 from monitor.core.settings.schema import Limit
 from monitor.health.batch import Batch
-from monitor.health.verdicts import GRADES
+from monitor.health.verdicts import GRADES, LIKE_DUTY
 from monitor.steps.samples import Quantity
 
-_LIKE_DUTY = {"heat": 0.7, "vibration": 0.9}
+_LIKE_DUTY_BY_SIGN = {"heat": LIKE_DUTY, "vibration": 0.9}
 _DUTY_MEMORY = 0.02
 
 
@@ -109,7 +109,10 @@ def _follow(
     elif grade == state.grade > 0 and duty:
         state.duty += (duty - state.duty) * _DUTY_MEMORY
     elif grade < state.grade:
-        if limit.lowest < np.inf and not 0 < duty >= _LIKE_DUTY.get(rule.sign or "", 0.0) * state.duty:
+        if (
+            limit.lowest < np.inf
+            and not 0 < duty >= _LIKE_DUTY_BY_SIGN.get(rule.sign or "", 0.0) * state.duty
+        ):
             return
         grade = min(max(grade, least), state.grade)
     rises = grade > state.grade

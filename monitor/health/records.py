@@ -10,7 +10,7 @@ from monitor.health.fittings import CarriedState, Fitting, Records
 from monitor.health.sensors import SensorState
 from monitor.health.state import BearingState, TrainState, pack_state, unpack_bearing
 from monitor.health.temperature.residuals import BoxHeatModel
-from monitor.health.vibration.causes import BoxResiduals, axle_name
+from monitor.health.vibration.causes import BoxResiduals
 from monitor.health.vibration.residuals import ChannelModel
 from monitor.steps.samples import pack, unpack
 
@@ -37,8 +37,8 @@ def apply_records(
         elif position in state.boxes:
             _rebase(state, position)
         if location := locate(position, naming):
-            state.wheels.pop(axle_name(location), None)
-            state.standing.by_position.get(axle_name(location), {}).pop("wheel", None)
+            state.wheels.pop(location.axle_name, None)
+            state.standing.by_position.get(location.axle_name, {}).pop("wheel", None)
         cause = "the bearing was replaced." if at else "its baseline is being learned again."
         ended += [
             Verdict(time, *name, None, cause) for name in sorted(before.keys() - state.standing.verdicts())

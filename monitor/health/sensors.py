@@ -26,7 +26,7 @@ DEAD_RMS = 1e-6
 HOTTEST_C = 600.0  # open thermocouples and RTDs read 850 and more
 _WARM_C = 80.0
 _JUMP_K, _FASTEST_K_PER_S = 30.0, 1.0
-_SHORT_FALL_K, _AT_AIR_K, OFF_AIR_K = 20.0, 3.0, 8.0
+_SHORT_FALL_K, AT_AIR_K, OFF_AIR_K = 20.0, 3.0, 8.0
 _FLOOR_C, _AMBIENT_FALL_K = -39.5, 30.0  # many sensors fail to the bottom of their range
 _AT_REST_G = 0.02
 _BAD_READINGS = 3
@@ -111,7 +111,7 @@ def _check_temperature(
         impossible = not 0 < value <= HOTTEST_C or (jumped and value - change_k < _WARM_C and not climbs)
     # A shorted thermocouple reads the air at the short. No bearing cools to that so soon, or in motion.
     too_soon = elapsed_s <= (HOUR if running else 15 * MINUTE)
-    falls_to_air = change_k <= -_SHORT_FALL_K and too_soon and abs(value - ambient_c) < _AT_AIR_K
+    falls_to_air = change_k <= -_SHORT_FALL_K and too_soon and abs(value - ambient_c) < AT_AIR_K
     if (falls_to_air or sensor.reads_air) and ambient_c == ambient_c:
         sensor.air_c = ambient_c  # so that heat is believed again even if the ambient is lost
     sensor.reads_air = falls_to_air or (sensor.reads_air and value - sensor.air_c <= OFF_AIR_K)

@@ -17,7 +17,7 @@ from monitor.steps.operation import CADENCE_GAPS
 from monitor.steps.samples import SensorName
 from monitor.times import HOUR, MINUTE
 
-_MISSED_READINGS = 3
+MISSED_READINGS = 3
 _FEWEST_GAPS = 4
 _SLOW_S = 1.5 * HOUR
 _SLOW_QUIET_S, _UNKNOWN_QUIET_S = 24 * HOUR, 36 * HOUR  # a battery sensor may wake only once a day
@@ -137,4 +137,4 @@ def _learn(cadence: Cadence, times: Floats) -> None:
 
 
 def _allowed(gaps_s: list[float]) -> float:
-    return max(_MISSED_READINGS * gaps_s[-1], _SLOW_QUIET_S if gaps_s[-1] > _SLOW_S else 0.0)
+    return max(MISSED_READINGS * gaps_s[-1], _SLOW_QUIET_S if gaps_s[-1] > _SLOW_S else 0.0)

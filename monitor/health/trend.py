@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from monitor.health.verdicts import LIKE_DUTY
 from monitor.models.cusum import Cusum, Spikes
 
 _FALSE_ONSETS_PER_H = 4e-6  # a tenth in 1,000 bearing-days
@@ -20,7 +21,6 @@ _SPARSE_H = 2.0  # readings this far apart cannot wait for a median
 _FEWEST_READINGS, _FEWEST_SPIKY = 2.5, 3.5  # otherwise, no fewer than this make the evidence
 _CALM_READINGS, _CALM_H = 30, 48.0  # either will do
 _FALL_SHARE = 0.5  # of the limit that raised it
-_LIKE_DUTY = 0.7
 _FIRST_READINGS, _FIRST_H = 3, 3.0
 
 
@@ -85,7 +85,7 @@ def follow_trend(
             trend.above_h, trend.readings = 0.0, 0
             followed.append(TrendPoint(level, False, 0, False))
             continue
-        if level > threshold or not trend.degrading or duty > _LIKE_DUTY * trend.duty:
+        if level > threshold or not trend.degrading or duty > LIKE_DUTY * trend.duty:
             _weigh(
                 trend,
                 Observation(residual, error, clock_h, on_delay_h, duty),
@@ -95,7 +95,7 @@ def follow_trend(
                 spikes,
             )
         # A worn bearing is no better for a cold morning or a slow stretch.
-        is_light = trend.degrading and duty <= _LIKE_DUTY * trend.duty and not bounds.is_spiky
+        is_light = trend.degrading and duty <= LIKE_DUTY * trend.duty and not bounds.is_spiky
         level = trend.level = max(level, before) if is_light else level
         followed.append(
             TrendPoint(level, trend.degrading, trend.grade, trend.degrading or cusum.evidence > 0)

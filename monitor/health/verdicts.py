@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from monitor.core.events import Severity, Verdict, rank
 
 GRADES = (None, Severity.WARNING, Severity.CRITICAL)
+LIKE_DUTY = 0.7  # of the duty that raised an alarm; a calm reading under less proves nothing
 
 AlarmName = tuple[str, str]  # position and rule
 

@@ -4,13 +4,11 @@ import zlib
 
 from msgspec import Struct, msgpack
 
-from monitor.alarms.told import tell
 from monitor.core.events import Severity, Verdict
 from monitor.core.positions import locate
 from monitor.core.rules import RULES
 from monitor.health.vibration import defect_lines
 from monitor.health.vibration.defect_lines import Analysis
-from monitor.pipeline.findings import finding
 from monitor.pipeline.fleet import Fleet
 from monitor.pipeline.train import Bearing
 
@@ -54,8 +52,7 @@ def add_analysis(fleet: Fleet, bearing: Bearing, analysis: Analysis, spectrum: S
     own.trend = defect_lines.kept([*own.trend, analysis])
     if own.latest is None or (spectrum.time, spectrum.channel) > (own.latest.time, own.latest.channel):
         own.latest = spectrum
-    fleet.blocks(bearing.train).put(_kind(bearing), 0.0, zlib.compress(msgpack.encode(own), 1))
-    fleet.out.changed.add(bearing.train)
+    fleet.put_block(bearing.train, _kind(bearing), 0.0, zlib.compress(msgpack.encode(own), 1))
 
 
 def axle_diameter_m(fleet: Fleet, bearing: Bearing, until: float = float("inf")) -> float | None:
@@ -74,8 +71,7 @@ def judge_lines(fleet: Fleet, bearing: Bearing) -> None:
     others = (analyses_of(fleet, other).trend for other in _neighbours(fleet, bearing))
     if is_told:
         ratio = trend[-1].ratios[defect_lines.PARTS.index(rise.part)]
-        present = Verdict(trend[-1].time, bearing.position, RULE, None, "", present=ratio)
-        fleet.out.standing.append((bearing.train, present))
+        fleet.note_present(bearing, RULE, trend[-1].time, ratio)
     if is_told or defect_lines.is_copy(rise.part, trend, others):
         return
     fleet.name_damage(bearing, rise.part)
@@ -84,18 +80,16 @@ def judge_lines(fleet: Fleet, bearing: Bearing) -> None:
         f"the envelope at a defect frequency stands at {rise.ratio:.1f} times the noise beside it{usual}."
         f" {RULES[RULE].action(Severity.WARNING)}"
     )
-    _tell(fleet, bearing, Verdict(rise.time, bearing.position, RULE, Severity.WARNING, message, rise.ratio))
+    fleet.tell(
+        fleet.trains[bearing.train],
+        Verdict(rise.time, bearing.position, RULE, Severity.WARNING, message, rise.ratio),
+    )
 
 
 def clear_lines(fleet: Fleet, bearing: Bearing, time: float, why: str) -> None:
     if RULE in fleet.trains[bearing.train].standing_at(bearing.position):
-        _tell(fleet, bearing, Verdict(time, bearing.position, RULE, None, why))
+        fleet.tell(fleet.trains[bearing.train], Verdict(time, bearing.position, RULE, None, why))
         bearing.damaged_part = None
-
-
-def _tell(fleet: Fleet, bearing: Bearing, verdict: Verdict) -> None:
-    train = fleet.trains[bearing.train]
-    fleet.out.findings.append(finding(train, tell(train.told_of(bearing.position, RULE), verdict, False)))
 
 
 def _neighbours(fleet: Fleet, bearing: Bearing, same_axle: bool = False) -> list[Bearing]:

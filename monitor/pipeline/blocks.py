@@ -43,5 +43,8 @@ class Blocks:
         for time in times:
             self.put(kind, time, None)
 
+    def delete_all(self, kind: str) -> None:
+        self.delete(kind, self.times(kind))
+
     def mark_saved(self) -> None:
         self.changes, self.changed_bytes = {}, 0

@@ -71,7 +71,7 @@ def rebuild(train: Train, blocks: Blocks, priors: Priors) -> Iterator[None]:
             if one.severity and one.since <= train.sealed:
                 carry_alarm(state, position, rule, one.severity, one.message, one.since)
     state.time = train.sealed
-    blocks.delete(CHECKPOINTS, blocks.times(CHECKPOINTS))
+    blocks.delete_all(CHECKPOINTS)
     blocks.put(CHECKPOINTS, _BASE, pack_state(state))
 
 
@@ -112,9 +112,10 @@ def seal(train: Train, blocks: Blocks, state: TrainState, settings: Settings, un
 def restart(train: Train, blocks: Blocks, state: TrainState, settings: Settings, time: float) -> None:
     """A clock has been put back. All that is known is sealed, and the train's time goes on from `time`."""
     set_clock(state, time)
-    blocks.delete(CHECKPOINTS, blocks.times(CHECKPOINTS))
+    blocks.delete_all(CHECKPOINTS)
     seal(train, blocks, state, settings, inf)
-    train.oldest = train.time = train.folded_until = train.schedule.published = time
+    train.oldest = train.time = train.folded_until = time
+    train.schedule.restart(time)
     train.rebases = [one for one in train.rebases if one[0] < time]
     for fittings in train.records().fittings.values():
         for fitting in fittings[1:]:

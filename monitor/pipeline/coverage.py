@@ -7,9 +7,10 @@ from msgspec import Struct
 
 from monitor.core.events import WHOLE_TRAIN, Severity, Verdict
 from monitor.core.settings.schema import Settings
+from monitor.health.silence import MISSED_READINGS
 from monitor.times import DAY, HOUR, MINUTE
 
-_MISSED_READINGS = 3
+_OUT_KMH = 30.0
 _MEMORY_S = 30 * DAY
 
 
@@ -22,6 +23,11 @@ class Coverage(Struct, omit_defaults=True, gc=False):
     usual_s: float = 0.0  # between one sensor's readings
     is_parked: bool = False
     is_out: bool = False  # faster than it moves in a depot
+
+
+def note_fold(coverage: Coverage, usual_s: float, is_parked: bool, kmh: float) -> None:
+    coverage.usual_s, coverage.is_parked = usual_s, is_parked
+    coverage.is_out = not is_parked and not 0 < kmh < _OUT_KMH
 
 
 def hear(coverage: Coverage, settings: Settings, now: float, is_late: bool) -> Verdict | None:
@@ -64,8 +70,8 @@ def kind_of(coverage: Coverage, settings: Settings) -> str:
 
 
 def _allowed_s(coverage: Coverage, settings: Settings) -> float:
-    # A habit is known only to the minute.
-    return max(settings.silence or 0.0, _MISSED_READINGS * coverage.usual_s * (coverage.usual_s > MINUTE))
+    # A cadence is known only to the minute.
+    return max(settings.silence or 0.0, MISSED_READINGS * coverage.usual_s * (coverage.usual_s > MINUTE))
 
 
 def _change(coverage: Coverage, now: float, severity: Severity | None, message: str) -> Verdict | None:

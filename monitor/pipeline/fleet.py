@@ -14,17 +14,16 @@ from monitor.health.fittings import Fitting
 from monitor.health.model_file import FleetModel
 from monitor.health.prior import Priors
 from monitor.health.records import Departure
-from monitor.pipeline import checkpoints, coverage, intake
+from monitor.pipeline import checkpoints, coverage, timing
 from monitor.pipeline.blocks import Blocks, BlockStore
 from monitor.pipeline.findings import finding
 from monitor.pipeline.fold_queue import FoldQueue
 from monitor.pipeline.folding import FoldProgress, TrainSteps, check_at_once, fold_train, open_steps
 from monitor.pipeline.intake import Inbox, intake_limits
 from monitor.pipeline.output import Output
-from monitor.pipeline.schedule import LATE_S, FoldRequest, fold_by, note_arrival
-from monitor.pipeline.train import Bearing, Train, life_number
-from monitor.steps.clocks import AHEAD_S, EARLIEST, PUT_BACK_S, SensorStatus, believable, was_put_back
-from monitor.steps.samples import Collector
+from monitor.pipeline.schedule import LATE_S, FoldRequest
+from monitor.pipeline.train import Bearing, Train, next_fitting
+from monitor.steps.clocks import AHEAD_S, EARLIEST, PUT_BACK_S, SensorStatus, believable
 from monitor.steps.slots import INSTANT_S
 from monitor.times import DAY, HOUR, iso
 
@@ -41,10 +40,11 @@ class Fleet:
     ) -> None:
         self.trains: dict[str, Train] = {}
         self.bearing_count = 0
-        self.out = Output()
+        self._out = Output()
         self.settings, self.priors = settings, Priors(settings, model, visits)
         self._saved = saved
-        self._levels = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
+        self._rejections: list[str] = []
+        self._limits = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
         self._inboxes: dict[str, Inbox] = {}
         self._queue = FoldQueue()
         self._unplaced: dict[str, Inbox] = {}
@@ -52,7 +52,7 @@ class Fleet:
     def reconfigure(self, settings: Settings, model: FleetModel, visits: Visits | None = None) -> None:
         """Every bearing keeps its age and history, and gets its latest health again."""
         self.settings, self.priors = settings, Priors(settings, model, visits)
-        self._levels = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
+        self._limits = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
         for bearing in self.bearings():
             self.classify(bearing)
         for train in self.trains.values():
@@ -68,11 +68,9 @@ class Fleet:
             self._queue.waiting[train.name] = inbox
 
     def resume(self, now: float) -> None:
-        """After a start. The rest of an upload may be waiting at the broker, so its pause counts from now."""
-        for schedule in (inbox.train.schedule for inbox in self._queue.waiting.values()):
-            schedule.since = schedule.heard = schedule.looked = now
-            if schedule.is_late:
-                schedule.late_at = now
+        """After a start."""
+        for inbox in self._queue.waiting.values():
+            inbox.train.schedule.resume(now)
 
     def remove(self, name: str) -> None:
         self.bearing_count -= len(self.trains.pop(name).bearings)
@@ -91,14 +89,6 @@ class Fleet:
         assigned = self.settings.assignment(bearing.train, bearing.position)
         bearing.fitting.bearing_class = bearing.stated_class or assigned.bearing_class
 
-    def new_bearing(self, name: str, position: str, time: float, age_h: float = 0.0) -> Bearing:
-        """For a position that has none. It is not yet installed."""
-        earlier = self.trains[name].vacant.get(position, []) if name in self.trains else []
-        since = max(earlier[-1].time, time - INSTANT_S) + INSTANT_S / 2 if earlier else 0.0
-        return Bearing(
-            name, position, [*earlier, Fitting(since, life_number(name, position, len(earlier)), age_h)], time
-        )
-
     def install(self, bearing: Bearing) -> None:
         """Put a bearing at its position, in place of any that was there."""
         if bearing.train not in self.trains:
@@ -109,85 +99,55 @@ class Fleet:
         train.vacant.pop(bearing.position, None)
         self.classify(bearing)
 
+    def vacate(self, bearing: Bearing, time: float) -> None:
+        """Leave its position empty."""
+        self.trains[bearing.train].vacate(bearing.position, time)
+        self.bearing_count -= 1
+
     def take(self, readings: Iterable[Reading], arrival: float) -> None:
-        out, horizon, inbox = self.out, arrival + AHEAD_S, None
+        out, inbox = self._out, None
         for reading in readings:
             if inbox is None or reading.train != inbox.train.name:
                 if (inbox := self._hear(reading, arrival)) is None:
                     continue
                 train = inbox.train
-            temperature_c, has_vibration, time = reading.temperature_c, reading.has_vibration, reading.time
-            bearing = None
-            if temperature_c is not None or has_vibration:
-                bearing = train.bearings.get(reading.position) or self._meet_bearing(reading, train, arrival)
-                has_vibration = (
-                    has_vibration and bearing is not None and self._has_channel(bearing, reading.channel)
-                )
-                if bearing is None or (temperature_c is None and not has_vibration):
-                    continue
-            sensor = (
-                train.context
-                if bearing is None
-                else bearing.channels[reading.channel]
-                if temperature_c is None
-                else bearing.thermometer
-            )
-
-            # The usual case needs no thought: a time of the sensor's own, with no clock in doubt.
-            is_placed = True
-            if (
-                time is None
-                or not EARLIEST < time <= horizon >= train.time
-                or time == sensor.time
-                or time < sensor.time - PUT_BACK_S
-                or (bearing and bearing.wrong_times)
-            ):
-                time, is_placed = self._time_of(inbox, bearing, sensor, reading, arrival)
-            if time <= train.oldest and is_placed:
-                is_placed = False
-                out.remarks.append(
-                    f"{train.name!r} has a reading of {iso(time)}, older than wear.backlog: "
-                    "it is stored and checked, but not modelled"
-                )
-            if not is_placed:
-                self._unplaced[train.name] = inbox
-            elif time > train.time and time >= arrival - LATE_S and not sensor.lag_s:
-                train.time, train.is_timed = time, time == reading.time
-            else:
-                intake.note_time(train, sensor, time, arrival)
-                if time > train.time:
-                    train.time, train.is_timed = time, time == reading.time
-
-            if reading.has_context:
-                intake.take_context(
-                    inbox, reading, time, arrival, inbox.samples if is_placed else inbox.unplaced
-                )
-            if bearing is None:
-                sensor.time = max(sensor.time, time)
+            temperature_c, has_vibration = reading.temperature_c, reading.has_vibration
+            if temperature_c is None and not has_vibration:
+                time, is_placed = self._place(inbox, None, train.context, reading, arrival)
+                train.context.time = max(train.context.time, time)
                 continue
-            levels = self._levels.get(bearing.fittings[-1].bearing_class) or self._levels[None]
+
+            bearing = train.bearings.get(reading.position) or self._meet_bearing(reading, train, arrival)
+            if bearing is None:
+                continue
+            has_vibration = has_vibration and self._has_channel(bearing, reading.channel)
+            if temperature_c is None and not has_vibration:
+                continue
+            sensor = bearing.channels[reading.channel] if temperature_c is None else bearing.thermometer
+            time, is_placed = self._place(inbox, bearing, sensor, reading, arrival)
             if time < bearing.start and is_placed and len(bearing.fittings) == 1:
                 bearing.start = time
+
+            limits = self._limits.get(bearing.fittings[-1].bearing_class) or self._limits[None]
             if temperature_c is not None:
-                point, found = intake.take_temperature(
-                    inbox, bearing, levels, temperature_c, time, arrival, is_placed
+                point, found = inbox.take_temperature(
+                    bearing, limits, temperature_c, time, arrival, is_placed
                 )
                 out.temperatures.append(point)
                 if found:
                     out.findings.append(found)
-                if temperature_c >= levels.calm_c and time >= sensor.time:
-                    present = Verdict(time, bearing.position, "temperature", None, "", present=temperature_c)
-                    out.standing.append((train.name, present))
+                if temperature_c >= limits.calm_c and time >= sensor.time:
+                    self.note_present(bearing, "temperature", time, temperature_c)
             if has_vibration:
                 if temperature_c is not None and is_placed:
-                    intake.note_time(train, bearing.channels[reading.channel], time, arrival)
+                    timing.note_time(train, bearing.channels[reading.channel], time, arrival)
                 out.vibrations.append(
-                    intake.take_vibration(inbox, bearing, levels, reading, time, arrival, is_placed)
+                    inbox.take_vibration(bearing, limits, reading, time, arrival, is_placed)
                 )
 
     def work(self, now: float) -> bool:
         """Fold one batch of one train, the most pressing first. False if nothing is due."""
-        self.out.findings += self._queue.look(self.priors, now)
+        self._out.findings += self._queue.look(self.priors, now)
         return self._advance(now)
 
     @property
@@ -201,7 +161,7 @@ class Fleet:
         """Fold all that waits, without waiting for more."""
         while self._queue.names():
             for inbox in list(self._queue.waiting.values()):
-                inbox.train.schedule.late_at = 0.0
+                inbox.train.schedule.end_upload()
                 self._queue.make_due(inbox)
             while self._advance(now):
                 pass
@@ -210,12 +170,10 @@ class Fleet:
         """Something other than a reading has changed the train from this time on."""
         train.dirty_from = min(train.dirty_from, since)
         if since < train.sealed:
-            self.blocks(train.name).delete(
-                checkpoints.CHECKPOINTS, self.blocks(train.name).times(checkpoints.CHECKPOINTS)
-            )
+            self.blocks(train.name).delete_all(checkpoints.CHECKPOINTS)
             train.dirty_from = train.sealed + INSTANT_S
         self._queue.make_due(self._inboxes[train.name])
-        self.out.changed.add(train.name)
+        self._out.changed.add(train.name)
 
     def catch_up(self, names: Iterable[str]) -> None:
         """Fold these trains' waiting readings now."""
@@ -231,12 +189,18 @@ class Fleet:
         for name, train in self.trains.items():
             if not self.settings.trains or name in self.settings.trains:
                 train.coverage.unheard_s += listened_s
-                if (
-                    train.bearings
-                    and not len(self._inboxes[name].samples)
-                    and not self._queue.is_running(name)
-                ):
-                    self._tell(train, coverage.judge(train.coverage, self.settings, now))
+                if train.bearings and not self._inboxes[name].unfiled() and not self._queue.is_running(name):
+                    self._tell_coverage(train, coverage.judge(train.coverage, self.settings, now))
+
+    def tell(self, train: Train, verdict: Verdict) -> None:
+        """For what is found outside the fold."""
+        told = train.told_of(verdict.position, verdict.rule)
+        self._out.findings.append(finding(train, tell(told, verdict, past=False)))
+
+    def note_present(self, bearing: Bearing, rule: str, time: float, value: float) -> None:
+        """The latest value of what the rule watches."""
+        present = Verdict(time, bearing.position, rule, None, "", present=value)
+        self._out.standing.append((bearing.train, present))
 
     def name_damage(self, bearing: Bearing, part: str) -> None:
         if bearing.damaged_part != part:
@@ -248,15 +212,19 @@ class Fleet:
         for rule, told in sorted(train.standing_at(bearing.position).items()):
             if rule in rules:
                 verdict = Verdict(told.time, bearing.position, rule, told.severity, told.message)
-                self.out.findings.append(finding(train, Update(verdict, told.past)))
+                self._out.findings.append(finding(train, Update(verdict, told.past)))
 
     def blocks(self, name: str) -> Blocks:
         """With every reading so far filed in them."""
         return self._inboxes[name].filed(self.settings)
 
+    def put_block(self, name: str, kind: str, time: float, blob: bytes) -> None:
+        self.blocks(name).put(kind, time, blob)
+        self._out.changed.add(name)
+
     def heavy_trains(self, size_bytes: int) -> list[str]:
         """Those whose unsaved blocks have grown past this size."""
-        names = self._queue.names() | self.out.changed
+        names = self._queue.names() | self._out.changed
         return [
             name
             for name in names
@@ -267,16 +235,28 @@ class Fleet:
         blocks = self.blocks(name)
         return TrainSteps(blocks, open_steps(self.trains[name], blocks, self.priors))
 
+    @property
+    def has_findings(self) -> bool:
+        return bool(self._out.findings)
+
+    def pop_rejections(self) -> list[str]:
+        """Why readings were dropped, since the last call."""
+        rejections, self._rejections = self._rejections, []
+        return rejections
+
+    def drop_points(self) -> None:
+        """The readings so far have been taken once before, and their points stored."""
+        self._out.temperatures, self._out.vibrations, self._out.remarks = [], [], []
+
     def drain(self, now: float) -> Output:
         while self._unplaced:
             inbox = self._unplaced.pop(next(iter(self._unplaced)))
-            samples, inbox.unplaced = inbox.unplaced.samples(), Collector()
-            if len(samples):
+            if len(samples := inbox.pop_unplaced()):
                 span = float(samples.times[0]), float(samples.times[-1])
-                self.out.findings += check_at_once(
+                self._out.findings += check_at_once(
                     inbox.train, self.blocks(inbox.train.name), self.priors, samples, *span, now
                 )
-        out, self.out = self.out, Output()
+        out, self._out = self._out, Output()
         return out
 
     def _hear(self, reading: Reading, arrival: float) -> Inbox | None:
@@ -286,25 +266,54 @@ class Fleet:
             self.restore(Train(reading.train))
         inbox = self._queue.waiting[reading.train] = self._inboxes[reading.train]
         train = inbox.train
-        note_arrival(train.schedule, arrival)
+        train.schedule.note_arrival(arrival)
         if train.coverage.unheard_s:
             is_late = (reading.time or arrival) < arrival - LATE_S
-            self._tell(train, coverage.hear(train.coverage, self.settings, arrival, is_late))
-        if len(inbox.samples) > _MOST_UNFILED:
+            self._tell_coverage(train, coverage.hear(train.coverage, self.settings, arrival, is_late))
+        if inbox.unfiled() > _MOST_UNFILED:
             self.blocks(train.name)
         return inbox
+
+    def _place(
+        self, inbox: Inbox, bearing: Bearing | None, sensor: SensorStatus, reading: Reading, arrival: float
+    ) -> tuple[float, bool]:
+        """Takes in the reading's context. Returns its time, and whether it has a place in the steps."""
+        train, time, is_placed = inbox.train, reading.time, True
+        # The usual case needs no thought: a time of the sensor's own, with no clock in doubt.
+        if (
+            time is None
+            or not EARLIEST < time <= arrival + AHEAD_S >= train.time
+            or time == sensor.time
+            or time < sensor.time - PUT_BACK_S
+            or (bearing and bearing.wrong_times)
+        ):
+            time, is_placed = self._time_of(inbox, bearing, sensor, reading, arrival)
+        if time <= train.oldest and is_placed:
+            is_placed = False
+            self._out.remarks.append(
+                f"{train.name!r} has a reading of {iso(time)}, older than wear.backlog: "
+                "it is stored and checked, but not modelled"
+            )
+        if not is_placed:
+            self._unplaced[train.name] = inbox
+        elif time <= train.time or time < arrival - LATE_S or sensor.lag_s:
+            timing.note_time(train, sensor, time, arrival)
+        if is_placed and time > train.time:
+            train.time, train.is_timed = time, time == reading.time
+        if reading.has_context:
+            inbox.take_context(reading, time, arrival, is_placed)
+        return time, is_placed
 
     def _time_of(
         self, inbox: Inbox, bearing: Bearing | None, sensor: SensorStatus, reading: Reading, arrival: float
     ) -> tuple[float, bool]:
         train, is_placed = inbox.train, True
         if bearing:
-            time, is_placed, findings = intake.time_of(train, bearing, sensor, reading, arrival)
-            self.out.findings += findings
-        elif reading.time is not None and believable(reading.time, arrival, train.time):
-            time = arrival if was_put_back(sensor, reading.time, arrival) else reading.time
+            time, is_placed, verdict = timing.time_of_bearing(train, bearing, sensor, reading, arrival)
+            if verdict:
+                self.tell(train, verdict)
         else:
-            time = train.time if train.schedule.is_late and arrival - train.time > DAY else arrival
+            time = timing.time_of_context(train, reading, arrival)
         if is_placed and train.time > arrival + AHEAD_S and abs(time - arrival) <= AHEAD_S:
             if time != reading.time and train.is_timed and bearing is None:
                 return train.time, True  # it is our own clock that is behind
@@ -330,7 +339,7 @@ class Fleet:
         return folded is not None
 
     def _collect(self, train: Train, result: FoldProgress) -> None:
-        out = self.out
+        out = self._out
         out.changed.add(train.name)
         out.findings += result.findings
         out.temperatures += result.rises
@@ -344,32 +353,25 @@ class Fleet:
         _, fitting, carried = departure
         if fitting.life and fitting.left != carried:
             fitting.left = carried
-            self.out.departures.append((train.name, departure))
+            self._out.departures.append((train.name, departure))
             self._pass_on(fitting)
 
     def _pass_on(self, ended: Fitting) -> None:
         """The wear goes to the bearing's next position, whose train is then folded again."""
-        later = [
-            (fitting.time, train.name, position, fitting)
-            for train in self.trains.values()
-            for position, own in train.records().fittings.items()
-            for fitting in own
-            if fitting.life == ended.life and fitting.is_used and fitting.time > ended.time
-        ]
-        if later and ended.left:
-            time, name, position, fitting = min(later, key=lambda one: one[0])
+        if ended.left and (later := next_fitting(self.trains.values(), ended)):
+            name, position, fitting = later
             fitting.brought = ended.left
             if (
                 (bearing := self.find(name, position))
                 and bearing.fitting is fitting
-                and bearing.health_time <= time
+                and bearing.health_time <= fitting.time
             ):
                 bearing.watched_h = ended.left.watched_h
-            self.fold_again(self.trains[name], time)
+            self.fold_again(self.trains[name], fitting.time)
 
-    def _tell(self, train: Train, verdict: Verdict | None) -> None:
+    def _tell_coverage(self, train: Train, verdict: Verdict | None) -> None:
         if verdict and (told := train.told_of(WHOLE_TRAIN, verdict.rule)).severity is not verdict.severity:
-            self.out.findings.append(finding(train, tell(told, verdict, False)))
+            self.tell(train, verdict)
             told.time = min(told.time, train.time)
 
     def _meet_bearing(self, reading: Reading, train: Train, arrival: float) -> Bearing | None:
@@ -377,16 +379,15 @@ class Fleet:
             return None
         start = reading.time if reading.time and believable(reading.time, arrival, train.time) else arrival
         age_h = self.settings.assignment(train.name, reading.position).age / HOUR
-        bearing = self.new_bearing(train.name, reading.position, start, age_h)
+        bearing = train.new_bearing(reading.position, start, age_h)
         self.install(bearing)
-        train.schedule.shows_open_step = True  # its first health does not wait for the end of the step
-        fold_by(train.schedule, arrival + 2.0)
+        train.schedule.show_first_health(arrival)
         return bearing
 
     def _has_room(self, count: int, reading: Reading) -> bool:
         most = self.settings.capacity.bearings
         if count >= most:
-            self.out.rejections.append(
+            self._rejections.append(
                 f"{reading.train!r} {reading.position!r} is past capacity.bearings ({most})"
             )
         return count < most
@@ -398,5 +399,5 @@ class Fleet:
             bearing.channels[channel] = SensorStatus()
             return True
         name = f"channel {channel!r} of {bearing.train!r} {bearing.position!r}"
-        self.out.rejections.append(f"{name} is past capacity.channels ({most})")
+        self._rejections.append(f"{name} is past capacity.channels ({most})")
         return False

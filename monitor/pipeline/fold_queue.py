@@ -4,18 +4,16 @@ from collections.abc import Generator
 from functools import partial
 from math import inf
 
-import numpy as np
-
 from monitor.alarms.told import PAST_S
 from monitor.core.events import Finding
 from monitor.health.prior import Priors
 from monitor.health.state import TrainState
 from monitor.pipeline.folding import FoldProgress, check_at_once, fold_train
 from monitor.pipeline.intake import Inbox
-from monitor.pipeline.schedule import FoldRequest, is_urgent, live_request, present, upload_request
+from monitor.pipeline.schedule import FoldRequest
 from monitor.pipeline.train import Train
 from monitor.steps.samples import NO_SAMPLES
-from monitor.steps.slots import INSTANT_S, slot_ends
+from monitor.steps.slots import INSTANT_S, slot_end
 
 _MOST_FOLDS = 4  # of uploads at once, since each holds a day of samples
 _LOOK_EVERY_S = 0.2
@@ -50,7 +48,7 @@ class FoldQueue:
             by_train.pop(name, None)
 
     def look(self, priors: Priors, now: float) -> list[Finding]:
-        """Find the trains whose turn has come. An urgent reading that cannot have one is checked at once."""
+        """Find the trains that are due. An urgent reading that cannot have a fold is checked at once."""
         if 0 <= now - self._looked < _LOOK_EVERY_S:
             return []
         self._looked, findings = now, []
@@ -59,9 +57,9 @@ class FoldQueue:
             if name in self._due:
                 continue
             request = None if name in self._running else _request(inbox, priors, now, len(self.waiting))
-            if is_urgent(schedule, now) and (schedule.is_late or name in self._running):
-                schedule.urgent_at = None
-                if train.time > present(schedule, now) - PAST_S:
+            if schedule.is_urgent(now) and (schedule.is_late or name in self._running):
+                schedule.note_checked()
+                if train.time > schedule.present(now) - PAST_S:
                     span, blocks = (min(now, train.time) - PAST_S, train.time), inbox.filed(priors.settings)
                     findings += check_at_once(train, blocks, priors, NO_SAMPLES, *span, now)
             if request:
@@ -82,33 +80,27 @@ class FoldQueue:
             self._running[name] = inbox, folding
         elif train.dirty_from < inf:  # its open step, or something that was held back
             self.waiting[name] = inbox
-            if train.schedule.since is None and train.schedule.again_at is None:
-                train.schedule.since = now
+            train.schedule.keep_waiting(now)
         return train, result
 
     def _start(self, inbox: Inbox, request: FoldRequest, priors: Priors, now: float) -> None:
-        train, schedule, blocks = inbox.train, inbox.train.schedule, inbox.filed(priors.settings)
+        train, blocks = inbox.train, inbox.filed(priors.settings)
+        train.schedule.start_fold(request, now)
         if request.until == inf:
-            schedule.since, schedule.is_late, schedule.urgent_at, schedule.again_at = None, False, None, None
-            schedule.step_end, schedule.earliest, schedule.shows_open_step = inf, inf, False
             self.waiting.pop(train.name, None)
-            inbox.ambients.keep_latest()
-            for bearing in train.bearings.values():
-                bearing.thermometer.folded = bearing.thermometer.value
-        else:
-            schedule.since = now
+            inbox.note_folded()
         self._running[train.name] = inbox, fold_train(train, blocks, priors, request, now)
 
 
 def _request(inbox: Inbox, priors: Priors, now: float, crowd: int) -> FoldRequest | None:
     train, schedule = inbox.train, inbox.train.schedule
     if schedule.is_late:
-        return upload_request(schedule, now, crowd, train.has_all_sent, partial(_watermark, train, priors))
+        return schedule.upload_request(now, crowd, train.has_all_sent, partial(_watermark, train, priors))
     if schedule.step_end == inf:
-        oldest = min(train.time, train.dirty_from, inbox.samples.earliest())
+        oldest = min(train.time, train.dirty_from, inbox.earliest_unfiled())
         oldest = max(oldest, min(schedule.published + INSTANT_S, train.time))
-        schedule.step_end = float(slot_ends(np.array([oldest]), train.records().step_s(priors.settings))[0])
-    return live_request(schedule, now, train.time, crowd)
+        schedule.note_step_end(slot_end(oldest, train.records().step_s(priors.settings)))
+    return schedule.live_request(now, train.time, crowd)
 
 
 def _watermark(train: Train, priors: Priors) -> float | None:

@@ -16,21 +16,20 @@ from monitor.health.prior import Priors
 from monitor.health.records import Departure
 from monitor.health.state import TrainState, pack_state
 from monitor.health.verdicts import AlarmName
-from monitor.pipeline import checkpoints, history
+from monitor.pipeline import checkpoints, coverage, history
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.checkpoints import CHECKPOINTS
 from monitor.pipeline.findings import finding, tell_difference, untold_raises
 from monitor.pipeline.sample_blocks import stored_samples
-from monitor.pipeline.schedule import UPLOAD_OVER_S, FoldRequest, may_be_cut_off, upload_ends
+from monitor.pipeline.schedule import UPLOAD_OVER_S, FoldRequest
 from monitor.pipeline.slow_clocks import only_late
 from monitor.pipeline.train import Train
 from monitor.steps.context import AMBIENT_C, AMBIENT_HOLDS_S, context_of
 from monitor.steps.samples import NO_QUANTITY, Samples, merge
-from monitor.steps.slots import slot_ends
+from monitor.steps.slots import slot_end
 
 _STEPS_TO_SAVE = 1500  # of all boxes; fewer are not worth a checkpoint, unless they are the last
 _NEAR_LIMIT_K = 8.0
-_OUT_KMH = 30.0
 
 
 class FoldProgress(Struct):
@@ -91,23 +90,14 @@ def fold_train(
         yield from (FoldProgress(rises=rises) for rises in _rises(train, blocks, train.rising_from))
         train.rising_from = inf
 
-    ends = upload_ends(schedule, train.has_all_sent(schedule.began))
-    doubtful = _doubtful(train, changes, lacking, now, priors) if 0 < ends - now <= UPLOAD_OVER_S else {}
-    if ends <= now and lacking and may_be_cut_off(schedule, now) and not train.has_all_sent(schedule.began):
-        # Many sensors do not fail together. What may be a hot box has waited long enough, but they can wait.
-        unsure = _doubtful(train, changes, lacking, now, priors)
-        doubtful = {name: time for name, time in unsure.items() if name[1] == "silence"}
-        ends, schedule.cut_off_at = now + UPLOAD_OVER_S, schedule.cut_off_at or schedule.late_at
-    if not doubtful:
-        schedule.cut_off_at = None
+    doubtful, again_at = _held_back(train, changes, lacking, now, priors)
     unsaid = only_late(train, blocks, [*before.values(), *changes]).union(doubtful)
     findings = tell_difference(train, before, changes, state, horizon, unsaid, now)
-    schedule.again_at = ends if doubtful else None
-    schedule.published = max(schedule.published, min(state.time, horizon))
+    schedule.end_fold(min(state.time, horizon), again_at if doubtful else None)
     unfinished = [request.until + 1e-6, state.time if state.time > horizon else inf, *doubtful.values()]
     train.dirty_from, train.folding_from = min(train.dirty_from, *unfinished), inf
     train.folded_until = max(train.folded_until, state.time)
-    _note_train(train, state, priors)
+    _note_train(train, state)
     checkpoints.tidy(train, blocks, priors.settings)
     yield FoldProgress(findings=findings, standing=list(state.standing.verdicts().values()))
     return state
@@ -172,13 +162,29 @@ def _note_health(train: Train, points: Points) -> None:
             bearing.is_near_limit = is_near
 
 
-def _note_train(train: Train, state: TrainState, priors: Priors) -> None:
-    operation, coverage = state.operation, train.coverage
-    coverage.usual_s, coverage.is_parked = state.silence.usual_s(), operation.drive_rpm == 0
-    coverage.is_out = not coverage.is_parked and not 0 < operation.kmh < _OUT_KMH
-    train.speed_kmh = operation.kmh if operation.kmh or (coverage.is_parked and operation.has_speed) else None
+def _note_train(train: Train, state: TrainState) -> None:
+    operation = state.operation
+    is_parked = operation.drive_rpm == 0
+    coverage.note_fold(train.coverage, state.silence.usual_s(), is_parked, operation.kmh)
+    train.speed_kmh = operation.kmh if operation.kmh or (is_parked and operation.has_speed) else None
     is_fresh = operation.time - state.ambient.time <= AMBIENT_HOLDS_S
     train.ambient_c = state.ambient.believed if is_fresh else None
+
+
+def _held_back(
+    train: Train, changes: list[Verdict], lacking: list[float], now: float, priors: Priors
+) -> tuple[dict[AlarmName, float], float]:
+    """The alarms that must wait for more of an upload, each with its time; and when to look again."""
+    schedule, has_all_sent = train.schedule, train.has_all_sent(train.schedule.began)
+    ends = schedule.upload_ends(has_all_sent)
+    if 0 < ends - now <= UPLOAD_OVER_S:
+        return _doubtful(train, changes, lacking, now, priors), ends
+    if ends <= now and lacking and schedule.may_be_cut_off(now) and not has_all_sent:
+        # Many sensors do not fail together. What may be a hot box has waited long enough, but they can wait.
+        unsure = _doubtful(train, changes, lacking, now, priors)
+        silences = {name: time for name, time in unsure.items() if name[1] == "silence"}
+        return silences, schedule.wait_for_the_rest(now)
+    return {}, ends
 
 
 def _doubtful(
@@ -188,10 +194,7 @@ def _doubtful(
     doubtful = dict[AlarmName, float]()
     step_s, steps = train.records().step_s(priors.settings), set(lacking)
     for change in untold_raises(train, changes):
-        lacks = (
-            float(slot_ends(np.array([change.time]), step_s)[0]) in steps
-            and change.time < now - UPLOAD_OVER_S
-        )
+        lacks = slot_end(change.time, step_s) in steps and change.time < now - UPLOAD_OVER_S
         is_relative = change.rule != "temperature" and RULES[change.rule].kind is Kind.CONDITION
         is_doubtful = change.rule == "silence" or (lacks and is_relative)
         if is_doubtful:

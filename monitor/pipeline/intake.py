@@ -1,11 +1,11 @@
-"""One train's readings as they arrive: each is timed, checked for heat, and made into samples."""
+"""One train's readings as they arrive: each is checked for heat, and made into samples."""
 
 from math import ceil, inf
 
 from msgspec import Struct
 
-from monitor.alarms.told import PAST_S, tell, tell_on_sight
-from monitor.core.events import Finding, Severity, TemperaturePoint, Verdict, VibrationPoint
+from monitor.alarms.told import PAST_S, tell_on_sight
+from monitor.core.events import Finding, TemperaturePoint, Verdict, VibrationPoint
 from monitor.core.features import MODELLED
 from monitor.core.readings import Reading
 from monitor.core.rules import HEAT_RULES, ON_EVERY_READING, RULES
@@ -17,12 +17,10 @@ from monitor.pipeline.ambient import RecentAmbient
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.findings import finding
 from monitor.pipeline.sample_blocks import file_samples
-from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S, fold_by, note_lag, note_late, present
+from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S
 from monitor.pipeline.train import Bearing, Train
-from monitor.steps import clocks
-from monitor.steps.clocks import AHEAD_S, SensorStatus
-from monitor.steps.samples import Collector
-from monitor.times import MINUTE, iso
+from monitor.steps.samples import Collector, Samples
+from monitor.times import MINUTE
 
 _NOTABLE_K = 5.0  # a box that has moved less than this since its last fold has reached no limit unseen
 _NEAR_LIMIT_K = 1.0  # the same, for one that is near a limit
@@ -55,148 +53,124 @@ def intake_limits(settings: BearingClass) -> IntakeLimits:
 class Inbox:
     """A train, with the readings that have yet to be filed in its blocks."""
 
-    __slots__ = ("ambients", "blocks", "samples", "train", "unplaced")
+    __slots__ = ("_ambients", "_samples", "_unplaced", "blocks", "train")
 
     def __init__(self, train: Train, blocks: Blocks) -> None:
         self.train, self.blocks = train, blocks
-        self.samples = Collector()
-        self.unplaced = Collector()  # with a time that is impossible, or older than the backlog
-        self.ambients = RecentAmbient(train.time)
+        self._samples = Collector()
+        self._unplaced = Collector()  # with a time that is impossible, or older than the backlog
+        self._ambients = RecentAmbient(train.time)
         if train.ambient_c is not None:
-            self.ambients.note(train.context.time or train.time, train.ambient_c)
+            self._ambients.note(train.context.time or train.time, train.ambient_c)
 
     def filed(self, settings: Settings) -> Blocks:
         """The train's blocks, with every reading so far in them."""
-        if len(self.samples):
-            train, samples, self.samples = self.train, self.samples.samples(), Collector()
+        if len(self._samples):
+            train, samples, self._samples = self.train, self._samples.samples(), Collector()
             changed = file_samples(self.blocks, samples, train.records().step_s(settings))
             train.dirty_from = min(train.dirty_from, changed)
         return self.blocks
 
+    def unfiled(self) -> int:
+        """How many samples wait."""
+        return len(self._samples)
 
-def time_of(
-    train: Train, bearing: Bearing, sensor: SensorStatus, reading: Reading, arrival: float
-) -> tuple[float, bool, list[Finding]]:
-    """The time to use, whether the reading may take its place in the steps, and any news of its clock."""
-    time, findings = reading.time, list[Finding]()
-    if time is None:
-        return clocks.stand_in(sensor, arrival, AHEAD_S), True, findings
-    is_right = clocks.believable(time, arrival, train.time) and not clocks.was_put_back(sensor, time, arrival)
-    is_right = (
-        is_right and not clocks.has_stopped(sensor, time, reading.temperature_c, arrival)
-        if sensor is bearing.thermometer
-        else is_right
-    )
-    was_wrong, bearing.wrong_times = bearing.wrong_times, clocks.count_wrong(bearing.wrong_times, is_right)
-    if bool(was_wrong) != bool(bearing.wrong_times):
-        stamp = iso(round(time)) if 0 < time < clocks.LATEST else "with an impossible time"
-        fault = f"a reading is stamped {stamp}, so its arrival time is used. {RULES['clock'].actions.warning}"
-        severity, message = (
-            (None, "the sensor's clock is right again.") if is_right else (Severity.ADVISORY, fault)
-        )
-        verdict = Verdict(arrival, bearing.position, "clock", severity, message)
-        findings.append(finding(train, tell(train.told_of(bearing.position, "clock"), verdict, False)))
-    if is_right:
-        return time, True, findings
-    # Old readings that are being played to us have no place at the present time.
-    is_placed = clocks.is_given_up(bearing.wrong_times) and not (
-        train.schedule.is_late and arrival - train.time > PAST_S
-    )
-    return clocks.stand_in(sensor, arrival, AHEAD_S if is_placed else 1.0), is_placed, findings
+    def earliest_unfiled(self) -> float:
+        return self._samples.earliest()
 
+    def pop_unplaced(self) -> Samples:
+        samples, self._unplaced = self._unplaced.samples(), Collector()
+        return samples
 
-def note_time(train: Train, sensor: SensorStatus, time: float, arrival: float) -> None:
-    """For a reading that has a place in the steps."""
-    if time < train.time - LATE_S or sensor.lag_s:
-        clocks.note_lag(sensor, time, train.time)
-    if (time < arrival - LATE_S or time < train.time - LATE_S) and not sensor.lags_steadily:
-        sensor.late_at = arrival
-        note_late(train.schedule, time, arrival)
-        if time > train.time:
-            note_lag(train.schedule, arrival - time, arrival)
+    def note_folded(self) -> None:
+        """A fold has begun on every reading so far."""
+        self._ambients.keep_latest()
+        for bearing in self.train.bearings.values():
+            bearing.thermometer.folded = bearing.thermometer.value
 
+    def take_context(self, reading: Reading, time: float, arrival: float, is_placed: bool) -> None:
+        (self._samples if is_placed else self._unplaced).add_context(reading, time)
+        if (ambient_c := reading.ambient_c) is not None:
+            train = self.train
+            self._ambients.note(time, ambient_c)
+            if time < train.time - LATE_S and not reading.position:
+                train.rise_from = min(train.rise_from, time)
+            if train.ambient_c is None or abs(ambient_c - train.ambient_c) >= _CONTEXT_CHANGE_K:
+                train.schedule.fold_if_live(time, arrival, URGENT_S)
 
-def take_context(inbox: Inbox, reading: Reading, time: float, arrival: float, samples: Collector) -> None:
-    samples.add_context(reading, time)
-    if (ambient_c := reading.ambient_c) is not None:
-        train = inbox.train
-        inbox.ambients.note(time, ambient_c)
-        if time < train.time - LATE_S and not reading.position:
+    def take_temperature(
+        self,
+        bearing: Bearing,
+        limits: IntakeLimits,
+        value: float,
+        time: float,
+        arrival: float,
+        is_placed: bool,
+    ) -> tuple[TemperaturePoint, Finding | None]:
+        train, sensor = self.train, bearing.thermometer
+        ambient_c, may_be_stale = self._ambients.at(time)
+        rise_k = None if ambient_c is None else round(value - ambient_c, 6)
+        if may_be_stale and is_placed:
             train.rise_from = min(train.rise_from, time)
-        if train.ambient_c is None or abs(ambient_c - train.ambient_c) >= _CONTEXT_CHANGE_K:
-            _hurry_if_live(train, time, arrival, URGENT_S)
-
-
-def take_temperature(
-    inbox: Inbox,
-    bearing: Bearing,
-    levels: IntakeLimits,
-    value: float,
-    time: float,
-    arrival: float,
-    is_placed: bool,
-) -> tuple[TemperaturePoint, Finding | None]:
-    train, sensor = inbox.train, bearing.thermometer
-    ambient_c, is_in_doubt = inbox.ambients.at(time)
-    rise_k = None if ambient_c is None else round(value - ambient_c, 6)
-    if is_in_doubt and is_placed:
-        train.rise_from = min(train.rise_from, time)
-    (inbox.samples if is_placed else inbox.unplaced).add(("temperature_c", bearing.position, ""), time, value)
-
-    is_newest, found = time > sensor.time, None
-    if levels.calm_c <= value < BURNING_C and levels.temperature.readings == 1:
-        found = _over_the_limit(train, bearing, levels.temperature, value, time, arrival, is_newest)
-    if is_newest and is_placed:
-        moved_k = inf if sensor.folded is None else abs(value - sensor.folded)
-        if moved_k >= _NOTABLE_K or (
-            rise_k is not None
-            and rise_k - moved_k < levels.calm_rise_k <= rise_k
-            and not bearing.is_near_limit
-        ):
-            sensor.awaited = levels.heat_readings - 1
-            _hurry_if_live(train, time, arrival, URGENT_S)
-        elif moved_k >= _NEAR_LIMIT_K and (
-            bearing.is_near_limit
-            or value >= levels.calm_c - _NOTABLE_K
-            or not HEAT_RULES.isdisjoint(train.standing_at(bearing.position))
-        ):
-            sensor.awaited = levels.heat_readings - 1
-            _hurry_if_live(train, time, arrival, WATCHFUL_S)
-        elif sensor.awaited and ceil(time / MINUTE) > ceil(sensor.time / MINUTE):
-            sensor.awaited -= 1  # the readings that confirm it; a step keeps one a minute
-            _hurry_if_live(train, time, arrival, URGENT_S)
-        sensor.time, sensor.value, sensor.repeated = time, value, 0.0
-    return TemperaturePoint(train.name, bearing.position, time, value, rise_k), found
-
-
-def take_vibration(
-    inbox: Inbox,
-    bearing: Bearing,
-    levels: IntakeLimits,
-    reading: Reading,
-    time: float,
-    arrival: float,
-    is_placed: bool,
-) -> VibrationPoint:
-    train, sensor = inbox.train, bearing.channels[reading.channel]
-    (inbox.samples if is_placed else inbox.unplaced).add_vibration(reading, time)
-    if time > sensor.time and is_placed:
-        needed = 0
-        for name, level, readings in levels.features:
-            if (getattr(reading, name) or 0.0) >= level:
-                needed = min(needed or readings, readings)
-        sensor.over = max(sensor.over, 0) + 1 if needed else min(sensor.over, 0) - 1
-        is_faulty = (
-            reading.clipped or not DEAD_RMS <= (1.0 if reading.rms_g is None else reading.rms_g) <= TOP_RMS
+        (self._samples if is_placed else self._unplaced).add(
+            ("temperature_c", bearing.position, ""), time, value
         )
-        if not sensor.time or 0 < needed <= sensor.over <= _RUN:
-            _hurry_if_live(train, time, arrival, URGENT_S)
-        elif is_faulty or (
-            -_RUN <= sensor.over < 0 and not ON_EVERY_READING.isdisjoint(train.standing_at(bearing.position))
-        ):
-            _hurry_if_live(train, time, arrival, WATCHFUL_S)
-        sensor.time, sensor.value = time, getattr(reading, MODELLED[0])
-    return VibrationPoint(time, reading)
+
+        is_newest, found = time > sensor.time, None
+        if limits.calm_c <= value < BURNING_C and limits.temperature.readings == 1:
+            found = _over_the_limit(train, bearing, limits.temperature, value, time, arrival, is_newest)
+        if is_newest and is_placed:
+            moved_k = inf if sensor.folded is None else abs(value - sensor.folded)
+            if moved_k >= _NOTABLE_K or (
+                rise_k is not None
+                and rise_k - moved_k < limits.calm_rise_k <= rise_k
+                and not bearing.is_near_limit
+            ):
+                sensor.awaited = limits.heat_readings - 1
+                train.schedule.fold_if_live(time, arrival, URGENT_S)
+            elif moved_k >= _NEAR_LIMIT_K and (
+                bearing.is_near_limit
+                or value >= limits.calm_c - _NOTABLE_K
+                or not HEAT_RULES.isdisjoint(train.standing_at(bearing.position))
+            ):
+                sensor.awaited = limits.heat_readings - 1
+                train.schedule.fold_if_live(time, arrival, WATCHFUL_S)
+            elif sensor.awaited and ceil(time / MINUTE) > ceil(sensor.time / MINUTE):
+                sensor.awaited -= 1  # the readings that confirm it; a step keeps one a minute
+                train.schedule.fold_if_live(time, arrival, URGENT_S)
+            sensor.time, sensor.value, sensor.repeated = time, value, 0.0
+        return TemperaturePoint(train.name, bearing.position, time, value, rise_k), found
+
+    def take_vibration(
+        self,
+        bearing: Bearing,
+        limits: IntakeLimits,
+        reading: Reading,
+        time: float,
+        arrival: float,
+        is_placed: bool,
+    ) -> VibrationPoint:
+        train, sensor = self.train, bearing.channels[reading.channel]
+        (self._samples if is_placed else self._unplaced).add_vibration(reading, time)
+        if time > sensor.time and is_placed:
+            needed = 0
+            for name, level, readings in limits.features:
+                if (getattr(reading, name) or 0.0) >= level:
+                    needed = min(needed or readings, readings)
+            sensor.over = max(sensor.over, 0) + 1 if needed else min(sensor.over, 0) - 1
+            is_faulty = (
+                reading.clipped
+                or not DEAD_RMS <= (1.0 if reading.rms_g is None else reading.rms_g) <= TOP_RMS
+            )
+            if not sensor.time or 0 < needed <= sensor.over <= _RUN:
+                train.schedule.fold_if_live(time, arrival, URGENT_S)
+            elif is_faulty or (
+                -_RUN <= sensor.over < 0
+                and not ON_EVERY_READING.isdisjoint(train.standing_at(bearing.position))
+            ):
+                train.schedule.fold_if_live(time, arrival, WATCHFUL_S)
+            sensor.time, sensor.value = time, getattr(reading, MODELLED[0])
+        return VibrationPoint(time, reading)
 
 
 def _over_the_limit(
@@ -210,8 +184,3 @@ def _over_the_limit(
     past = arrival - time > (PAST_S if is_newest else MINUTE)
     news = tell_on_sight(train.told_of(bearing.position, rule.name), verdict, past, is_newest)
     return finding(train, news) if news else None
-
-
-def _hurry_if_live(train: Train, time: float, arrival: float, wait_s: float) -> None:
-    if present(train.schedule, arrival) - time <= PAST_S or not train.schedule.is_late:
-        fold_by(train.schedule, arrival + wait_s)

@@ -15,5 +15,4 @@ class Output(Struct):
     departures: list[tuple[str, Departure]] = []
     findings: list[Finding] = []
     changed: set[str] = set()  # trains, by other means than readings
-    rejections: list[str] = []  # of readings that were dropped
     remarks: list[str] = []  # on readings that were stored, but count for less

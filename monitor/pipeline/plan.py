@@ -114,7 +114,7 @@ def spares_by_week(
 def wheelset_of(position: str, naming: Positions) -> str:
     """A position that has no place on an axle is changed by itself."""
     location = locate(position, naming)
-    return f"{location.car}-{location.axle}" if location else position
+    return location.axle_name if location else position
 
 
 def _calls(train: Train) -> Iterator[DueBearing]:

@@ -3,7 +3,7 @@
 These structs are stored by field name: a new field needs a default, and none may be renamed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from hashlib import blake2b
 from math import inf
 
@@ -11,10 +11,13 @@ from msgspec import Struct, field
 
 from monitor.alarms.told import Told
 from monitor.core.events import Health
+from monitor.core.positions import Location, locate
+from monitor.core.settings.positions import Positions
 from monitor.health.fittings import Fitting, Records
 from monitor.pipeline.coverage import Coverage
 from monitor.pipeline.schedule import Schedule
 from monitor.steps.clocks import SensorStatus
+from monitor.steps.slots import INSTANT_S
 
 
 class Bearing(Struct, omit_defaults=True, gc=False):
@@ -89,12 +92,25 @@ class Train(Struct, omit_defaults=True):
         fittings = {position: bearing.fittings for position, bearing in self.bearings.items()}
         return Records(self.vacant | fittings, self.rebases, self.name)
 
+    def new_bearing(self, position: str, time: float, age_h: float = 0.0) -> Bearing:
+        """For a position that has none. It is not yet installed."""
+        earlier = self.vacant.get(position, [])
+        since = max(earlier[-1].time, time - INSTANT_S) + INSTANT_S / 2 if earlier else 0.0
+        fitting = Fitting(since, life_number(self.name, position, len(earlier)), age_h)
+        return Bearing(self.name, position, [*earlier, fitting], time)
+
+    def vacate(self, position: str, time: float) -> None:
+        self.vacant[position] = [*self.bearings.pop(position).fittings, Fitting(time, 0)]
+
     def told_of(self, position: str, rule: str) -> Told:
         rules = self.told.setdefault(position, {})
         return rules.get(rule) or rules.setdefault(rule, Told())
 
     def standing_at(self, position: str) -> dict[str, Told]:
         return {rule: told for rule, told in self.told.get(position, {}).items() if told.severity}
+
+    def position_at(self, location: Location, naming: Positions) -> str | None:
+        return next((position for position in self.bearings if locate(position, naming) == location), None)
 
     def has_all_sent(self, since: float) -> bool:
         """Whether every sensor that is not known to be silent has had a late reading arrive since then."""
@@ -109,6 +125,18 @@ class Train(Struct, omit_defaults=True):
             *(sensor for bearing in self.bearings.values() for sensor in bearing.sensors()),
         )
         return (sensor for sensor in every if sensor.time)
+
+
+def next_fitting(trains: Iterable[Train], ended: Fitting) -> tuple[str, str, Fitting] | None:
+    """The train, the position and the fitting at which this bearing ran next."""
+    later = [
+        (train.name, position, fitting)
+        for train in trains
+        for position, own in train.records().fittings.items()
+        for fitting in own
+        if fitting.life == ended.life and fitting.is_used and fitting.time > ended.time
+    ]
+    return min(later, key=lambda one: one[2].time, default=None)
 
 
 def life_number(train: str, position: str, turn: int) -> int:

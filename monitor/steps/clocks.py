@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from monitor.steps.slots import INSTANT_S
 from monitor.times import DAY, MINUTE
 
 EARLIEST = 1.0e9  # September 2001; clocks that lose power fall back to 1970, 1980 or 2000
@@ -15,8 +16,7 @@ _WRONG_TIMES_TO_GIVE_UP = 3
 _RIGHT_TIMES_TO_CLEAR = 10  # at most
 _COARSEST_STAMP_S = MINUTE
 _GAP_FADES = 0.95
-_TICK_S = 1e-5  # sets apart readings that have no time and arrive together
-_LAG_S, _LAG_LASTS_S = 10 * MINUTE, 15 * MINUTE  # known before a new sensor's habit is, or it seems silent
+_LAG_S, _LAG_LASTS_S = 10 * MINUTE, 15 * MINUTE  # known before a new sensor's cadence is, or it seems silent
 
 
 class SensorStatus(Struct, omit_defaults=True, gc=False):
@@ -88,7 +88,7 @@ def is_given_up(wrong_times: int) -> bool:
 def stand_in(sensor: SensorStatus, arrival: float, within_s: float) -> float:
     """The arrival, or just after the sensor's latest time if that is ahead by no more than `within_s`."""
     taken = [time for time in (sensor.time, sensor.stood_in) if arrival <= time <= arrival + within_s]
-    sensor.stood_in = max(taken) + _TICK_S if taken else arrival
+    sensor.stood_in = max(taken) + INSTANT_S if taken else arrival
     return sensor.stood_in
 
 

@@ -25,6 +25,10 @@ def slot_ends(times: Floats, step_s: float, breaks: Sequence[float] = ()) -> Flo
     return np.minimum(ends, np.array([*breaks, np.inf])[np.searchsorted(breaks, times)]) if breaks else ends
 
 
+def slot_end(time: float, step_s: float) -> float:
+    return float(slot_ends(np.array([time]), step_s)[0])
+
+
 def thin(samples: Samples, step_s: float) -> Samples:
     """Keep the earliest of each tenth of a slot, the latest of the slot, and its hottest."""
     if not step_s or not len(samples):

@@ -50,8 +50,9 @@ def upgrade(connection: Connection) -> None:
         alarmed = (one for position, one in train.bearings.items() if train.standing_at(position))
         fitted = [one.fitting.time + INSTANT_S for one in alarmed if one.fitting.is_used]
         train.sealed = max([train.sealed, *fitted])
-        train.oldest, train.folded_until, train.schedule.published = train.sealed, train.sealed, train.sealed
-        train.dirty_from = max(train.sealed, 0.0) + 1e-5
+        train.oldest = train.folded_until = train.sealed
+        train.schedule.restart(train.sealed)
+        train.dirty_from = max(train.sealed, 0.0) + INSTANT_S
         for told in (told for rules in train.told.values() for told in rules.values()):
             told.since = min(told.since, train.sealed)
         packed = zlib.compress(msgpack.encode(train), 1)

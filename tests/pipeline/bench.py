@@ -81,7 +81,7 @@ class Bench:
         out = self.fleet.drain(self.now)
         self.findings += out.findings
         self.temperatures += out.temperatures
-        self.rejections += out.rejections
+        self.rejections += self.fleet.pop_rejections()
         for train, points in out.health:
             keys = zip([points.positions[box] for box in points.boxes], points.times.tolist(), strict=True)
             self.health.update(zip(keys, points.healths(), strict=True))

@@ -14,7 +14,7 @@ from monitor.alarms.alarm import Place
 from monitor.daemon.crew.orders import FleetList, Listing, moment, named
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
-from monitor.pipeline.train import Bearing
+from monitor.pipeline.train import Bearing, Train
 from monitor.store import lives
 from monitor.store.lives import ListedFacts
 from monitor.times import DAY, iso
@@ -75,7 +75,8 @@ def _change(
     depot: Depot, order: FleetList, row: Listing, last: ListedFacts | None, replaced: bool, now: float
 ) -> _RowChange:
     known = depot.fleet.find(row.train, row.position)
-    bearing = known or depot.fleet.new_bearing(row.train, row.position, now)
+    train = depot.fleet.trains.get(row.train) or Train(row.train)
+    bearing = known or train.new_bearing(row.position, now)
     fitted = None if row.fitted is None else moment(row.fitted, "fitted")
     age_h = row.age_h
     if age_h is None and row.mileage_km is not None:

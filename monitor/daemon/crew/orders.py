@@ -109,6 +109,12 @@ class Conflict(InputError):
     """Things have changed since the person looked."""
 
 
+def check_life(life: int | None, present: int | None, train: str, position: str) -> None:
+    """`life` is the bearing that the person was shown, if the order names it."""
+    if life not in (None, present):
+        raise Conflict(f"{named(train, position)} has been given another bearing in the meantime")
+
+
 def moment(text: str, name: str) -> float:
     """ISO 8601, in UTC unless it has an offset, or an epoch time. A bare date is its midnight."""
     try:

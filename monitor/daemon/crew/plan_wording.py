@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from monitor.daemon.crew.wording import View, counted, table
+from monitor.daemon.crew.wording import counted, table
+from monitor.publish.plan_files import View
 
 _REMARKS = {
     "no visit": "may not reach the next visit",

@@ -12,12 +12,11 @@ from monitor.core.events import WHOLE_TRAIN, Kind, Verdict
 from monitor.core.positions import locate
 from monitor.core.rules import ON_EVERY_READING, RULES
 from monitor.daemon.crew.lookup import find_bearing
-from monitor.daemon.crew.orders import Conflict, NotFound, Replacement, moment, named
+from monitor.daemon.crew.orders import Conflict, NotFound, Replacement, check_life, moment, named
 from monitor.daemon.crew.steps import fitting_of, part_sealed_steps, sealed_hours
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
 from monitor.health.fittings import CarriedState, Fitting
-from monitor.pipeline.findings import finding
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.clocks import AHEAD_S
 from monitor.steps.slots import INSTANT_S
@@ -106,14 +105,13 @@ def _places(depot: Depot, train: str, position: str, wheelset: bool) -> list[Pla
     naming, known = depot.settings.positions, depot.fleet.trains.get(train)
     if (location := locate(position, naming)) is None:
         raise InputError(f"{position!r} has no axle mate: a wheelset needs positions written like 2-3L")
-    mates = (name for name in (known.bearings if known else ()) if locate(name, naming) == location.mate)
-    return [(train, position), (train, next(mates, f"{location.car}-{location.axle}{'RL'[location.side]}"))]
+    mate = known.position_at(location.mate, naming) if known else None
+    return [(train, position), (train, mate or location.mate.name)]
 
 
 def _check_outcome(depot: Depot, order: Replacement, old: Bearing, stays_on: bool) -> None:
     where = named(old.train, old.position)
-    if order.life not in (None, old.life):
-        raise Conflict(f"{where} has been given another bearing in the meantime")
+    check_life(order.life, old.life, old.train, old.position)
     if stays_on and order.outcome:
         raise InputError("both bearings run on after a swap, so it takes no outcome")
     if not stays_on and not order.outcome:
@@ -199,16 +197,9 @@ def _successor(old: Bearing, fitting: Fitting) -> Bearing:
 def _moved(old: Bearing, displaced: Bearing, at: float) -> Bearing:
     """Its wear follows when the fold of its old train reaches the moment."""
     bearing = _successor(displaced, Fitting(at, old.life, old.fitting.start_age_h, is_used=True))
-    bearing.serial, bearing.stated_class, bearing.damaged_part = (
-        old.serial,
-        old.stated_class,
-        old.damaged_part,
-    )
-    bearing.watched_h, bearing.health, bearing.health_time = (
-        old.watched_h,
-        old.health,
-        min(old.health_time, at),
-    )
+    bearing.serial, bearing.stated_class = old.serial, old.stated_class
+    bearing.damaged_part, bearing.watched_h = old.damaged_part, old.watched_h
+    bearing.health, bearing.health_time = old.health, min(old.health_time, at)
     return bearing
 
 
@@ -216,11 +207,8 @@ def _refitted(depot: Depot, spare: Stay, displaced: Bearing, at: float) -> Beari
     last = fitting_of(depot.fleet, spare.life, spare.train, spare.position)
     carried = last.left or CarriedState(spare.age_h - last.start_age_h)
     bearing = _successor(displaced, Fitting(at, spare.life, last.start_age_h, is_used=True, brought=carried))
-    bearing.serial, bearing.stated_class, bearing.watched_h = (
-        spare.serial,
-        spare.bearing_class,
-        carried.watched_h,
-    )
+    bearing.serial, bearing.stated_class = spare.serial, spare.bearing_class
+    bearing.watched_h = carried.watched_h
     return bearing
 
 
@@ -247,10 +235,8 @@ def pass_alarms(
     for old, new in travelling.items():
         train = fleet.trains[old[0]]
         for rule in (rule for rule in standing[old] if RULES[rule].kind is Kind.SENSOR):
-            moved = Verdict(
-                now, old[1], rule, None, "the bearing was moved."
-            )  # a faulty sensor is found again
-            fleet.out.findings.append(finding(train, tell(standing[old][rule], moved, False)))
+            # A faulty sensor is found again.
+            fleet.tell(train, Verdict(now, old[1], rule, None, "the bearing was moved."))
         carried[new] = {
             r: structs.replace(told, spells=[]) for r, told in standing[old].items() if told.severity
         }
@@ -279,8 +265,7 @@ def _install(depot: Depot, old: Bearing, new: Bearing | None, at: float, by: str
     if new:
         fleet.install(new)
     else:
-        train.vacant[old.position] = [*train.bearings.pop(old.position).fittings, Fitting(at, 0)]
-        fleet.bearing_count -= 1
+        fleet.vacate(old, at)
     if not train.bearings:
         train.told.pop(WHOLE_TRAIN, None)
         train.coverage.severity = None

@@ -2,10 +2,9 @@
 
 from functools import partial
 
-from monitor.alarms.alarm import Place, fingerprint
-from monitor.core.events import AlarmEvent, Kind, Severity
+from monitor.alarms.alarm import Place
 from monitor.daemon.crew.lookup import find_train
-from monitor.daemon.crew.orders import Conflict, Unreplacing, named
+from monitor.daemon.crew.orders import Unreplacing, check_life, named
 from monitor.daemon.crew.replacing import pass_alarms
 from monitor.daemon.depot import Depot
 from monitor.errors import InputError
@@ -44,8 +43,7 @@ def unreplace(depot: Depot, order: Unreplacing, now: float) -> list[Bearing]:
     """Returns the bearings that are back. Their health and alarms follow once the trains are folded again."""
     fleet, stays = depot.fleet, last_replacement(depot, (order.train, order.position))
     present = fleet.find(order.train, order.position)
-    if order.life not in (None, present and present.life):
-        raise Conflict(f"{named(order.train, order.position)} has been given another bearing in the meantime")
+    check_life(order.life, present.life if present else None, order.train, order.position)
     trains = {stay.train: fleet.trains[stay.train] for stay in stays}
     known = {name: lives_of(train) for name, train in trains.items()}
     restored = [_restored(trains[stay.train], stay) for stay in stays]
@@ -53,14 +51,14 @@ def unreplace(depot: Depot, order: Unreplacing, now: float) -> list[Bearing]:
     for bearing, stay in zip(restored, stays, strict=True):
         fleet.install(bearing)
         judge_lines(fleet, bearing)
-        place = stay.train, stay.position
-        message = f"{stay.train} {stay.position}: the replacement of {iso(round(stay.end))} was undone."
-        names = fingerprint(str(now), place), now, *place, "replace", Kind.CONDITION, Severity.ADVISORY
-        depot.alarms.note("unreplaced", AlarmEvent(*names, "cleared", message, by=order.by, note=order.note))
+        text = f"the replacement of {iso(round(stay.end))} was undone."
+        depot.alarms.note(
+            "unreplaced", (stay.train, stay.position), "replace", text, order.by, order.note, now
+        )
     for name, train in trains.items():
         blocks = fleet.blocks(name)
         for kind in map(history.kind_of, known[name] - lives_of(train)):
-            blocks.delete(kind, blocks.times(kind))
+            blocks.delete_all(kind)
         # From a little earlier, so that a bearing that has not run since gets its last health back.
         fleet.fold_again(train, max(min(stays[0].end, train.time) - DAY, train.sealed + 1e-3))
     depot.save_too(trains, partial(lives.drop_last_stays, places=stays[0].ordered_with))

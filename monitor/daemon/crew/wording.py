@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 from shlex import quote
-from typing import Any
 
 from monitor.alarms.lifecycle import SHOWN_AS
 from monitor.daemon.crew.export_files import FILES, Exported
+from monitor.publish.plan_files import View
 from monitor.times import HOUR
-
-View = dict[str, Any]
 
 _NO_PEERS = (
     "No box is compared with another. That needs several boxes, named like 2-3L or as `positions` says."

@@ -1,7 +1,7 @@
 """The API's POST routes. Each answers only when its change is on disk."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from aiohttp import web
 
@@ -75,16 +75,13 @@ async def unshelve(request: web.Request) -> web.Response:
 async def replace_bearing(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, Replacement)
     trains = {order.train, *([order.source.train] if order.source else [])}
-    daemon.depot.fleet.catch_up(trains)
-    await daemon.folded(trains)
-    _save_before(daemon)
+    await daemon.catch_up(trains)
+    daemon.save_first()
     done = replace(daemon.depot, order, daemon.clock.now())
-    _save_after(request)
-    await daemon.folded(trains)
     for stay in done.ended:
         by = f" by {stay.by!r}" if stay.by else ""
         log.info("The bearing at %r %r is recorded as %s%s", stay.train, stay.position, stay.outcome, by)
-    _save_after(request)
+    await _save_and_fold(request, trains)
     registry, connection = daemon.depot.alarms.registry, daemon.depot.database.connection
     return answer(
         {
@@ -98,16 +95,13 @@ async def replace_bearing(request: web.Request) -> web.Response:
 @routes.post("/api/unreplace")
 async def undo_replacement(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, Unreplacing)
-    _save_before(daemon)
+    daemon.save_first()
     trains = {stay.train for stay in last_replacement(daemon.depot, (order.train, order.position))}
-    daemon.depot.fleet.catch_up(trains)
-    await daemon.folded(trains)
-    _save_before(daemon)
+    await daemon.catch_up(trains)
+    daemon.save_first()
     restored = unreplace(daemon.depot, order, daemon.clock.now())
-    _save_after(request)
-    await daemon.folded(trains)
     log.info("The replacement at %r %r is undone by %r", order.train, order.position, order.by)
-    _save_after(request)
+    await _save_and_fold(request, trains)
     registry = daemon.depot.alarms.registry
     shown = [views.bearing_view(one, registry.on(one.train, one.position)) for one in restored]
     return answer({"restored": shown})
@@ -116,13 +110,11 @@ async def undo_replacement(request: web.Request) -> web.Response:
 @routes.post("/api/rebase")
 async def rebase_bearing(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, Rebasing)
-    _save_before(daemon)
+    daemon.save_first()
     at = rebase(daemon.depot, order, daemon.clock.now())
     bearing = find_bearing(daemon.depot.fleet, order.train, order.position)
-    _save_after(request)
-    await daemon.folded([order.train])
     log.info("The baseline at %r %r is learned again, by order of %r", order.train, order.position, order.by)
-    _save_after(request)
+    await _save_and_fold(request, [order.train])
     alarms = daemon.depot.alarms.registry.on(order.train, order.position)
     return answer({"at": views.stamp(at), "bearing": views.bearing_view(bearing, alarms)})
 
@@ -130,7 +122,7 @@ async def rebase_bearing(request: web.Request) -> web.Response:
 @routes.post("/api/fleet")
 async def import_fleet_list(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, FleetList, _LARGEST_FLEET_LIST)
-    _save_before(daemon)
+    daemon.save_first()
     imported = import_fleet(daemon.depot, order, daemon.clock.now())
     _save_after(request)
     if not order.dry_run:
@@ -174,9 +166,11 @@ def _changed(request: web.Request, events: list[AlarmEvent], **more: object) -> 
     return answer({"changed": [views.event_view(event) for event in events], **more})
 
 
-def _save_before(daemon: Daemon) -> None:
-    if not daemon.commit():
-        raise OperationError(f"nothing was changed, because {daemon.commit_failure}")
+async def _save_and_fold(request: web.Request, trains: Iterable[str]) -> None:
+    """The order is safe first, and then what the fold makes of it."""
+    _save_after(request)
+    await request.app[DAEMON].folded(trains)
+    _save_after(request)
 
 
 def _save_after(request: web.Request) -> None:

@@ -8,7 +8,7 @@ from aiohttp import web
 from monitor.daemon.crew.handing_over import Transfer, hand_over, take_over
 from monitor.daemon.crew.orders import HandOverOrder, NotFound
 from monitor.daemon.web.answers import CACHE, DAEMON, answer, read_order, text_asked
-from monitor.errors import InputError, OperationError
+from monitor.errors import InputError
 from monitor.store.hand_over_file import LARGEST_BYTES, unpack_hand_over
 from monitor.store.whole_train import handed_over
 
@@ -22,9 +22,8 @@ _FILE_TYPE = "application/octet-stream"  # like JSON, a type that no form and no
 @routes.post("/api/hand-over")
 async def give(request: web.Request) -> web.Response:
     daemon, order = request.app[DAEMON], await read_order(request, HandOverOrder)
-    daemon.depot.fleet.catch_up([order.train])
-    await daemon.folded([order.train])
-    _save(request)
+    await daemon.catch_up([order.train])
+    daemon.save_first(everything=True)
     return _done(request, "handed over", hand_over(daemon.depot, order.train, daemon.clock.now()))
 
 
@@ -46,15 +45,10 @@ async def take(request: web.Request) -> web.Response:
     except (web.RequestPayloadError, ConnectionError) as error:
         raise InputError(f"the file did not arrive whole: {str(error)[:300]}") from None
     arriving = await asyncio.to_thread(unpack_hand_over, content)
-    _save(request)
+    daemon.save_first(everything=True)
     response = _done(request, "taken over", take_over(daemon.depot, arriving, daemon.clock.now()))
     await daemon.folded([arriving.whole.train.name])
     return response
-
-
-def _save(request: web.Request) -> None:
-    if not (daemon := request.app[DAEMON]).commit(everything=True):
-        raise OperationError(f"nothing was changed, because {daemon.commit_failure}")
 
 
 def _done(request: web.Request, what: str, transfer: Transfer) -> web.Response:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 from itertools import islice
-from typing import Any
 
 from msgspec import structs
 
@@ -27,11 +26,10 @@ from monitor.pipeline.analyses import analyses_of, axle_diameter_m
 from monitor.pipeline.coverage import kind_of
 from monitor.pipeline.history import FORECAST_FIELDS
 from monitor.pipeline.train import Bearing, Train
+from monitor.publish.plan_files import View
 from monitor.store import lives
 from monitor.store.lives import Stay
 from monitor.times import HOUR, iso
-
-View = dict[str, Any]
 
 _EARLIER_BEARINGS_SHOWN = 50
 _TRAINS_NAMED = 100
@@ -142,8 +140,7 @@ def _boxes_named(train: Train, name: str, settings: Settings) -> list[str]:
     return [
         position
         for position in sorted(train.bearings, key=natural)
-        if (at := locate(position, settings.positions))
-        and name in (f"{at.car}-{at.axle}", f"{at.car}-bogie{at.bogie}", f"{at.car}-car")
+        if (at := locate(position, settings.positions)) and name in (at.axle_name, at.bogie_name, at.car_name)
     ]
 
 
@@ -251,9 +248,8 @@ def detail_view(depot: Depot, bearing: Bearing) -> View:
 
 
 def _mate_of(depot: Depot, bearing: Bearing) -> str | None:
-    naming, positions = depot.settings.positions, depot.fleet.trains[bearing.train].bearings
-    own = locate(bearing.position, naming)
-    return next((other for other in positions if own and locate(other, naming) == own.mate), None)
+    own = locate(bearing.position, naming := depot.settings.positions)
+    return depot.fleet.trains[bearing.train].position_at(own.mate, naming) if own else None
 
 
 def _diagnosis_view(depot: Depot, bearing: Bearing) -> View | None:

@@ -10,12 +10,12 @@ from monitor.core.settings.schema import Limit
 from monitor.health.batch import LOOKBACK_S, Batch
 from monitor.health.layout import QUORUM
 from monitor.health.limits import grade_of, message_of
-from monitor.health.verdicts import GRADES
+from monitor.health.verdicts import GRADES, LIKE_DUTY
 from monitor.times import HOUR
 
 _WARM_H, _OVER_H = 0.95, 0.45  # over half the limit, and over the limit
 _BEYOND_BRAKING = 2.75  # limits: no stop leaves one bogie so much warmer, so this need not last
-_RELEASED_H, _LONGEST_STOP_H, _LIKE_DUTY = 1.0, 0.5, 0.7
+_RELEASED_H, _LONGEST_STOP_H = 1.0, 0.5
 _STILL_WARM = 0.8  # of its peak; the heat of a stop fades
 _BOTH_BOGIES = 0.6  # of the warmest: another bogie this warm makes it the car's brake
 
@@ -55,7 +55,8 @@ def watch_brakes(
                 continue
             if not brake.grade:
                 is_car = np.count_nonzero(warmth_k[row] >= _BOTH_BOGIES * value) > 1
-                brake.name = f"{car}-car" if is_car else f"{car}-bogie{bogies[np.nanargmax(warmth_k[row])]}"
+                warmest = layout.locations[members[np.nanargmax(warmth_k[row])][0]]
+                brake.name = warmest.car_name if is_car else warmest.bogie_name
             brake.grade, brake.changing_h, brake.duty = grade, 0.0, float(duty[row])
             message = message_of(rule, limit, value, grade)
             verdicts.append(Verdict(time, brake.name, rule.name, GRADES[grade], message, value, step))
@@ -71,7 +72,7 @@ def _follow(brake: BrakeState, limit: Limit, time: float, value: float, duty: fl
     is_warm = value >= limit.lowest / 2
     brake.warm_h = brake.warm_h + hours if is_warm else 0.0
     brake.peak_k = max(value, brake.peak_k) if is_warm else 0.0
-    if grade < brake.grade and duty < _LIKE_DUTY * brake.duty:
+    if grade < brake.grade and duty < LIKE_DUTY * brake.duty:
         return brake.grade
     brake.changing_h = brake.changing_h + hours if grade != brake.grade else 0.0
     if grade < brake.grade:

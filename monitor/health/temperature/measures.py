@@ -13,7 +13,7 @@ from monitor.core.arrays import Flags, Floats, Ints, hold, low_median
 from monitor.health.batch import LOOKBACK_S, Batch
 from monitor.health.layout import SHARED, UNEVEN_BRAKING, Excess, excess_of
 from monitor.health.limits import Measure
-from monitor.health.sensors import BURNING_C, COLDEST_C, IMPOSSIBLE, STUCK
+from monitor.health.sensors import AT_AIR_K, BURNING_C, COLDEST_C, IMPOSSIBLE, STUCK
 from monitor.health.signals import Signal, by_minute
 from monitor.health.temperature.residuals import HeatResiduals
 from monitor.steps.operation import Duty
@@ -22,7 +22,7 @@ from monitor.times import MINUTE
 
 _STANDS_OUT_K, _HARD_STOP_K = 12.0, 10.0
 _EXPLAINED_K = 8.0
-_SHED_C, _AT_AIR_K = 30.0, 3.0
+_SHED_C = 30.0
 _HOT_TO_TOUCH_C = 60.0
 _BOGIE_BOXES = 4
 _RATE_WINDOW_S = 3 * MINUTE
@@ -122,7 +122,7 @@ def temperatures_of(
         is_ordinary = (excess.side_c < heat.usual_c - _EXPLAINED_K) & (values <= heat.usual_c + _EXPLAINED_K)
     # A thermometer that has come off, or shorted, says nothing of its box.
     is_off = values - excess.side_c < -np.fmax(side_rise_k / 2, 10.0)
-    is_off |= (heat.duty[cells] == 0) & (heat.raw_k[cells] < 0) | (rise_k < _AT_AIR_K) & (signal.rpm > 0)
+    is_off |= (heat.duty[cells] == 0) & (heat.raw_k[cells] < 0) | (rise_k < AT_AIR_K) & (signal.rpm > 0)
     is_warm = (heat.shared_k - heat.temperature_c)[cells] + values > _EXPLAINED_K / 2
     is_warm &= ~(np.isnan(heat.residual_k[cells]) & np.isnan(above_k))  # or it is warm only against a guess
     rates, fastest = _rates(batch, window, samples, values), batch.blank()

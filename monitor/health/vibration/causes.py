@@ -60,10 +60,6 @@ class Causes(Struct, frozen=True):
     verdicts: list[Verdict]
 
 
-def axle_name(location: Location) -> str:
-    return f"{location.car}-{location.axle}"
-
-
 def find_causes(
     residuals: list[BoxResiduals],
     wheels: dict[str, WheelState],
@@ -106,7 +102,7 @@ def find_causes(
                     _is_copy(residuals[at], source, reach) for source, reach in reaches
                 )
             for left, right in {tuple(sorted((at, mates[at]))) for at in fresh if mates[at] >= 0}:
-                name = axle_name(layout.locations[left])
+                name = layout.locations[left].axle_name
                 wheel = wheels.get(name) or wheels.setdefault(name, WheelState())
                 shared = min(residuals[left].amplitude, residuals[right].amplitude)
                 is_wear = degrading[left] and degrading[right]
