@@ -12,6 +12,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from monitor.core.readings import Reading
 from monitor.core.rules import RULES
 from monitor.core.settings import Settings, load_settings
+from monitor.core.settings.schema import Http
 from monitor.daemon import running
 from scripts.reference import DOCS, UNWRITTEN, default_of, regenerated, settings_keys
 from tests.daemon.process import Daemon, publish
@@ -114,7 +115,11 @@ def test_a_default_can_be_written_as_it_is_shown(key, load):
 
 def test_the_keys_that_need_a_restart_are_listed():
     line = re.search(r"These need a restart: (.*)", page("reference"))[1]
-    assert set(re.findall(r"`(\w+)`", line)) == set(running._NEED_A_RESTART)
+    present, keys = Settings(), Settings.__struct_fields__
+    wanted = Settings(**dict.fromkeys(keys, "changed") | {"http": Http(listen="127.0.0.1:1")})
+    taken, waiting = running.reloadable(present, wanted)
+    unchanged = {key for key in keys if getattr(taken, key) == getattr(present, key)}
+    assert set(re.findall(r"`(\w+)`", line)) == set(waiting) == unchanged
 
 
 def test_the_example_does_what_it_says(load):

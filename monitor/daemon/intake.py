@@ -28,7 +28,6 @@ class Intake:
         self.messages = self.readings = self.rejected = 0
         self.rejections = Throttle(log, "rejected messages", per_minute=10)
         self._remarks = Throttle(log, "readings older than wear.backlog", per_minute=2)
-        self.last_rejection: str | None = None
         self.overflow: tuple[float, str] | None = None  # when and why the engine last dropped a reading
         self._depot, self._clock, self._own_topic = depot, clock, own_topic
         self._retained = RetainedMessages(retained.load(depot.database.connection))
@@ -107,5 +106,4 @@ class Intake:
 
     def _reject(self, cause: str) -> None:
         self.rejected += 1
-        self.last_rejection = cause
         self.rejections.log(logging.WARNING, "Rejected %s", cause)

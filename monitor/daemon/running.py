@@ -112,6 +112,14 @@ async def _reload_when(asked: asyncio.Event, load: Callable[[], Settings], daemo
         await reload(daemon, load)
 
 
+def reloadable(present: Settings, wanted: Settings) -> tuple[Settings, list[str]]:
+    """As much of `wanted` as a running daemon can take, and the keys whose change must wait for a restart."""
+    kept = {name: getattr(present, name) for name in _NEED_A_RESTART}
+    if (wanted.http.listen, wanted.http.tls) == (present.http.listen, present.http.tls):
+        del kept["http"]  # a token can be given or withdrawn at once
+    return structs.replace(wanted, **kept), [name for name in kept if getattr(wanted, name) != kept[name]]
+
+
 async def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
     def read_files() -> tuple[Settings, FleetModel, Visits, dict[str, Receiver]]:
         wanted = load()
@@ -126,12 +134,9 @@ async def reload(daemon: Daemon, load: Callable[[], Settings]) -> None:
         daemon.refused_reload = str(error)
         return
     daemon.refused_reload = None
-    kept = {name: getattr(depot.settings, name) for name in _NEED_A_RESTART}
-    if (wanted.http.listen, wanted.http.tls) == (kept["http"].listen, kept["http"].tls):
-        del kept["http"]  # a token can be given or withdrawn at once
-    if changed := [name for name, value in kept.items() if getattr(wanted, name) != value]:
-        log.warning("These settings change only at a restart: %s", ", ".join(changed))
-    settings = structs.replace(wanted, **kept)
+    settings, waiting = reloadable(depot.settings, wanted)
+    if waiting:
+        log.warning("These settings change only at a restart: %s", ", ".join(waiting))
     daemon.commit(everything=True)  # so that no journalled reading is ever run under other settings
     depot.fleet.reconfigure(settings, model, visits)
     depot.alarms.reconfigure(settings)

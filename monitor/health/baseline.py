@@ -23,7 +23,7 @@ class Baseline(Struct, gc=False):
     weights: list[float]
     information: list[float]  # a square matrix, row by row
     variance: float  # of the residuals
-    samples: float = 0.0  # the worth of all steps so far, in independent samples
+    samples: float = 0.0  # the weight of all steps so far, in independent samples
     creep: float = 0.0  # the late mean of the residuals
 
 
@@ -44,7 +44,7 @@ def learn(
     case_weight: Floats,
     least_scatter: float,
 ) -> None:
-    """Each residual is `case_weight` so much of an independent sample. No outlier moves a baseline far."""
+    """`case_weight` is each residual's share of an independent sample. No outlier moves a baseline far."""
     case_weight = np.where(residuals == residuals, case_weight, 0.0)
     variance, samples, creep = np.array([(one.variance, one.samples, one.creep) for one in baselines]).T
     noise_var = np.maximum(variance, least_scatter**2)
@@ -53,7 +53,7 @@ def learn(
     before, information = _matrices(baselines)
     weights, information = least_squares.update(before, information, inputs, clipped, case_weight / noise_var)
 
-    # The model's own doubt is not scatter. Nor is a slow creep, or a fault would raise its own limit.
+    # The model's own error is not scatter. Nor is a slow creep, or a fault would raise its own limit.
     added, share = case_weight.sum(axis=0), noise_var / (noise_var + error_var)
     samples += added
     memory = np.maximum(np.minimum(samples / 4 + 10, _CREEP_SAMPLES), added)

@@ -27,7 +27,7 @@ _NOTICE_ODDS = 19  # that it lasts longer than the notice
 
 
 class Decline(NamedTuple):
-    """How one signal behaves as bearings fail. The spreads include the doubt in the fleet's medians."""
+    """How one signal behaves as bearings fail. The spreads include the errors of the fleet's medians."""
 
     failure_level: float
     failure_spread: float

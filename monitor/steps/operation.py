@@ -1,7 +1,7 @@
 """When a train ran, how far, and how hard.
 
 Its speed says so where there is one. Otherwise the boxes do: a train whose boxes are still, or at air
-temperature, is parked. Time across a gap in the readings does not count, unless such gaps are the habit.
+temperature, is parked. Time across a gap in the readings does not count, unless such gaps are usual.
 """
 
 import math
@@ -110,7 +110,7 @@ def operate(operation: Operation, times: Floats, running: Floats, context: Conte
 
 
 def _is_covered(operation: Operation, times: Floats, elapsed_s: Floats, max_gap_s: float) -> Floats:
-    """A long gap or two are absences. Three among the last few are the train's habit."""
+    """A long gap or two are absences. Three among the last few are the train's cadence."""
     minutes = np.append(operation.minutes, times // MINUTE)
     minutes = minutes[run_starts(minutes)]
     covered = np.ones(len(times))

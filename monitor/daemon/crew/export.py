@@ -53,14 +53,14 @@ class _Buffer(io.RawIOBase):
         return taken
 
 
-def export_zip(depot: Depot) -> Iterator[bytes]:
+def export_zip(depot: Depot, sound_steps: int = _SOUND_STEPS) -> Iterator[bytes]:
     """A piece for each position, often empty, so that the caller can let other work in between."""
     connection, buffer, steps = depot.database.connection, _Buffer(), StepFinder(depot)
     places = {(one.train, one.position) for one in depot.fleet.bearings()}
     places.update(lives.places_with_stays(connection))
     records: list[LifeRecord] = []
     unwatched = 0
-    most = max(_SOUND_STEPS // (len(places) or 1), _FEWEST_STEPS)
+    most = max(sound_steps // (len(places) or 1), _FEWEST_STEPS)
     with ZipFile(buffer, "w", ZIP_DEFLATED, compresslevel=1) as archive:
         with _text_file(archive, "readings.csv") as file:
             writer = CsvWriter(file, _COLUMNS)

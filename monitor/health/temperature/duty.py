@@ -37,7 +37,7 @@ class ExpectedHeat(Struct, frozen=True):
 
     temperature_c: Floats
     error_var: Floats
-    model_var: Floats  # the part of the doubt that learning removes
+    model_var: Floats  # the part of the error that learning removes
     air_c: Floats  # the latest ambient, or 0 if there has been none
     inputs: Floats
     clock_h: Floats

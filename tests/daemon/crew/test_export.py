@@ -9,10 +9,10 @@ from monitor.errors import OperationError
 from tests.daemon.crew.yard import hour
 
 
-def as_fit_sees_it(yard):
+def as_fit_sees_it(yard, **options):
     """By place: each life's outcome, and its age when watching began and ended."""
     seen = {}
-    for one in study_lives(*yard.export(), yard.settings, history_of, []):
+    for one in study_lives(*yard.export(**options), yard.settings, history_of, []):
         ages = round(one.entry_h, 1), round(one.end_h, 1)
         seen.setdefault(f"{one.life.train} {one.life.position}", []).append((one.life.outcome, *ages))
     return seen
@@ -31,13 +31,12 @@ def test_fit_gets_each_life_with_its_outcome_and_age(yard):
     assert seen["T2 1-1L"] == [("removed", 0, 4), ("failed", 1004, 1006)]
 
 
-def test_a_large_fleet_has_its_sound_lives_thinned_but_loses_no_hours(yard, monkeypatch):
-    monkeypatch.setattr(export, "_SOUND_STEPS", 8 * 60)
+def test_a_large_fleet_has_its_sound_lives_thinned_but_loses_no_hours(yard):
     yard.run(16)
     yard.replace("T1 1-1L", outcome="failed")
-    seen = as_fit_sees_it(yard)
+    seen = as_fit_sees_it(yard, sound_steps=8 * 60)
     assert (seen["T1 1-1L"], seen["T1 1-1R"]) == ([("failed", 0, 20)], [("running", 0, 20)])
-    readings, _ = yard.export()
+    readings, _ = yard.export(sound_steps=8 * 60)
     times = [{r.time for r in readings if (r.train, r.position) == ("T1", at)} for at in ("1-1L", "1-1R")]
     assert list(map(len, times)) == [121, 60]
 

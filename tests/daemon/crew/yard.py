@@ -83,8 +83,8 @@ class Yard:
         self.commit()
         return done
 
-    def export(self):
-        save_export(export_zip(self.depot), self.folder)
+    def export(self, **options):
+        save_export(export_zip(self.depot, **options), self.folder)
         return read_readings(self.folder / "readings.csv"), read_lives(self.folder / "lives.csv")
 
     def bearing(self, place):
