@@ -9,6 +9,7 @@ import typer
 from monitor.cli.options import ConfigFiles
 from monitor.core.settings.loading import load_settings
 from monitor.errors import InputError, OperationError
+from monitor.publish.text import counted, printable
 from monitor.store.database import visit_database
 from monitor.store.refused import RefusedPoints
 from monitor.times import iso
@@ -55,9 +56,9 @@ def resend(config: ConfigFiles = None) -> None:
                 stored += len(kept.lines) - again
                 left += again
         finally:
-            print(f"Stored {_points(stored)}.")
+            print(f"Stored {counted(stored, 'point')}.")
     if left:
-        raise OperationError(f"InfluxDB still refuses {_points(left)}; `refused list` says why")
+        raise OperationError(f"InfluxDB still refuses {counted(left, 'point')}; `refused list` says why")
 
 
 def _summarise(refused: RefusedPoints) -> None:
@@ -67,14 +68,9 @@ def _summarise(refused: RefusedPoints) -> None:
         counts[kept.reason] += len(kept.lines)
         latest[kept.reason] = round(kept.time), kept.lines[-1].decode().rstrip()[:_SHOWN_CHARACTERS]
     for reason, (time, line) in latest.items():
-        example = "".join(character if character.isprintable() else "?" for character in line)
-        print(f"{_points(counts[reason])}, last refused at {iso(time)}")
-        print(f"  reason:  {reason}\n  example: {example}")
+        print(f"{counted(counts[reason], 'point')}, last refused at {iso(time)}")
+        print(f"  reason:  {reason}\n  example: {printable(line, '?')}")
     if not counts:
         print("No points are set aside.")
     if refused.dropped_points:
-        print(f"Dropped for lack of room: {_points(refused.dropped_points)}.")
-
-
-def _points(count: int) -> str:
-    return f"{count:,} point{'' if count == 1 else 's'}"
+        print(f"Dropped for lack of room: {counted(refused.dropped_points, 'point')}.")

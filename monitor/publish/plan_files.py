@@ -11,6 +11,7 @@ from monitor.core.zones import zone_of
 from monitor.health.prior import Priors
 from monitor.pipeline.plan import WheelsetChange, spares_by_week
 from monitor.publish.csv_files import CsvWriter
+from monitor.publish.text import printable
 from monitor.times import iso
 
 View = dict[str, Any]
@@ -95,8 +96,8 @@ def plan_calendar(plan: View) -> bytes:
             title += f" by this day: {_PROBLEMS[one['fit']]}"
             event.add("dtstart", datetime.fromisoformat(one["date"]).date())
         event.add("status", "CONFIRMED" if one["fit"] in ("listed", "earlier") else "TENTATIVE")
-        event.add("summary", _printable(title))
-        event.add("description", _printable(" ".join(about)))
+        event.add("summary", printable(title))
+        event.add("description", printable(" ".join(about)))
         calendar.add_component(event)
     content: bytes = calendar.to_ical()
     return content
@@ -104,7 +105,3 @@ def plan_calendar(plan: View) -> bytes:
 
 def _listed(wheelset: View, name: str) -> str:
     return " ".join(one[name] for one in wheelset["bearings"] if one[name])
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -6,6 +6,7 @@ from monitor.alarms.instruction import evidence_of, figures_of
 from monitor.alarms.notices import Notice
 from monitor.core.events import rank
 from monitor.core.rules import label_of
+from monitor.publish.text import printable
 
 _LISTED = 30  # lines of a group; the work list has the rest
 _MARKUP = re.compile(r"<(?=[A-Za-z!@#/])|(?<!\w)@(?=\w)")  # a space after either makes it plain text
@@ -53,5 +54,4 @@ def _group(group: Notice) -> str:
 
 def _one_line(text: str) -> str:
     """Names come from the network: they start no header or line, and mention nobody in a chat."""
-    printable = "".join(character if character.isprintable() else " " for character in text)
-    return _MARKUP.sub(lambda found: f"{found[0]} ", printable)
+    return _MARKUP.sub(lambda found: f"{found[0]} ", printable(text))

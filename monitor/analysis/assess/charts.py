@@ -1,18 +1,15 @@
 """The drawing that the studies have in common."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.analysis.reports import Plot, percent
+from monitor.analysis.reports import Axes, Plot, percent
 from monitor.models import Life
 from monitor.models.checks import Floats, floats
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+BLACK = "#1b2430"
 GREY = "#8a93a0"
 RED = "#c23b22"
 MOST_LABELS = 8  # as many as there are colours
@@ -31,7 +28,7 @@ def legend_name(name: str, among: int = 1) -> str | None:
 
 
 def draw_reliability(
-    axes: "Axes", ages: Floats, reliability: Floats, band: tuple[Floats, Floats] | None, confidence: float
+    axes: Axes, ages: Floats, reliability: Floats, band: tuple[Floats, Floats] | None, confidence: float
 ) -> None:
     if band:
         axes.fill_between(ages, *band, color="C0", alpha=0.16, lw=0, label=f"{percent(confidence)} band")
@@ -47,7 +44,7 @@ def density_and_hazard(models: Mapping[str, Life], ages: Floats) -> list[Plot]:
 
 
 def curves(title: str, y_label: str, lines: Mapping[str, Callable[[Floats], Floats]], ages: Floats) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         for name, line in lines.items():
             axes.plot(ages, line(ages), label=legend_name(name, len(lines)) if len(lines) > 1 else None)
         axes.set_xlim(0, ages[-1])
@@ -61,7 +58,7 @@ def weibull_height(reliability: ArrayLike) -> Floats:
     return floats(np.log(-np.log(np.clip(floats(reliability), 1e-12, 1 - 1e-12))))
 
 
-def rule_weibull_paper(axes: "Axes", reliability: Floats) -> None:
+def rule_weibull_paper(axes: Axes, reliability: Floats) -> None:
     """Rule the axes so that these reliabilities are in view."""
     from matplotlib.ticker import LogLocator, NullFormatter
 

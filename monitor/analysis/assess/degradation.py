@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from monitor import models
-from monitor.analysis.assess.summary import counted, p_value
+from monitor.analysis.assess.summary import p_value, reliabilities_shown
 from monitor.analysis.reports import number
 from monitor.models import IncrementCheck, Interval, WienerBootstrap, WienerDegradation, WienerFit
 from monitor.models.wiener_fit import Paths
+from monitor.publish.text import counted
 
 PARAMETERS = ("start_mean", "start_var", "drift_mean", "drift_var", "diffusion")
 _SIGNIFICANT = 0.01
@@ -33,7 +34,7 @@ class TimeRow:
 
 
 @dataclass(frozen=True)
-class Grown:
+class VirtualSample:
     """The small-sample paper's route, shown beside the fit of the real units."""
 
     fit: WienerFit
@@ -50,7 +51,7 @@ class DegradationStudy:
     intervals: dict[str, Interval]
     lives: dict[float, LifeRow]  # by reliability
     at: list[TimeRow]
-    grown: Grown | None
+    grown: VirtualSample | None
 
     def as_json(self) -> dict[str, Any]:
         virtual = self.grown and {
@@ -145,7 +146,7 @@ def study_degradation(
     grown = None
     if virtual_units:
         grown_fit = models.fit_wiener(models.virtual_units(paths, virtual_units, seed), threshold)
-        grown = Grown(grown_fit, models.resample_wiener(grown_fit, draws, seed) if draws else None)
+        grown = VirtualSample(grown_fit, models.resample_wiener(grown_fit, draws, seed) if draws else None)
     bootstrap = models.bootstrap_wiener(fit, draws, seed) if draws and len(fit.units) > 1 else None
 
     lives = {
@@ -154,7 +155,7 @@ def study_degradation(
             fit.model.life_at(chance),
             bootstrap.interval(methodcaller("life_at", chance), confidence) if bootstrap else None,
         )
-        for chance in sorted({0.99, 0.9, 0.5, *reliabilities}, reverse=True)
+        for chance in reliabilities_shown(reliabilities)
     }
     at = [
         TimeRow(

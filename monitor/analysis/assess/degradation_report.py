@@ -1,19 +1,16 @@
 """How a degradation study is shown."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
 from monitor.analysis.assess import charts
 from monitor.analysis.assess.degradation import PARAMETERS, DegradationStudy
-from monitor.analysis.assess.summary import chance, counted, interval_note, long_table, p_value, span
-from monitor.analysis.reports import Fact, Plot, Report, Table, number, percent
+from monitor.analysis.assess.summary import chance, interval_note, long_table, p_value, span
+from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number, percent
 from monitor.models.checks import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from monitor.publish.text import counted
 
 _LABELS = ("start, mean", "start, variance", "drift, mean", "drift, variance", "diffusion")
 _METHOD = (
@@ -72,7 +69,7 @@ def _tables(study: DegradationStudy) -> list[Table]:
         )
     ]
     if study.at:
-        rows = [
+        rows: list[Row] = [
             [number(row.time), chance(row.reliability), " to ".join(map(chance, row.interval or ())) or "–"]
             for row in study.at
         ]
@@ -128,7 +125,7 @@ def _plots(study: DegradationStudy) -> list[Plot]:
     ]
 
 
-def _draw_paths(study: DegradationStudy, axes: "Axes") -> None:
+def _draw_paths(study: DegradationStudy, axes: Axes) -> None:
     model, units = study.fit.model, study.fit.units
     virtual = (
         [unit for name, unit in study.grown.fit.units.items() if name not in units] if study.grown else []
@@ -144,14 +141,14 @@ def _draw_paths(study: DegradationStudy, axes: "Axes") -> None:
     axes.margins(x=0)
 
 
-def _draw_reliability(study: DegradationStudy, ages: Floats, axes: "Axes") -> None:
+def _draw_reliability(study: DegradationStudy, ages: Floats, axes: Axes) -> None:
     band = study.bootstrap.band(ages, study.confidence) if study.bootstrap else None
     charts.draw_reliability(axes, ages, study.fit.model.reliability(ages), band, study.confidence)
     if life := study.lives[0.99].life:
         axes.plot(life, 0.99, "o", color="C1", label=f"99% at {number(life)}")
 
 
-def _draw_increments(study: DegradationStudy, axes: "Axes") -> None:
+def _draw_increments(study: DegradationStudy, axes: Axes) -> None:
     increments = np.sort(np.concatenate([unit.residuals for unit in study.fit.units.values()]))
     expected = ndtri((np.arange(len(increments)) + 0.5) / len(increments))
     # Evenly along the axis, so that thinning keeps the tails.

@@ -8,10 +8,11 @@ import numpy as np
 
 from monitor import models
 from monitor.analysis.assess.charts import thinned
-from monitor.analysis.assess.summary import RemainingLife, counted
+from monitor.analysis.assess.summary import RemainingLife
 from monitor.errors import InputError
 from monitor.models import HazardFit, WeibullHazards
 from monitor.models.checks import Floats
+from monitor.publish.text import counted
 
 _HINDSIGHT_POINTS = 20
 _FAILURES_PER_PARAMETER = 5
@@ -52,7 +53,7 @@ class HazardsStudy:
     names: Sequence[str]
     model: WeibullHazards
     fit: HazardFit | None  # None for a preset
-    outlooks: dict[str, UnitForecast]
+    forecasts: dict[str, UnitForecast]
     confidence: float
 
     @property
@@ -64,11 +65,15 @@ class HazardsStudy:
         """Predicted less actual remaining life, over the last 30% of the lives that ended in failure."""
         errors = [
             point.predicted - point.actual
-            for outlook in self.outlooks.values()
-            for point in outlook.hindsight
-            if point.age >= 0.7 * outlook.age
+            for forecast in self.forecasts.values()
+            for point in forecast.hindsight
+            if point.age >= 0.7 * forecast.age
         ]
         return float(np.mean(errors)) if errors else None
+
+    @property
+    def parameters(self) -> list[float]:
+        return [self.model.shape, self.model.scale, *self.model.coefficients]
 
     def standard_errors(self) -> list[float]:
         """Of the shape and scale themselves, and of each coefficient."""
@@ -79,20 +84,20 @@ class HazardsStudy:
 
     def as_json(self) -> dict[str, Any]:
         return {
-            **self._by_parameter([self.model.shape, self.model.scale, *self.model.coefficients]),
+            **self._by_parameter(self.parameters),
             "standard_errors": self.fit and self._by_parameter(self.standard_errors()),
             "confidence": self.confidence,
             "intervals": self.fit and self._by_parameter(self.fit.intervals(self.confidence)),
             "log_likelihood": self.fit and self.fit.log_likelihood,
             "failures": self.failures,
             "mean_error": self.mean_error,
-            "units": self.outlooks,
+            "units": self.forecasts,
             "warnings": self.warnings(),
         }
 
     def warnings(self) -> list[str]:
         found = []
-        parameters = 2 + len(self.names)
+        parameters = len(self.parameters)
         if not self.fit:
             found.append(
                 "Nothing was fitted. The preset takes ages in days, and comes from a destructive test of "
@@ -134,8 +139,8 @@ def study_hazards(
         model = preset
     else:
         raise InputError("the preset takes two covariates: RMS, then kurtosis")
-    outlooks = {name: _outlook(model, history) for name, history in histories.items()}
-    return HazardsStudy(histories, names, model, fit, outlooks, confidence)
+    forecasts = {name: _forecast(model, history) for name, history in histories.items()}
+    return HazardsStudy(histories, names, model, fit, forecasts, confidence)
 
 
 def survival(model: WeibullHazards, history: UnitHistory) -> Floats:
@@ -153,7 +158,7 @@ def _fit(histories: list[UnitHistory], names: Sequence[str]) -> HazardFit:
     )
 
 
-def _outlook(model: WeibullHazards, history: UnitHistory) -> UnitForecast:
+def _forecast(model: WeibullHazards, history: UnitHistory) -> UnitForecast:
     ages, covariates = history.ends.tolist(), history.covariates
     age = ages[-1]
     earlier = thinned(len(ages) - 1, _HINDSIGHT_POINTS) if history.failed else []

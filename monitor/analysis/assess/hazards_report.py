@@ -2,19 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from monitor.analysis.assess import charts
 from monitor.analysis.assess.hazards import HazardsStudy, UnitHistory, survival
-from monitor.analysis.assess.summary import chance, counted, interval_note, long_table, span
-from monitor.analysis.reports import Fact, Plot, Report, Table, number, percent
-from monitor.analysis.reports.content import Cell
+from monitor.analysis.assess.summary import REMAINING_LIFE_COLUMNS, chance, interval_note, long_table, span
+from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number, percent
 from monitor.models.checks import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from monitor.publish.text import counted
 
 _METHOD = (
     "The failure rate is a Weibull function of age, times exp(coefficient × reading) for each reading. "
@@ -50,13 +46,8 @@ def _facts(study: HazardsStudy) -> list[Fact]:
 
 
 def _tables(study: HazardsStudy) -> list[Table]:
-    model = study.model
-    rows: list[list[Cell]] = [
-        [name, value]
-        for name, value in zip(
-            ("shape", "scale", *study.names), (model.shape, model.scale, *model.coefficients), strict=True
-        )
-    ]
+    names = "shape", "scale", *study.names
+    rows: list[Row] = [[name, value] for name, value in zip(names, study.parameters, strict=True)]
     columns = ["parameter", "value"]
     if study.fit:
         columns += ["standard error", f"{percent(study.confidence)} interval"]
@@ -66,23 +57,14 @@ def _tables(study: HazardsStudy) -> list[Table]:
             row += [error, span(interval)]
     tables = [Table("Parameters", columns, rows, "The scale is that of a unit whose readings are all 0.")]
 
-    worst_first = sorted(study.outlooks.items(), key=lambda item: -item[1].hazard)
-    unfailed: list[list[Cell]] = [
+    worst_first = sorted(study.forecasts.items(), key=lambda item: -item[1].hazard)
+    unfailed: list[Row] = [
         [name, unit.age, chance(unit.reliability), unit.hazard, left.mean, left.p10, left.p50, left.p90]
         for name, unit in worst_first
         if (left := unit.remaining)
     ]
     if unfailed:
-        columns = [
-            "unit",
-            "age",
-            "reliability",
-            "hazard",
-            "mean",
-            "10% fail by",
-            "half fail by",
-            "90% fail by",
-        ]
+        columns = ["unit", "age", "reliability", "hazard", *REMAINING_LIFE_COLUMNS]
         tables.append(long_table("Remaining life of the unfailed units, worst first", columns, unfailed))
     if study.mean_error is not None:
         tables.append(
@@ -122,7 +104,7 @@ def _plots(study: HazardsStudy) -> list[Plot]:
             held and f"With {held}: the medians of the file.",
         ),
     ]
-    if any(outlook.hindsight for outlook in study.outlooks.values()):
+    if any(forecast.hindsight for forecast in study.forecasts.values()):
         caption = "Above the line, a unit failed sooner than predicted."
         caption += " The fit has seen these units, so new ones will do worse." if study.fit else ""
         draw = partial(_draw_hindsight, study)
@@ -130,7 +112,7 @@ def _plots(study: HazardsStudy) -> list[Plot]:
     return plots
 
 
-def _draw_units(study: HazardsStudy, line: Callable[[UnitHistory], Floats], log: bool, axes: "Axes") -> None:
+def _draw_units(study: HazardsStudy, line: Callable[[UnitHistory], Floats], log: bool, axes: Axes) -> None:
     labels = {True: "failed", False: "unfailed"}
     for history in list(study.histories.values())[:200]:
         shown = charts.thinned(len(history.ends), 300)
@@ -149,14 +131,16 @@ def _draw_units(study: HazardsStudy, line: Callable[[UnitHistory], Floats], log:
         axes.set_yscale("log")
 
 
-def _draw_typical(study: HazardsStudy, typical: Floats, axes: "Axes") -> None:
-    ages = charts.ages_until(1.3 * max(outlook.age for outlook in study.outlooks.values()))
+def _draw_typical(study: HazardsStudy, typical: Floats, axes: Axes) -> None:
+    ages = charts.ages_until(1.3 * max(forecast.age for forecast in study.forecasts.values()))
     band = study.fit.band(ages, typical, study.confidence) if study.fit else None
     charts.draw_reliability(axes, ages, study.model.given(typical).reliability(ages), band, study.confidence)
 
 
-def _draw_hindsight(study: HazardsStudy, axes: "Axes") -> None:
-    points = [(point.actual, point.predicted) for unit in study.outlooks.values() for point in unit.hindsight]
+def _draw_hindsight(study: HazardsStudy, axes: Axes) -> None:
+    points = [
+        (point.actual, point.predicted) for unit in study.forecasts.values() for point in unit.hindsight
+    ]
     actual, predicted = np.array(points)[charts.thinned(len(points), 1000)].T
     axes.plot(actual, predicted, "o", ms=3, alpha=0.55)
     axes.loglog(*[[actual.min(), actual.max()]] * 2, color=charts.GREY, lw=1)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from monitor import models
-from monitor.analysis.assess.summary import RemainingLife
+from monitor.analysis.assess.summary import RemainingLife, reliabilities_shown
 from monitor.errors import InputError
 from monitor.models import InverseGaussian, InverseGaussianLimits, Life, LifeFit
 from monitor.models.checks import Flags, Floats
 
 POOLED = "all"
-_RIVALS: dict[str, Callable[[Floats, Flags], LifeFit[Any]]] = {
+_OTHER_LAWS: dict[str, Callable[[Floats, Flags], LifeFit[Any]]] = {
     "weibull": models.fit_weibull,
     "lognormal": models.fit_lognormal,
 }
@@ -62,8 +62,8 @@ class LifetimesStudy:
             )
         pooled = self.groups[POOLED]
         if pooled.fit and pooled.best and (lead := pooled.fit.aic - pooled.laws[pooled.best].aic) > 4:
-            rival = type(pooled.laws[pooled.best].model).__name__
-            found.append(f"{rival} fits the pooled lives clearly better: its AIC is lower by {lead:.1f}.")
+            best = type(pooled.laws[pooled.best].model).__name__
+            found.append(f"{best} fits the pooled lives clearly better: its AIC is lower by {lead:.1f}.")
         return found
 
     def _group_json(self, group: ConditionLives) -> dict[str, Any]:
@@ -132,7 +132,7 @@ def study_lifetimes(
         conditions_p = models.compare_conditions([g.fit for n, g in groups.items() if g.fit and n != POOLED])
     except InputError:  # fewer than two conditions have a fit, or together they have none
         conditions_p = None
-    chances = sorted({0.99, 0.9, 0.5, *reliabilities}, reverse=True)
+    chances = reliabilities_shown(reliabilities)
     return LifetimesStudy(groups, conditions_p, chances, times, age, barrier, confidence)
 
 
@@ -144,7 +144,7 @@ def _group(lives: Floats, failed: Flags, confidence: float) -> ConditionLives:
         limits = models.inverse_gaussian_limits(fit, confidence)
     except InputError as error:
         problem = str(error)
-    for name, fit_law in _RIVALS.items():
+    for name, fit_law in _OTHER_LAWS.items():
         try:
             laws[name] = fit_law(lives, failed)
         except InputError as error:

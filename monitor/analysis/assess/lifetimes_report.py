@@ -2,20 +2,23 @@
 
 from dataclasses import asdict, astuple
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from monitor.analysis.assess import charts
 from monitor.analysis.assess.lifetimes import POOLED, ConditionLives, LifetimesStudy
-from monitor.analysis.assess.summary import RemainingLife, chance, counted, interval_note, p_value, span
-from monitor.analysis.reports import Fact, Plot, Report, Table, number, percent
-from monitor.analysis.reports.content import Cell
+from monitor.analysis.assess.summary import (
+    REMAINING_LIFE_COLUMNS,
+    RemainingLife,
+    chance,
+    interval_note,
+    p_value,
+    span,
+)
+from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number, percent
 from monitor.models import InverseGaussian, Life, kaplan_meier
 from monitor.models.checks import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from monitor.publish.text import counted
 
 _LAWS = {"inverse_gaussian": "inverse Gaussian", "weibull": "Weibull", "lognormal": "lognormal"}
 _METHOD = (
@@ -64,16 +67,12 @@ def _facts(study: LifetimesStudy, pooled: ConditionLives) -> list[Fact]:
 
 def _fit_tables(study: LifetimesStudy, fitted: dict[str, InverseGaussian]) -> list[Table]:
     interval = f"{percent(study.confidence)} interval"
-    parameters: list[list[Cell]] = []
+    parameters: list[Row] = []
     for name, group in study.groups.items():
-        row: list[Cell] = [name, len(group.lives), int(group.failed.sum())]
+        row: Row = [name, len(group.lives), int(group.failed.sum())]
         if group.fit and group.limits:
-            row += [
-                group.fit.model.mean,
-                span(group.limits.mean),
-                group.fit.model.shape,
-                span(group.limits.shape),
-            ]
+            model, limits = group.fit.model, group.limits
+            row += [model.mean, span(limits.mean), model.shape, span(limits.shape)]
         parameters.append(row + [None] * (7 - len(row)))
     tables = [
         Table(
@@ -87,13 +86,13 @@ def _fit_tables(study: LifetimesStudy, fitted: dict[str, InverseGaussian]) -> li
             [[name, *map(model.life_at, study.reliabilities)] for name, model in fitted.items()],
         ),
     ]
-    rows: list[list[Cell]]
+    rows: list[Row]
     if study.times:
         rows = [[name, *map(chance, model.reliability(study.times))] for name, model in fitted.items()]
         tables.append(Table("Reliability at an age of", ["condition", *map(number, study.times)], rows))
     if study.age is not None:
         rows = [[name, *astuple(RemainingLife.of(model, study.age))[1:]] for name, model in fitted.items()]
-        columns = ["condition", "mean", "10% fail by", "half fail by", "90% fail by"]
+        columns = ["condition", *REMAINING_LIFE_COLUMNS]
         tables.append(Table(f"Remaining life at age {number(study.age)}", columns, rows))
     if study.barrier is not None:
         rows = [[name, m.drift(study.barrier), m.diffusion(study.barrier)] for name, m in fitted.items()]
@@ -104,7 +103,7 @@ def _fit_tables(study: LifetimesStudy, fitted: dict[str, InverseGaussian]) -> li
 
 
 def _goodness(study: LifetimesStudy) -> Table:
-    rows: list[list[Cell]] = [
+    rows: list[Row] = [
         [
             name,
             _LAWS[law] + " *" * (law == group.best),
@@ -126,13 +125,13 @@ def _goodness(study: LifetimesStudy) -> Table:
 
 def _plots(study: LifetimesStudy, pooled: ConditionLives, fitted: dict[str, InverseGaussian]) -> list[Plot]:
     ages = charts.ages_until(1.3 * float(pooled.lives.max()))
-    rivals: dict[str, Life] = {_LAWS[law]: fit.model for law, fit in pooled.laws.items()}
+    laws: dict[str, Life] = {_LAWS[law]: fit.model for law, fit in pooled.laws.items()}
     plots = [
         Plot("Reliability, all lives", "age", "reliability", partial(_draw_reliability, study, pooled, ages)),
-        Plot("Probability plot, all lives", "age", "share failed", partial(_draw_paper, pooled, rivals)),
+        Plot("Probability plot, all lives", "age", "share failed", partial(_draw_paper, pooled, laws)),
     ]
     if len(fitted) < 2:
-        return plots + charts.density_and_hazard(rivals, ages)
+        return plots + charts.density_and_hazard(laws, ages)
     by_condition = {name: model.reliability for name, model in fitted.items()}
     return [
         *plots,
@@ -142,29 +141,29 @@ def _plots(study: LifetimesStudy, pooled: ConditionLives, fitted: dict[str, Inve
     ]
 
 
-def _draw_reliability(study: LifetimesStudy, pooled: ConditionLives, ages: Floats, axes: "Axes") -> None:
+def _draw_reliability(study: LifetimesStudy, pooled: ConditionLives, ages: Floats, axes: Axes) -> None:
     if pooled.fit and pooled.limits:
         band = pooled.limits.band(ages)
         charts.draw_reliability(axes, ages, pooled.fit.model.reliability(ages), band, study.confidence)
     times, observed = kaplan_meier(pooled.lives, pooled.failed)
     steps = [0, *times, pooled.lives.max()], [1, *observed, observed[-1]]
-    axes.step(*steps, where="post", color="#1b2430", lw=1, label="observed (Kaplan–Meier)")
+    axes.step(*steps, where="post", color=charts.BLACK, lw=1, label="observed (Kaplan–Meier)")
 
 
-def _draw_paper(pooled: ConditionLives, rivals: dict[str, Life], axes: "Axes") -> None:
+def _draw_paper(pooled: ConditionLives, laws: dict[str, Life], axes: Axes) -> None:
     times, after = kaplan_meier(pooled.lives, pooled.failed)
     middle = (np.concatenate([[1], after[:-1]]) + after) / 2
     ages = np.geomspace(times[0] / 1.5, times[-1] * 1.5, 100)
-    for name, model in rivals.items():
+    for name, model in laws.items():
         axes.plot(ages, charts.weibull_height(model.reliability(ages)), label=name)
     shown = charts.thinned(len(times))
     axes.plot(
-        times[shown], charts.weibull_height(middle[shown]), "o", color="#1b2430", ms=3.5, label="failures"
+        times[shown], charts.weibull_height(middle[shown]), "o", color=charts.BLACK, ms=3.5, label="failures"
     )
     charts.rule_weibull_paper(axes, middle)
 
 
-def _draw_lives(study: LifetimesStudy, axes: "Axes") -> None:
+def _draw_lives(study: LifetimesStudy, axes: Axes) -> None:
     names = [name for name in study.groups if name != POOLED][:20]
     for row, name in enumerate(names):
         group = study.groups[name]
@@ -173,7 +172,7 @@ def _draw_lives(study: LifetimesStudy, axes: "Axes") -> None:
             ("unfailed", ">", group.lives[~group.failed]),
         ):
             shown = np.sort(lives)[charts.thinned(len(lives))]
-            colour = "#1b2430" if label == "failed" else charts.GREY
+            colour = charts.BLACK if label == "failed" else charts.GREY
             axes.plot(
                 shown, np.full(len(shown), row), marker, color=colour, ms=6, label=None if row else label
             )

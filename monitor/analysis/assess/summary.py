@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from monitor.analysis.reports import Table, number, percent
-from monitor.analysis.reports.content import Cell
+from monitor.analysis.reports import Row, Table, number, percent
 from monitor.errors import InputError
 from monitor.models import Interval, Life
 
 MOST_ROWS = 40
+REMAINING_LIFE_COLUMNS = ("mean", "10% fail by", "half fail by", "90% fail by")
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class RemainingLife:
             return cls(age, None, None, None, None)
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+def reliabilities_shown(asked: Sequence[float]) -> list[float]:
+    return sorted({0.99, 0.9, 0.5, *asked}, reverse=True)
 
 
 def span(interval: Interval | None) -> str:
@@ -47,9 +47,7 @@ def p_value(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def long_table(
-    title: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]], caption: str = ""
-) -> Table:
+def long_table(title: str, columns: Sequence[str], rows: Sequence[Row], caption: str = "") -> Table:
     if len(rows) > MOST_ROWS:
         caption = f"The first {MOST_ROWS} of {len(rows):,} rows; --json has them all. {caption}"
     return Table(title, columns, rows[:MOST_ROWS], caption)

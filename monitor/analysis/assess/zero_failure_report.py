@@ -1,18 +1,15 @@
 """How a zero-failure study is shown."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from monitor.analysis.assess import charts
-from monitor.analysis.assess.summary import chance, counted, long_table
+from monitor.analysis.assess.summary import chance, long_table
 from monitor.analysis.assess.zero_failure import C_VALUES, ZeroFailureStudy
-from monitor.analysis.reports import Fact, Plot, Report, Table, number, percent
+from monitor.analysis.reports import Axes, Fact, Plot, Report, Table, number, percent
 from monitor.models import GreyDegrees
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from monitor.publish.text import counted
 
 _METHOD = (
     "The estimate at each stopping time is the mean of a two-layer Bayesian model, given the units that got "
@@ -78,7 +75,7 @@ def _tables(study: ZeroFailureStudy) -> list[Table]:
         long_table(
             "Reliability",
             ["time", "stopped", "reached", "estimate", "Weibull line", bound],
-            list(estimates),
+            [list(row) for row in estimates],
             caption,
         ),
         long_table(
@@ -98,7 +95,7 @@ def _tables(study: ZeroFailureStudy) -> list[Table]:
     ]
 
 
-def _draw_reliability(study: ZeroFailureStudy, axes: "Axes") -> None:
+def _draw_reliability(study: ZeroFailureStudy, axes: Axes) -> None:
     fit = study.fit
     ages, shown = charts.ages_until(1.15 * fit.times[-1]), charts.thinned(len(fit.times), 60)
     times = fit.times[shown]
@@ -113,7 +110,7 @@ def _draw_reliability(study: ZeroFailureStudy, axes: "Axes") -> None:
     axes.set_xlim(0, ages[-1])
 
 
-def _draw_paper(study: ZeroFailureStudy, axes: "Axes") -> None:
+def _draw_paper(study: ZeroFailureStudy, axes: Axes) -> None:
     fit = study.fit
     ages, shown = np.array([fit.times[0] / 2, fit.times[-1] * 2]), charts.thinned(len(fit.times))
     axes.plot(fit.times[shown], charts.weibull_height(fit.reliability[shown]), "o", label="estimate")
@@ -124,14 +121,14 @@ def _draw_paper(study: ZeroFailureStudy, axes: "Axes") -> None:
     charts.rule_weibull_paper(axes, fit.reliability)
 
 
-def _draw_sensitivity(study: ZeroFailureStudy, axes: "Axes") -> None:
+def _draw_sensitivity(study: ZeroFailureStudy, axes: Axes) -> None:
     for at in charts.thinned(len(study.fit.times), charts.MOST_LABELS):
         axes.plot(C_VALUES, study.sensitivity[at], "o-", ms=3.5, label=f"at {number(study.fit.times[at])}")
     axes.set_xlim(C_VALUES[0] - 0.2, C_VALUES[-1] + 2)  # room for the legend
     axes.set_xticks(C_VALUES)
 
 
-def _draw_grey(study: ZeroFailureStudy, axes: "Axes") -> None:
+def _draw_grey(study: ZeroFailureStudy, axes: Axes) -> None:
     marker = "o" if len(study.grey) < 60 else ""
     for name, degrees in zip(GreyDegrees._fields, zip(*study.grey, strict=True), strict=True):
         axes.plot(study.fit.times, degrees, marker=marker, ms=3.5, lw=1.2, label=name)

@@ -38,9 +38,14 @@ class Lives(NamedTuple):
     failed: Flags
     kmh: Floats  # NaN if it is not known
 
-    def per_hour(self) -> Floats:
-        """What an hour of each life is worth: its distance, unless some life lacks that."""
-        return self.kmh if (self.kmh > 0).all() else np.ones_like(self.kmh)
+    @property
+    def has_distances(self) -> bool:
+        return bool((self.kmh > 0).all())
+
+    def hours_until(self, ages_h: Floats | float) -> Floats:
+        """The hours that each runs, if it is changed at that age."""
+        hours: Floats = np.clip(ages_h, self.entry_h, self.end_h) - self.entry_h
+        return hours
 
 
 class PolicyResult(Struct, frozen=True):
@@ -100,7 +105,7 @@ def replayed_lives(
 def outcome_of(lives: Lives, ages_h: Floats, costs: Costs, is_between: Flags | None = None) -> PolicyResult:
     """Each bearing is changed at its age in `ages_h`, if it gets that far."""
     is_changed = ages_h < lives.end_h
-    hours = np.clip(ages_h, lives.entry_h, lives.end_h) - lives.entry_h
+    hours = lives.hours_until(ages_h)
     failures, changes = int((lives.failed & ~is_changed).sum()), int(is_changed.sum())
     cost, km = failures * costs.failure + changes * costs.change, float(hours @ lives.kmh)
     thrown_h = (lives.end_h - np.maximum(ages_h, lives.entry_h))[is_changed & lives.failed]
@@ -116,12 +121,12 @@ def outcome_of(lives: Lives, ages_h: Floats, costs: Costs, is_between: Flags | N
 
 
 def fixed_age_costs(lives: Lives, ages_h: Floats, costs: Costs) -> Floats:
-    """For each overhaul age, the cost for each unit of `Lives.per_hour`."""
-    rates, worth = [], lives.per_hour()
+    """For each overhaul age, the cost per kilometre, or per hour if some life lacks its distance."""
+    rates, per_hour = [], lives.kmh if lives.has_distances else np.ones_like(lives.kmh)
     for age_h in ages_h.tolist():
         is_changed = age_h < lives.end_h
         cost = costs.failure * (lives.failed & ~is_changed).sum() + costs.change * is_changed.sum()
-        run = (np.clip(age_h, lives.entry_h, lives.end_h) - lives.entry_h) @ worth
+        run = lives.hours_until(age_h) @ per_hour
         rates.append(cost / run if run else math.inf)
     return np.array(rates)
 

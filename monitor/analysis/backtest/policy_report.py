@@ -2,16 +2,13 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from monitor.analysis.backtest.policies import FIXED_AGE, PLAN, RUN_TO_FAILURE, Comparison, fixed_age_costs
-from monitor.analysis.reports import Fact, Plot, Report, Table, number
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from monitor.analysis.reports import Axes, Fact, Plot, Report, Table, number
 
 _COLUMNS = ("policy", "failures in service", "changes", "between visits", "thrown away, h", "at most, h")
 _METHOD = (
@@ -69,16 +66,16 @@ def policies_json(compared: Comparison) -> dict[str, Any]:
 
 def _rates(compared: Comparison) -> tuple[str, dict[str, float]]:
     outcomes = compared.outcomes.items()
-    if (compared.lives.kmh > 0).all():
+    if compared.lives.has_distances:
         return "per million km", {name: one.cost_per_million_km or 0.0 for name, one in outcomes}
     return "per 1,000 h", {name: one.cost_per_1000_h for name, one in outcomes}
 
 
-def _draw(compared: Comparison, axes: "Axes") -> None:
+def _draw(compared: Comparison, axes: Axes) -> None:
     lives, rates = compared.lives, _rates(compared)[1]
     ages_h = np.linspace(0.05, 1.05, 300) * lives.end_h.max()
     ages_h = np.sort(np.append(ages_h, min(compared.fixed_age_h, ages_h[-1])))
-    per = 1e6 if (lives.kmh > 0).all() else 1e3
+    per = 1e6 if lives.has_distances else 1e3
     axes.plot(ages_h, per * fixed_age_costs(lives, ages_h, compared.costs), color="black", label="fixed age")
     for at, name in enumerate(name for name in rates if name != FIXED_AGE):
         axes.axhline(rates[name], color=f"C{at}", linestyle="-" if name == PLAN else "--", label=name)

@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from functools import partial
 from statistics import median
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple
 
 from monitor.analysis.backtest.baselines import AGE_ALONE, BASELINES
 from monitor.analysis.backtest.scores import LONGEST_H, PERCENTS, SHORTEST_H
 from monitor.analysis.backtest.trials import MONITOR, Trial, summarise
-from monitor.analysis.reports import Fact, Plot, Report, Table, number
+from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number
 from monitor.times import iso
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SCORES = ("loss", "late loss", "coverage", "warned", "quiet", "alarms")
 _FAIR_SCORES = ("fair loss", "fair coverage", "error factor", "band")
@@ -38,7 +36,7 @@ _METHOD = (
 def backtest_report(trials: Sequence[Trial], notes: Sequence[str]) -> Report:
     scores = summarise(trials)
     ours = scores[MONITOR]
-    fair = [[name, *_cells(msgspec.structs.astuple(one)[len(_SCORES) :])] for name, one in scores.items()]
+    fair: list[Row] = [[name, *_cells(astuple(one)[len(_SCORES) :])] for name, one in scores.items()]
     stops = any(trial.operation_left_h[0] < 0.95 * trial.clock_left_h[0] for trial in trials)
     tables = [Table("Methods", ("method", *_FAIR_SCORES), fair), _by_shares(trials, operating_hours=stops)]
     warnings = list(notes)
@@ -109,25 +107,25 @@ def _shown(value: float | None, form: str = ".3f") -> str:
 
 def _by_shares(trials: Sequence[Trial], operating_hours: bool) -> Table:
     scores = summarise(trials, operating_hours)
-    rows = [[name, *_cells(msgspec.structs.astuple(one)[: len(_SCORES)])] for name, one in scores.items()]
+    rows: list[Row] = [[name, *_cells(astuple(one)[: len(_SCORES)])] for name, one in scores.items()]
     return Table("Methods, at shares of each life", ("method", *_SCORES), rows)
 
 
 def _bearings(trials: Sequence[Trial]) -> Table:
-    rows = []
+    rows: list[Row] = []
     for trial in trials:
         own, alarms = summarise([trial], operating_hours=True)[MONITOR], trial.alarms
         cells = _cells((own.fair_loss, own.fair_coverage, own.late_loss))
         warned = "from start" if trial.alarmed_from_start else "yes" if alarms.warned else "no"
         rows.append(
-            (_name(trial), trial.life_h, *cells, warned, f"{alarms.quiet:.2f}", alarms.alarms, trial.lead_h)
+            [_name(trial), trial.life_h, *cells, warned, f"{alarms.quiet:.2f}", alarms.alarms, trial.lead_h]
         )
     return Table(
         "Bearings", ("bearing", "life, h", *_FAIR_SCORES[:2], "late loss", *_SCORES[3:], "lead, h"), rows
     )
 
 
-def _draw(trial: Trial, axes: "Axes") -> None:
+def _draw(trial: Trial, axes: Axes) -> None:
     low, middle, high = np.clip(trial.predicted_h[MONITOR], SHORTEST_H, LONGEST_H).T
     axes.fill_between(PERCENTS, low, high, alpha=0.2, linewidth=0, label="p10 to p90")
     axes.plot(PERCENTS, middle, label="p50")

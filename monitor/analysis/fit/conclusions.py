@@ -6,15 +6,15 @@ from monitor.analysis.reports import Fact, number
 from monitor.health.model_file import Group
 from monitor.health.prior import FAILURES_TO_CALIBRATE
 
-_ENOUGH = 10  # failures or declines: with fewer, the defaults weigh as much as the data
-_REACH = 1.645  # standard errors either side, for 90%
+Z_90 = 1.645  # standard errors either side, for 90%
+ENOUGH = 10  # failures or declines: with fewer, the defaults weigh as much as the data
 
 
 def conclusions(fleet: Group, written_to: str) -> list[Fact]:
     trusted, doubted = ["the alarms on temperature and vibration, which need no fit"], list[str]()
     ended = fleet.life_h.observed if fleet.life_h else 0
     if fleet.life_h and ended >= FAILURES_TO_CALIBRATE:
-        factor = math.exp(min(_REACH * fleet.life_h.median_error, 20.0))
+        factor = math.exp(min(Z_90 * fleet.life_h.median_error, 20.0))
         trusted.append(
             f"the median life of {number(fleet.life_h.median)} h, within a factor of {factor:,.1f} "
             f"({fleet.failures} failed, {ended - fleet.failures} removed under alarm)"
@@ -34,7 +34,7 @@ def conclusions(fleet: Group, written_to: str) -> list[Fact]:
             (f"the level of {name} at which a bearing fails", signal.failure_level, "failure(s)"),
         ):
             count = fitted.observed if fitted else 0
-            roughly = "roughly " * (FAILURES_TO_CALIBRATE <= count < _ENOUGH)
+            roughly = "roughly " * (FAILURES_TO_CALIBRATE <= count < ENOUGH)
             into = trusted if count >= FAILURES_TO_CALIBRATE else doubted
             into.append(f"{roughly}{what} ({count} {events} showed it)")
     if fleet.failures < FAILURES_TO_CALIBRATE:
@@ -47,7 +47,7 @@ def conclusions(fleet: Group, written_to: str) -> list[Fact]:
         steps.append(
             "If other bearings were removed or still run, list them too: without them lives seem short."
         )
-    if ended < _ENOUGH or fleet.failures < FAILURES_TO_CALIBRATE:
+    if ended < ENOUGH or fleet.failures < FAILURES_TO_CALIBRATE:
         steps.append("Record each failure and removal with `replace`, and fit again after each one.")
     facts = ("Trust", "; ".join(trusted)), ("Do not yet trust", "; ".join(doubted))
     return [*(Fact(label, f"{text}.") for label, text in facts if text), Fact("Next", " ".join(steps))]

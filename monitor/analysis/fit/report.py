@@ -3,13 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from monitor.analysis.fit.conclusions import conclusions
-from monitor.analysis.reports import Fact, Report, Table, number, percent
-from monitor.analysis.reports.content import Cell
+from monitor.analysis.fit.conclusions import ENOUGH, Z_90, conclusions
+from monitor.analysis.reports import Fact, Report, Row, Table, number, percent
 from monitor.health.model_file import FleetModel, Group, SignalFit, Spread
 from monitor.health.prior import FAILURES_TO_CALIBRATE
 
-_REACH = 1.645  # standard errors either side, for 90%
 _COLUMNS = ("parameter", "estimate", "5%", "95%", "bearings")
 
 
@@ -63,7 +61,7 @@ def _table(name: str, group: Group) -> Table:
     return Table(title, _COLUMNS, rows)
 
 
-def _signal_rows(name: str, unit: str, signal: SignalFit) -> Iterator[list[Cell]]:
+def _signal_rows(name: str, unit: str, signal: SignalFit) -> Iterator[Row]:
     yield from _spread_rows(f"{name} at failure", unit, signal.failure_level)
     yield from _spread_rows(f"{name} drift", f"{unit}/h", signal.drift_per_h)
     yield from _spread_rows(f"{name} pace", "over that promised", signal.pace_ratio)
@@ -71,19 +69,19 @@ def _signal_rows(name: str, unit: str, signal: SignalFit) -> Iterator[list[Cell]
         yield [f"{name} diffusion, {unit}/√h", signal.diffusion, None, None, None]
 
 
-def _spread_rows(name: str, unit: str, fitted: Spread | None) -> Iterator[list[Cell]]:
+def _spread_rows(name: str, unit: str, fitted: Spread | None) -> Iterator[Row]:
     if fitted:
         yield [f"median {name}, {unit}", *_factor(fitted.median, fitted.median_error), fitted.observed]
         yield ["  spread of its logarithm", *_factor(fitted.spread, fitted.spread_error), fitted.observed]
 
 
-def _factor(value: float, log_error: float) -> list[Cell]:
-    reach = math.exp(min(_REACH * log_error, 100.0))
+def _factor(value: float, log_error: float) -> Row:
+    reach = math.exp(min(Z_90 * log_error, 100.0))
     return [value, value / reach, value * reach]
 
 
-def _term(value: float, error: float) -> list[Cell]:
-    return [value, value - _REACH * error, value + _REACH * error]
+def _term(value: float, error: float) -> Row:
+    return [value, value - Z_90 * error, value + Z_90 * error]
 
 
 def _gaps(fleet: Group) -> Iterator[str]:
@@ -96,7 +94,7 @@ def _gaps(fleet: Group) -> Iterator[str]:
         return
     if fleet.hazard is None:
         yield "The hazard's fit diverged, so it could not be estimated and keeps its default."
-    if fleet.failures < 10:
+    if fleet.failures < ENOUGH:
         yield f"With only {fleet.failures} failure(s), the estimates lean on the defaults."
     for name, signal in (("vibration", fleet.vibration), ("temperature", fleet.temperature)):
         if not signal.failure_level:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from msgspec import Struct
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from monitor.publish.text import printable
 
-Cell = str | int | float | None
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+Axes: TypeAlias = "matplotlib.axes.Axes"  # by name, since matplotlib is optional and slow to import
+Row = list[str | int | float | None]
 
 
 class Fact(Struct, frozen=True):
@@ -23,7 +26,7 @@ class Fact(Struct, frozen=True):
 class Table(Struct, frozen=True):
     title: str
     columns: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Row]
     caption: str = ""
     text_columns: int = 1  # this many from the left are names; the rest are aligned as numbers
 
@@ -37,7 +40,7 @@ class Plot(Struct, frozen=True):
     title: str
     x_label: str
     y_label: str
-    draw: Callable[["Axes"], object]
+    draw: Callable[[Axes], object]
     caption: str = ""
 
 
@@ -65,8 +68,3 @@ def number(value: float | None) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
-
-
-def printable(text: str) -> str:
-    """Control characters would steer a terminal, and are not allowed in SVG."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)

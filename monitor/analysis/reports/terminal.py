@@ -6,7 +6,8 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from monitor.analysis.reports.content import Report, Table, printable
+from monitor.analysis.reports.content import Report, Table
+from monitor.publish.text import printable
 
 
 def print_report(report: Report) -> None:
