@@ -1,6 +1,7 @@
 """Reliability models for bearings, or anything else that wears. See docs/studies.md.
 
 Times may be in any one unit. Bad data raise InputError, a ValueError whose message names the cause.
+Start at `life.py`, for what every life distribution answers, and then at `laws.py` or `wiener.py`.
 """
 
 from monitor.errors import InputError

@@ -60,7 +60,7 @@ class WeibullHazards:
         edges = np.concatenate([[entry], checks.series("ages", ages)])
         if entry < 0 or (np.diff(edges) < 0).any():
             raise InputError("ages must rise from the age at entry, which is 0 or more")
-        return floats(np.exp(-np.cumsum(self.cumulative_hazard(edges[:-1], edges[1:], covariates))))
+        return survival(self, edges[:-1], edges[1:], covariates)
 
     def given(self, covariates: ArrayLike = ()) -> Weibull:
         """The life of a unit whose covariates stay as they are; ask it for the remaining life."""
@@ -72,6 +72,11 @@ class WeibullHazards:
         if values.shape[-1] != len(self.coefficients):
             raise InputError(f"the model takes {len(self.coefficients)} covariates, not {values.shape[-1]}")
         return floats(np.clip(values @ floats(self.coefficients), -_LARGEST_LOG, _LARGEST_LOG))
+
+
+def survival(model: WeibullHazards, start: ArrayLike, end: ArrayLike, covariates: ArrayLike) -> Floats:
+    """One unit's chance of coming through its steps, at the end of each. They may have gaps between them."""
+    return floats(np.exp(-np.cumsum(model.cumulative_hazard(start, end, covariates))))
 
 
 def median_life_left(model: WeibullHazards, age: ArrayLike, covariates: ArrayLike) -> Floats:

@@ -119,15 +119,20 @@ def fit_unit(name: str, times: ArrayLike, values: ArrayLike) -> UnitFit:
     steps = np.diff(times)
     drift = float((values[-1] - values[0]) / (times[-1] - times[0]))
     with np.errstate(over="ignore"):
-        surprises = np.diff(values) - drift * steps
-        diffusion = math.sqrt(np.mean(surprises**2 / steps))
-    if np.abs(surprises).max() <= 1e-13 * np.abs(values).max():
+        residuals = np.diff(values) - drift * steps
+        diffusion = diffusion_estimate(residuals, steps)
+    if np.abs(residuals).max() <= 1e-13 * np.abs(values).max():
         raise InputError(
             f"unit {name!r}: the values lie on an exact straight line, so they show no diffusion"
         )
     if not 1e-75 < diffusion < 1e75:
         raise InputError(f"unit {name!r}: the values are too large or too small to work with; rescale them")
     return UnitFit(times, values, float(values[0] - drift * times[0]), drift, diffusion)
+
+
+def diffusion_estimate(residuals: Floats, steps: Floats) -> float:
+    """By maximum likelihood, from the increments less the drift's part, and the time that each took."""
+    return math.sqrt(np.mean(residuals**2 / steps))
 
 
 def estimates(units: Mapping[str, UnitFit]) -> Floats:

@@ -12,6 +12,7 @@ from monitor.analysis.assess.summary import RemainingLife
 from monitor.errors import InputError
 from monitor.models import HazardFit, WeibullHazards
 from monitor.models.checks import Floats
+from monitor.models.hazards import survival
 from monitor.publish.text import counted
 
 _HINDSIGHT_POINTS = 20
@@ -26,6 +27,9 @@ class UnitHistory:
     ends: Floats
     covariates: Floats
     failed: bool
+
+    def reliability(self, model: WeibullHazards) -> Floats:
+        return survival(model, self.starts, self.ends, self.covariates)
 
 
 @dataclass(frozen=True)
@@ -143,11 +147,6 @@ def study_hazards(
     return HazardsStudy(histories, names, model, fit, forecasts, confidence)
 
 
-def survival(model: WeibullHazards, history: UnitHistory) -> Floats:
-    """The chance of coming through the recorded steps, at the end of each."""
-    return np.exp(-np.cumsum(model.cumulative_hazard(history.starts, history.ends, history.covariates)))
-
-
 def _fit(histories: list[UnitHistory], names: Sequence[str]) -> HazardFit:
     return models.fit_hazards(
         np.concatenate([history.starts for history in histories]),
@@ -165,7 +164,7 @@ def _forecast(model: WeibullHazards, history: UnitHistory) -> UnitForecast:
     return UnitForecast(
         age=age,
         failed=history.failed,
-        reliability=float(survival(model, history)[-1]),
+        reliability=float(history.reliability(model)[-1]),
         hazard=float(model.hazard(age, covariates[-1])),
         remaining=None if history.failed else RemainingLife.of(model.given(covariates[-1]), age),
         hindsight=[

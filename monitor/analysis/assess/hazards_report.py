@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from monitor.analysis.assess import charts
-from monitor.analysis.assess.hazards import HazardsStudy, UnitHistory, survival
+from monitor.analysis.assess.hazards import HazardsStudy, UnitHistory
 from monitor.analysis.assess.summary import REMAINING_LIFE_COLUMNS, chance, interval_note, long_table, span
 from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number, percent
 from monitor.models.checks import Floats
@@ -95,7 +95,7 @@ def _plots(study: HazardsStudy) -> list[Plot]:
         by_unit(
             "Hazard", "failures per unit of time", lambda unit: model.hazard(unit.ends, unit.covariates), True
         ),
-        by_unit("Reliability of each unit", "reliability", partial(survival, model)),
+        by_unit("Reliability of each unit", "reliability", lambda unit: unit.reliability(model)),
         Plot(
             "Reliability of a typical unit",
             "age",

@@ -9,18 +9,15 @@ from functools import partial
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
 from monitor.analysis.backtest.scores import LONGEST_H, QUANTILES, SHORTEST_H
 from monitor.analysis.fit.history import History, history_of, spells, stack
 from monitor.analysis.fit.life_steps import LifeSteps
-from monitor.core.arrays import Floats, forward_fill, known_or
+from monitor.core.arrays import Floats, Ints, forward_fill, known_or
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
-from monitor.models import first_passage_probability, fit_hazards
-from monitor.models.lifetimes import fit_inverse_gaussian
-
-Indices = NDArray[np.intp]
+from monitor.models import first_passage_probability, fit_hazards, fit_inverse_gaussian
+from monitor.models.wiener_fit import diffusion_estimate
 
 _HOURS = np.geomspace(SHORTEST_H, LONGEST_H, 400)
 _RMS, _KURTOSIS, _RISE = range(3)
@@ -41,7 +38,7 @@ def record_of(one: LifeSteps, settings: Settings) -> Record:
     return Record(history_of(one, settings), one.times, one.ages_h, forward_fill(values))
 
 
-def predict_baselines(others: Sequence[Record], tested: Record, at: Indices) -> dict[str, Floats]:
+def predict_baselines(others: Sequence[Record], tested: Record, at: Ints) -> dict[str, Floats]:
     predictions = {}
     for name, baseline in BASELINES.items():
         try:
@@ -53,14 +50,14 @@ def predict_baselines(others: Sequence[Record], tested: Record, at: Indices) -> 
     return predictions
 
 
-def _weibull_on_age(others: Sequence[Record], tested: Record, at: Indices) -> Floats:
+def _weibull_on_age(others: Sequence[Record], tested: Record, at: Ints) -> Floats:
     lives = [one.history for one in others if one.history.end_h > one.history.entry_h]
     fit = fit_hazards([h.entry_h for h in lives], [h.end_h for h in lives], [h.failed for h in lives])
     law = fit.model.given()
     return np.array([[law.life_at(1 - q, age_h) for q in QUANTILES] for age_h in tested.ages_h[at]])
 
 
-def _inverse_gaussian(others: Sequence[Record], tested: Record, at: Indices) -> Floats:
+def _inverse_gaussian(others: Sequence[Record], tested: Record, at: Ints) -> Floats:
     law = fit_inverse_gaussian(
         [one.history.end_h for one in others], [one.history.failed for one in others]
     ).model
@@ -68,7 +65,7 @@ def _inverse_gaussian(others: Sequence[Record], tested: Record, at: Indices) -> 
     return _quantiles(-np.expm1(law.log_reliability(ages_h + _HOURS) - law.log_reliability(ages_h)))
 
 
-def _wiener(column: int, others: Sequence[Record], tested: Record, at: Indices) -> Floats | None:
+def _wiener(column: int, others: Sequence[Record], tested: Record, at: Ints) -> Floats | None:
     """Drift counts from birth, and the threshold is the mean level at failure."""
     paths, ends = [], []
     for one in others:
@@ -76,7 +73,7 @@ def _wiener(column: int, others: Sequence[Record], tested: Record, at: Indices) 
         if usable.sum() > 2:
             hours, rises = np.diff(one.ages_h[usable]), np.diff(one.values[usable, column])
             drift = rises.sum() / hours.sum()
-            paths.append((drift, np.sqrt(np.mean((rises - drift * hours) ** 2 / hours))))
+            paths.append((drift, diffusion_estimate(rises - drift * hours, hours)))
             if one.history.failed:
                 ends.append(one.values[-1, column])
     levels = tested.values[at, column, None]
@@ -87,7 +84,7 @@ def _wiener(column: int, others: Sequence[Record], tested: Record, at: Indices) 
     return _quantiles(first_passage_probability(_HOURS, gaps, drifts.mean(), diffusions.mean(), drifts.var()))
 
 
-def _hazards(others: Sequence[Record], tested: Record, at: Indices) -> Floats | None:
+def _hazards(others: Sequence[Record], tested: Record, at: Ints) -> Floats | None:
     columns = [column for column in (_RMS, _KURTOSIS) if not np.isnan(tested.values[at, column]).all()]
     others = [one for one in others if not np.isnan(one.values[-1, columns]).any()]
     if not columns or not others:
@@ -110,7 +107,7 @@ def _quantiles(chances: Floats) -> Floats:
 
 
 AGE_ALONE = "age alone (Weibull)"
-BASELINES: dict[str, Callable[[Sequence[Record], Record, Indices], Floats | None]] = {
+BASELINES: dict[str, Callable[[Sequence[Record], Record, Ints], Floats | None]] = {
     AGE_ALONE: _weibull_on_age,
     "inverse Gaussian lives": _inverse_gaussian,
     "Wiener on RMS": partial(_wiener, _RMS),

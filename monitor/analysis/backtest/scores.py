@@ -75,11 +75,11 @@ def score_pooled(predicted_h: Floats, truth_h: Floats) -> dict[str, float]:
 
 def score_moments(predicted_h: Floats, truth_h: Floats) -> Floats:
     """Rows of the loss, whether the band held the truth, the median's error factor, and p90 over p10."""
-    said = np.clip(predicted_h, SHORTEST_H, LONGEST_H)
-    errors = np.log(truth_h[:, None] / said)
+    clipped = np.clip(predicted_h, SHORTEST_H, LONGEST_H)
+    errors = np.log(truth_h[:, None] / clipped)
     losses = np.maximum(QUANTILES * errors, (QUANTILES - 1) * errors).mean(axis=1)
-    covered = (said[:, 0] <= truth_h) & (truth_h <= said[:, 2])
-    return np.array([losses, covered, np.exp(np.abs(errors[:, 1])), said[:, 2] / said[:, 0]])
+    covered = (clipped[:, 0] <= truth_h) & (truth_h <= clipped[:, 2])
+    return np.array([losses, covered, np.exp(np.abs(errors[:, 1])), clipped[:, 2] / clipped[:, 0]])
 
 
 def score_alarms(findings: Iterable[Finding], start: float, end: float) -> AlarmScores:

@@ -92,10 +92,10 @@ def judge(tested: Record, replayed: LifeSteps, others: Sequence[Record] = ()) ->
     at = np.append(latest(tested.times, *span), np.searchsorted(tested.ages_h, ages_h, side="right") - 1)
     known = np.maximum(at, 0)
     rows = np.maximum(np.searchsorted(replayed.times, tested.times[known], side="right") - 1, 0)
-    said = {MONITOR: replayed.predicted_h[rows]} | (
+    predicted = {MONITOR: replayed.predicted_h[rows]} | (
         predict_baselines(others, tested, known) if others else {}
     )
-    said = {name: np.where(at[:, None] < 0, LONGEST_H, table) for name, table in said.items()}
+    predicted = {name: np.where(at[:, None] < 0, LONGEST_H, table) for name, table in predicted.items()}
 
     times, left_h = np.append(tested.times, life.end), history.end_h - np.append(tested.ages_h, history.end_h)
     alarms = score_alarms(replayed.findings, life.start, life.end)
@@ -107,12 +107,12 @@ def judge(tested: Record, replayed: LifeSteps, others: Sequence[Record] = ()) ->
         history.end_h,
         (life.end - moments) / HOUR,
         np.maximum(np.interp(moments, times, left_h), SHORTEST_H),
-        {name: table[: len(PERCENTS)] for name, table in said.items()},
+        {name: table[: len(PERCENTS)] for name, table in predicted.items()},
         alarms,
         None if from_start else lead_h,
         bool(from_start),
         history.end_h - ages_h,
-        {name: table[len(PERCENTS) :] for name, table in said.items()},
+        {name: table[len(PERCENTS) :] for name, table in predicted.items()},
         replayed,
     )
 

@@ -19,7 +19,7 @@ from monitor.times import HOUR
 _MOST_SPELLS = 64
 
 
-class Ending(Struct, frozen=True):
+class SignalAtEnd(Struct, frozen=True):
     """How one signal stood when the life ended."""
 
     level: float  # the highest, since a rig's last readings may come after it has stopped
@@ -37,8 +37,8 @@ class History(Struct, frozen=True):
     entry_h: float  # the age at which watching began
     end_h: float
     spells: Floats  # rows of start age, end age, RMS excess and kurtosis excess
-    vibration: Ending | None
-    temperature: Ending | None
+    vibration: SignalAtEnd | None
+    temperature: SignalAtEnd | None
 
     @property
     def failed(self) -> bool:
@@ -59,8 +59,8 @@ def history_of(one: LifeSteps, settings: Settings) -> History:
         entry_h,
         float(ages_h[-1]),
         spells(entry_h, ages_h, one.covariates),
-        _ending(wear, "vibration", ages_h, one.vibration),
-        _ending(wear, "temperature", ages_h, one.temperature),
+        _signal_at_end(wear, "vibration", ages_h, one.vibration),
+        _signal_at_end(wear, "temperature", ages_h, one.temperature),
     )
 
 
@@ -90,7 +90,7 @@ def stack(
     return table[:, 0], table[:, 1], ended, table[:, 2:]
 
 
-def _ending(wear: BearingState, signal: str, ages_h: Floats, climb: Floats) -> Ending | None:
+def _signal_at_end(wear: BearingState, signal: str, ages_h: Floats, climb: Floats) -> SignalAtEnd | None:
     path = wear.paths.get(signal)
     if path is None or not path.threshold:  # it never had a baseline
         return None
@@ -100,7 +100,7 @@ def _ending(wear: BearingState, signal: str, ages_h: Floats, climb: Floats) -> E
     if path.degrading and path.peak > path.threshold:
         drift_per_h = path.peak / max(path.clock_h - path.onset_h, 1e-6)
         paces = paces_of(ages_h, climb, path.peak)
-    return Ending(
+    return SignalAtEnd(
         path.peak,
         math.exp(usual_pace(paces)[0]) if len(paces) else drift_per_h,
         paces,

@@ -40,19 +40,19 @@ def usual_pace(paces: Floats) -> tuple[float, float]:
     return mean, float(np.average((came - mean) ** 2, weights=weights))
 
 
-def fit_pace_ratio(declines: Sequence[Floats], belief: Spread) -> Spread:
+def fit_pace_ratio(declines: Sequence[Floats], prior: Spread) -> Spread:
     """The posterior mode. The spread is what the promises' own errors leave unexplained."""
     came, promised, errors = np.concatenate(declines).T
-    misses, variances = came - promised - math.log(belief.median), errors**2 + _SPREADS[:, None] ** 2
-    worth, held = _WORTH / _MOMENTS, belief.median_error**-2
+    misses, variances = came - promised - math.log(prior.median), errors**2 + _SPREADS[:, None] ** 2
+    worth, held = _WORTH / _MOMENTS, prior.median_error**-2
     precisions = (worth / variances).sum(axis=1) + held
     shifts = (worth * misses / variances).sum(axis=1) / precisions
     costs = worth * ((misses - shifts[:, None]) ** 2 / variances + np.log(variances)).sum(axis=1)
-    costs += held * shifts**2 + (np.log(_SPREADS / belief.spread) / belief.spread_error) ** 2
+    costs += held * shifts**2 + (np.log(_SPREADS / prior.spread) / prior.spread_error) ** 2
     best = costs.argmin()
     spread_var = np.cov(np.log(_SPREADS), aweights=np.exp((costs[best] - costs) / 2), ddof=0)
     return Spread(
-        belief.median * math.exp(shifts[best]),
+        prior.median * math.exp(shifts[best]),
         float(_SPREADS[best]),
         float(precisions[best] ** -0.5),
         math.sqrt(spread_var),

@@ -8,9 +8,9 @@ from lifelines import LogLogisticFitter
 from msgspec.structs import replace
 
 from monitor.analysis.fit import fit_fleet
+from monitor.analysis.fit.fleet import fit_spread
 from monitor.analysis.fit.paces import fit_pace_ratio
 from monitor.analysis.fit.report import fit_report
-from monitor.analysis.fit.spread import fit_spread
 from monitor.core.readings import Reading
 from monitor.core.settings.schema import BearingClass
 from monitor.health.model_file import FleetModel, Spread
@@ -185,5 +185,5 @@ def test_hours_before_the_first_sight_prove_nothing():
 def test_several_processes_give_the_same_model(monkeypatch):
     data = together([run(f"T{n}", 20 + n, seed=n) for n in range(2)])
     alone = fitted(*data)
-    monkeypatch.setattr("monitor.analysis.fit.gathering._READINGS_TO_SHARE", 0)
+    monkeypatch.setattr("monitor.analysis.fit.usable_lives._READINGS_TO_SHARE", 0)
     assert fitted(*data) == alone

@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 
 _READINGS_TO_SHARE = 200_000
 _MOST_PROCESSES = 3  # each takes about 150 MB
-_FEWEST_STEPS = 10  # to learn a normal and see a departure from it
+_FEWEST_STEPS = 10  # to learn a baseline and see a departure from it
 
 
 def study_lives(
@@ -87,7 +87,7 @@ def _study_train(
                 raise InputError(f"the failed life of {_name(one.life)} {fault}")
             notes.append(f"The life of {_name(one.life)} is left out: it {fault}.")
         else:
-            notes += [f"The life of {_name(one.life)} {doubt}." for doubt in _doubts(one)]
+            notes += [f"The life of {_name(one.life)} {warning}." for warning in _warnings(one)]
             results.append(study(one, settings))
     return results, notes
 
@@ -124,7 +124,7 @@ def _unusable(one: LifeSteps) -> str | None:
     return None
 
 
-def _doubts(one: LifeSteps) -> Iterator[str]:
+def _warnings(one: LifeSteps) -> Iterator[str]:
     if len(one.times) < _FEWEST_STEPS:
         yield f"has too few points ({len(one.times)} steps) to show wear, so only its age counts"
         return
