@@ -1,4 +1,8 @@
-"""The `bearing-monitor` command."""
+"""The `bearing-monitor` command.
+
+Start at `COMMANDS`, which names the module of each command. A command reads its flags, calls the other
+packages and prints. `options.py`, `tables.py` and `remote.py` hold the flags that several share.
+"""
 
 import io
 import os
@@ -29,7 +33,7 @@ COMMANDS = {
     "replace": "crew:replace",
     "rebase": "crew:rebase",
     "plan": "plan:plan",
-    "import-fleet": "crew:import_fleet",
+    "import-fleet": "import_fleet:import_fleet",
     "export": "crew:export",
     "hand-over": "hand_over:hand_over",
     "take-over": "hand_over:take_over",

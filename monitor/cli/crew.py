@@ -1,42 +1,30 @@
 """The crew's commands. Each works on a running daemon, through its HTTP API."""
 
 import getpass
-import os
 import re
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-from msgspec import json
 
 from monitor.cli.options import AsJson, ConfigFiles
-from monitor.cli.tables import reads_tables
+from monitor.cli.remote import Url, client_of, show
 from monitor.core.events import Kind, Severity
 from monitor.daemon.crew import wording
-from monitor.daemon.crew.orders import HOURS_PER_DAY, LONGEST_BY, LONGEST_NOTE, MEAN_SPEED_KMH, FleetList
+from monitor.daemon.crew.orders import LONGEST_BY, LONGEST_NOTE
 from monitor.errors import InputError
-from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 
-if TYPE_CHECKING:
-    from monitor.daemon.web.client import Client
-
-Url = Annotated[
-    str | None,
-    typer.Option(
-        help="The daemon's address, in place of http.listen. BEARING_MONITOR_TOKEN gives its token.",
-    ),
-]
 TrainOrId = Annotated[str, typer.Argument(metavar="TRAIN", help="The train, or an alarm's id.")]
 AlarmPosition = Annotated[str | None, typer.Argument(help="Such as 2-3L. Without it, the whole train.")]
-Rule = Annotated[str | None, typer.Option(help="Only this rule's alarm, not all of the bearing's.")]
+RuleName = Annotated[str | None, typer.Option(help="Only this rule's alarm, not all of the bearing's.")]
 By = Annotated[str | None, typer.Option(help="Who acts.", show_default="your login name")]
 At = Annotated[str | None, typer.Option(help="When: ISO 8601, UTC unless it says.", show_default="now")]
 Note = Annotated[str | None, typer.Option(help="Goes into the bearing's history.")]
 
 
-class Outcome(StrEnum):
+class RemovalOutcome(StrEnum):
     FAILED = "failed"
     REMOVED = "removed"
 
@@ -72,7 +60,7 @@ def status(
 def ack(
     train: TrainOrId,
     position: AlarmPosition = None,
-    rule: Rule = None,
+    rule: RuleName = None,
     by: By = None,
     note: Note = None,
     config: ConfigFiles = None,
@@ -90,7 +78,7 @@ def shelve(
     duration: Annotated[str | None, typer.Option("--for", help="How long, such as 8h or 7d.")] = None,
     until: Annotated[str | None, typer.Option(help="Or until when: ISO 8601, UTC unless it says.")] = None,
     undo: Annotated[bool, typer.Option("--undo", help="End the shelf now.")] = False,
-    rule: Rule = None,
+    rule: RuleName = None,
     by: By = None,
     note: Note = None,
     config: ConfigFiles = None,
@@ -113,7 +101,7 @@ def replace(
     train: str,
     position: str,
     outcome: Annotated[
-        Outcome | None,
+        RemovalOutcome | None,
         typer.Option(help="Of the bearing that comes out: failed (found damaged) or removed (still sound)."),
     ] = None,
     at: At = None,
@@ -177,65 +165,6 @@ def rebase(
     show(done, as_json, wording.rebased(done))
 
 
-@reads_tables
-def import_fleet(
-    file: Annotated[
-        Path, typer.Argument(help="train and position, then any of class, serial, fitted, mileage_km, age_h.")
-    ],
-    mean_speed_kmh: Annotated[
-        float, typer.Option(min=1, max=500, help="Turns mileage into operating hours.")
-    ] = MEAN_SPEED_KMH,
-    hours_per_day: Annotated[
-        float, typer.Option(min=0.1, max=24, help="Turns a fitting date into operating hours.")
-    ] = HOURS_PER_DAY,
-    correct_serials: Annotated[
-        bool, typer.Option("--correct-serials", help="A serial number that differs is the same bearing.")
-    ] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the list, and change nothing.")] = False,
-    config: ConfigFiles = None,
-    url: Url = None,
-    as_json: AsJson = False,
-    table_options: TableOptions = DEFAULT_OPTIONS,
-) -> None:
-    """Give bearings their class, serial number and age from a fleet list: every row, or none."""
-    from monitor.daemon.crew.fleet_file import near_misses, read_fleet_list
-
-    order = FleetList(
-        bearings=read_fleet_list(file, table_options),
-        mean_speed_kmh=mean_speed_kmh,
-        hours_per_day=hours_per_day,
-        correct_serials=correct_serials,
-        dry_run=dry_run,
-    )
-    client = client_of(config, url)
-    trains = dict.fromkeys(row.train for row in order.bearings)
-    known = {one["train"] for one in _all(client, "trains")}
-    slips = [
-        f"train {name!r} is new; is {alike!r} meant?" for name, alike in near_misses(trains, known).items()
-    ]
-    for train in filter(known.__contains__, trains):
-        boxes = {one["position"] for one in _all(client, "bearings", train=train)}
-        missed = near_misses((row.position for row in order.bearings if row.train == train), boxes)
-        slips += [
-            f"position {name!r} of {train!r} is new; is {alike!r} meant?" for name, alike in missed.items()
-        ]
-    for slip in slips:
-        typer.echo(f"warning: {slip}", err=True)
-    new = [train for train in trains if train not in known]
-    done = client.post("/api/fleet", order) | {"new_trains": new}
-    show(done, as_json, wording.imported(done, dry_run) + [f"New trains: {', '.join(new)}"] * bool(new))
-
-
-def _all(client: "Client", name: str, **query: str) -> list[Any]:
-    """A list of the API, page by page."""
-    found: list[Any] = []
-    while True:
-        page = client.get(f"/api/{name}", offset=len(found), limit=1000, **query)
-        found += page[name]
-        if not page[name] or len(found) >= page["total"]:
-            return found
-
-
 def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for readings.csv and lives.csv.")],
     config: ConfigFiles = None,
@@ -246,17 +175,6 @@ def export(
 
     for line in wording.exported(out, save_export(client_of(config, url).download("/api/export"), out)):
         print(line)
-
-
-def client_of(config: list[Path] | None, url: str | None) -> "Client":
-    from monitor.core.settings import load_settings
-    from monitor.daemon.web.client import TOKEN_VARIABLE, Client, url_of
-    from monitor.daemon.web.tls import pinned_context
-
-    settings = load_settings(config)
-    http, own = settings.http, os.environ.get(TOKEN_VARIABLE)
-    token = http.token.reveal() if http.token and not (own and http.users) else own
-    return Client(url or url_of(settings), token, pinned_context(http.tls) if http.tls and not url else None)
 
 
 def _alarms(train: str, position: str | None, rule: str | None) -> dict[str, Any]:
@@ -272,7 +190,3 @@ def _signed(by: str | None, note: str | None) -> dict[str, Any]:
     with suppress(KeyError, OSError):  # a container's user may have no name
         by = by or getpass.getuser()
     return {"by": by, "note": note}
-
-
-def show(content: object, as_json: bool, lines: list[str]) -> None:
-    print(json.format(json.encode(content)).decode() if as_json else "\n".join(map(wording.harmless, lines)))

@@ -35,7 +35,7 @@ def decode(
     from monitor.ingest.payloads import Decoder
     from monitor.ingest.samples import from_text
 
-    settings = load_settings(config or [])
+    settings = load_settings(config)
     data = _payload(payload, file, settings.capacity.payload)
     decoded = Decoder(settings).decode(
         topic, from_text(data.decode("latin-1"), "hex") if as_hex else data, time.time()

@@ -8,8 +8,9 @@ from typing import Annotated
 import msgspec
 import typer
 
-from monitor.cli.histories import LivesFile, ReadingsFile, check_output, progress
+from monitor.cli.histories import LivesFile, ReadingsFile, check_output
 from monitor.cli.options import AsJson, ConfigFiles
+from monitor.cli.progress import progress
 from monitor.cli.tables import reads_tables
 from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 

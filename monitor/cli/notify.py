@@ -23,7 +23,7 @@ def notify_test(
     from monitor.core.settings.loading import load_settings
     from monitor.publish.notify import check_routes
 
-    settings = load_settings(config or [])
+    settings = load_settings(config)
     receivers = check_routes(settings)
     if not receivers:
         raise InputError(

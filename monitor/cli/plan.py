@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.crew import Url, client_of, show
 from monitor.cli.options import AsJson, ConfigFiles
+from monitor.cli.remote import Url, client_of, show
 from monitor.core.atomic import replacing_files
 from monitor.daemon.crew import plan_wording
 from monitor.errors import InputError

@@ -1,14 +1,12 @@
 """`replay`: a file through the daemon's own engine, or to its broker."""
 
-from collections.abc import Iterable
-from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from monitor.cli.histories import Item
 from monitor.cli.options import ConfigFiles
+from monitor.cli.progress import progress
 from monitor.cli.tables import reads_tables
 from monitor.errors import InputError
 from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
@@ -41,10 +39,9 @@ def replay(
         with Publisher(settings.mqtt) as publisher:
             # Context first, so that each temperature is stored with its rise.
             rows.sort(key=lambda row: (row.time, bool(row.position)))
-            for topic, payload in chain.from_iterable(
-                map(encode, _with_progress(rows, "Publishing", len(rows)))
-            ):
-                publisher.publish(topic, payload)
+            for row in progress(rows, "Publishing", len(rows), bar_only=True):
+                for topic, payload in encode(row):
+                    publisher.publish(topic, payload)
         print(f"Published {len(rows):,} readings.")
         return
 
@@ -60,13 +57,5 @@ def replay(
     rows = read_readings(readings, table_options)
     known_lives = read_lives(lives, table_options) if lives else []
     trains = run_readings(rows, Priors(settings, fitted, visits), known_lives)
-    tally = write_replay(out, _with_progress(trains, "Replaying", len({row.train for row in rows})))
-    print(f"{len(rows):,} readings gave {tally.steps:,} steps and {tally.alarms:,} alarm changes, in {out}")
-
-
-def _with_progress(rows: Iterable[Item], doing: str, total: int) -> Iterable[Item]:
-    from rich.console import Console
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    return track(rows, doing, total, console=console, transient=True) if console.is_terminal else rows
+    counts = write_replay(out, progress(trains, "Replaying", len({row.train for row in rows}), bar_only=True))
+    print(f"{len(rows):,} readings gave {counts.steps:,} steps and {counts.alarms:,} alarm changes, in {out}")

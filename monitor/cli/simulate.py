@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from monitor import simulation
 from monitor.cli.options import ConfigFiles
 from monitor.errors import InputError
+from monitor.publish.csv_files import write_lives, write_readings
 from monitor.simulation import Fault, Sampling, Scenario, Tick
 from monitor.simulation.scenario import BEARING_FAULTS, TRAIN_FAULTS, FaultKind, Shape, UploadOrder
 from monitor.times import DAY, iso, parse_duration
@@ -71,7 +72,6 @@ def simulate(
 ) -> None:
     """Publish a seeded simulated fleet to the broker, or write it to a file."""
     from monitor.core.settings import load_settings
-    from monitor.publish.csv_files import write_lives, write_readings
 
     settings = load_settings(config)
     if not speed >= 1:
@@ -145,8 +145,6 @@ def simulate(
 def _write_endurance(
     context: typer.Context, shape: Shape, trains: int, seed: int, out: Path | None, lives: Path | None
 ) -> None:
-    from monitor.publish.csv_files import write_lives, write_readings
-
     for option in context.command.params:
         is_used = option.name in ("run_to_failure", "trains", "seed", "out", "lives", "config")
         if not is_used and context.params[str(option.name)] not in (option.default, ()):
@@ -207,12 +205,13 @@ def _with_faults(scenario: Scenario, texts: list[str]) -> Scenario:
 def _with_details(fault: Fault, text: str) -> Fault:
     for field in text.split(","):
         name, equals, value = (part.strip() for part in field.partition("="))
-        if equals and name not in _DETAILS:
+        if not equals:
+            continue
+        if name not in _DETAILS:
             raise InputError(f"--fault {text!r}: {name!r} is no detail; choose {', '.join(_DETAILS)}")
         try:
-            if equals:
-                is_word = isinstance(getattr(fault, name), str)
-                fault = replace(fault, **{name: value if is_word else float(value)})
+            is_word = isinstance(getattr(fault, name), str)
+            fault = replace(fault, **{name: value if is_word else float(value)})
         except ValueError:
             raise InputError(f"--fault {text!r}: {name} must be a number") from None
     return fault

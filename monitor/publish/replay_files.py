@@ -19,18 +19,18 @@ ALARM_COLUMNS = ("time", "train", "position", "rule", "kind", "severity", "state
 _alarm_cells = attrgetter(*ALARM_COLUMNS)
 
 
-class Tally(Struct, frozen=True):
+class ReplayCounts(Struct, frozen=True):
     steps: int
     alarms: int
 
 
-def write_replay(folder: Path, trains: Iterable[ReplayedTrain]) -> Tally:
+def write_replay(folder: Path, trains: Iterable[ReplayedTrain]) -> ReplayCounts:
     """An interrupted replay leaves the files of the last one as they were."""
     with replacing_files(folder) as drafts:
         return _write(drafts, trains)
 
 
-def _write(folder: Path, trains: Iterable[ReplayedTrain]) -> Tally:
+def _write(folder: Path, trains: Iterable[ReplayedTrain]) -> ReplayCounts:
     rows: list[str] = []
     times, findings = [np.empty(0)], list[Finding]()
     for recorded in trains:
@@ -47,7 +47,7 @@ def _write(folder: Path, trains: Iterable[ReplayedTrain]) -> Tally:
         events = [event for finding in findings for event in registry.report(finding, finding.time)]
         for event in sorted(events, key=attrgetter("time")):
             writer.write(_alarm_cells(event))
-    return Tally(len(rows), len(events))
+    return ReplayCounts(len(rows), len(events))
 
 
 def _rows(train: str, points: Points) -> list[str]:

@@ -90,8 +90,8 @@ async def _serving(name: str, command: list[str], port: int, folder: Path) -> As
             deadline = monotonic() + _START_S
             while not _answers(port):
                 if process.poll() is not None or monotonic() > deadline:
-                    last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
-                    raise OperationError(f"{name} did not start: {last_words or 'it gave no reason'}")
+                    last_line = log.read_text(errors="replace").strip().rpartition("\n")[2]
+                    raise OperationError(f"{name} did not start: {last_line or 'it gave no reason'}")
                 await asyncio.sleep(0.05)
             yield
         finally:

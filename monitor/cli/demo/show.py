@@ -34,20 +34,20 @@ _USUAL_PORT = 8080
 
 async def show(story: Story, http: Http | None, duration_s: float | None, browser: bool) -> None:
     """Until the fleet has played for the duration, or a signal comes."""
-    performance = asyncio.create_task(_perform(story, http, duration_s, browser))
+    task = asyncio.create_task(_run(story, http, duration_s, browser))
 
     def stop() -> None:
-        if not performance.cancelling():  # a second Ctrl-C must not cut the clearing up short
-            performance.cancel()
+        if not task.cancelling():  # a second Ctrl-C must not cut the clearing up short
+            task.cancel()
 
     loop = asyncio.get_running_loop()
     for signum in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         loop.add_signal_handler(signum, stop)
     with suppress(asyncio.CancelledError):
-        await performance
+        await task
 
 
-async def _perform(story: Story, http: Http | None, duration_s: float | None, browser: bool) -> None:
+async def _run(story: Story, http: Http | None, duration_s: float | None, browser: bool) -> None:
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="bearing-monitor-demo-")))
         broker, mqtt = await stack.enter_async_context(servers.broker(folder))
