@@ -27,6 +27,18 @@ class VibrationLoads(Struct, frozen=True):
     roughness: Array  # of the track
     gain: Array  # of the sensor's mounting
 
+    def add_impacts(
+        self, scenario: Scenario, fault: Fault, when: slice, variance: Array | float, kurtosis: Array | float
+    ) -> None:
+        """A defect shakes its own box, less so the far end of its axle, and half of that the other axle."""
+        row, box = scenario.locate(fault)
+        far_end, other_axle = scenario.crosstalk, scenario.crosstalk / 2
+        for neighbour, share in enumerate((1.0, far_end, other_axle, other_axle)):
+            at, felt = (when, row, box ^ neighbour), share**2 * variance
+            self.loudest[at][felt > self.impact_variance[at]] = scenario.faults.index(fault)
+            self.impact_variance[at] += felt
+            self.impact_cumulant[at] += (kurtosis - 3) * felt**2 * (KURTOSIS_CARRIED if neighbour else 1.0)
+
 
 class Effects:
     def __init__(self, scenario: Scenario, episodes: list[Episode]) -> None:
@@ -73,9 +85,10 @@ class Effects:
             match fault.kind:
                 case "wear" | "hot-box":
                     _, impacts, kurtosis = self._courses[episode].at(times[acting])
-                    self._strike(loads, fault, acting, impacts**2, kurtosis)
+                    loads.add_impacts(self._scenario, fault, acting, impacts**2, kurtosis)
                 case "spalled":
-                    self._strike(loads, fault, acting, (fault.size or 4.0) ** 2 - 1, SPALL_KURTOSIS)
+                    variance = (fault.size or 4.0) ** 2 - 1
+                    loads.add_impacts(self._scenario, fault, acting, variance, SPALL_KURTOSIS)
                 case "wheel-flat":
                     loads.flat[at] = math.sqrt((fault.size or 3.0) ** 2 - 1)
                 case "rough-track":
@@ -100,30 +113,6 @@ class Effects:
             if first < last:
                 acting, boxes = slice(first, last), scenario.boxes(fault)
                 yield episode, acting, (acting, scenario.locate(fault)[0], slice(boxes.start, boxes.stop))
-
-    def _strike(
-        self,
-        loads: VibrationLoads,
-        fault: Fault,
-        acting: slice,
-        variance: Array | float,
-        kurtosis: Array | float,
-    ) -> None:
-        """A defect shakes its own box, less so the far end of its axle, and half of that the other axle."""
-        row, box = self._scenario.locate(fault)
-        crosstalk = self._scenario.crosstalk
-        for other, share in (
-            (box, 1.0),
-            (box ^ 1, crosstalk),
-            (box ^ 2, crosstalk / 2),
-            (box ^ 3, crosstalk / 2),
-        ):
-            at, felt = (acting, row, other), share**2 * variance
-            loads.loudest[at][felt > loads.impact_variance[at]] = self._scenario.faults.index(fault)
-            loads.impact_variance[at] += felt
-            loads.impact_cumulant[at] += (
-                (kurtosis - 3) * felt**2 * (1.0 if other == box else KURTOSIS_CARRIED)
-            )
 
     def _snow_w_k(self, fault: Fault) -> Array:
         """Snow packs round most boxes, some more than others. The one that the fault names stays dry."""

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from monitor.core.readings import Reading, Waveform
 from monitor.simulation.coverage import as_heard
-from monitor.simulation.effects import Effects
+from monitor.simulation.effects import Effects, VibrationLoads
 from monitor.simulation.heat import AxleBoxes
 from monitor.simulation.scenario import Array, Scenario, Tick
 from monitor.simulation.sensor_faults import SENSOR_FAULTS, BrokenSensor
 from monitor.simulation.timetable import Timetable
 from monitor.simulation.truth import Episode, episodes, wheels_m
-from monitor.simulation.vibration import Accelerometers, VibrationSources
+from monitor.simulation.vibration import Accelerometers
 from monitor.simulation.weather import Weather
 from monitor.times import DAY, HOUR, MINUTE
 
@@ -45,7 +45,7 @@ class _Moments(Struct, frozen=True):
 def _measured(scenario: Scenario) -> Iterator[Tick]:
     truth = episodes(scenario)
     effects = Effects(scenario, truth)
-    sensors = _Sensors(scenario, truth, effects)
+    sensors = _FleetSensors(scenario, truth, effects)
     for moments in _physics(scenario, effects):
         yield from sensors.read(moments)
 
@@ -80,7 +80,7 @@ def _steps(scenario: Scenario) -> Iterator[tuple[Array, NDArray[np.intp]]]:
         yield times[within], np.where(left, -1, ticks)[within]
 
 
-class _Sensors:
+class _FleetSensors:
     def __init__(self, scenario: Scenario, truth: list[Episode], effects: Effects) -> None:
         self._scenario, self._effects = scenario, effects
         self._trains, self._positions = scenario.train_names, scenario.positions
@@ -115,18 +115,15 @@ class _Sensors:
         loads = self._effects.on_vibration(moments.times)
 
         everyone = [(train, position) for train in trains for position in self._positions]
-        for index, (time, its_powered) in enumerate(
-            zip(moments.times.tolist(), powered.tolist(), strict=True)
-        ):
+        powered_trains = powered.tolist()
+        for index, time in enumerate(moments.times.tolist()):
             tick = Tick(time, [], [])
             for row, train in enumerate(trains):
-                if its_powered[row]:
+                if powered_trains[index][row]:
                     context = Reading(train, "", time, ambient_c=ambient_c[index][row])
                     if scenario.speed_feed:
-                        context.speed_kmh, context.odometer_km = (
-                            speed_kmh[index][row],
-                            odometer_km[index][row],
-                        )
+                        context.speed_kmh = speed_kmh[index][row]
+                        context.odometer_km = odometer_km[index][row]
                     tick.readings.append(context)
             boxes = awake[index].ravel().nonzero()[0]
             places = everyone if len(boxes) == len(everyone) else [everyone[box] for box in boxes]
@@ -135,10 +132,9 @@ class _Sensors:
                 [Reading(train, position, time, value) for (train, position), value in values]
             )
             if vibration_due[index]:
-                sources = self._accelerometers.feel(moments.speed_m_s[index], loads, index)
-                self._add_vibration(
-                    tick, int(moments.numbers[index]), boxes, places, sources, moments.speed_m_s[index]
-                )
+                readings, waveforms = self._vibration(moments, loads, index, boxes, places)
+                tick.readings.extend(readings)
+                tick.waveforms.extend(waveforms)
             if self._broken:
                 self._spoil(tick, moments.ambient_c[index], error_k[index])
             yield tick
@@ -154,39 +150,37 @@ class _Sensors:
         awake = np.ones((len(numbers), *self._offset_k.shape), bool)
         return awake, now_s // every_s > before_s // every_s if every_s else np.zeros(len(numbers), bool)
 
-    def _add_vibration(
+    def _vibration(
         self,
-        tick: Tick,
-        number: int,
+        moments: _Moments,
+        loads: VibrationLoads,
+        index: int,
         boxes: NDArray[np.intp],
         places: list[tuple[str, str]],
-        sources: VibrationSources,
-        speeds_m_s: Array,
-    ) -> None:
+    ) -> tuple[list[Reading], list[Waveform]]:
         scenario, sampling = self._scenario, self._scenario.waveforms
+        time, number = float(moments.times[index]), int(moments.numbers[index])
+        sources = self._accelerometers.feel(moments.speed_m_s[index], loads, index)
         rms, kurtoses = self._accelerometers.summarise(sources)
-        values = (
-            boxes.tolist(),
-            places,
-            rms.take(boxes).round(4).tolist(),
-            kurtoses.take(boxes).round(2).tolist(),
-        )
-        for box, (train, position), rms_g, kurtosis in zip(*values, strict=True):
-            reading = Reading(train, position, tick.time)
+        features = rms.take(boxes).round(4).tolist(), kurtoses.take(boxes).round(2).tolist()
+        readings, waveforms = [], []
+        for box, (train, position), rms_g, kurtosis in zip(boxes.tolist(), places, *features, strict=True):
+            reading = Reading(train, position, time)
             if sampling and (
                 (at := divmod(box, len(self._positions))) in self._faulty or not sampling.only_faulty
             ):
-                speed_m_s = float(speeds_m_s[at[0]])
+                speed_m_s = float(moments.speed_m_s[index, at[0]])
                 rpm = speed_m_s / (math.pi * float(self._wheels_m[at])) * 60
                 if scenario.speed_feed and scenario.worn_wheels:
                     reading.speed_kmh = round(speed_m_s * 3.6, 1)
                 elif scenario.speed_feed:
                     reading.speed_rpm = round(rpm, 1)
                 samples = self._accelerometers.record(sources, at, rpm, sampling, number)
-                tick.waveforms.append(Waveform(reading, sampling.rate_hz, samples.astype(np.float32)))
+                waveforms.append(Waveform(reading, sampling.rate_hz, samples.astype(np.float32)))
             else:
                 reading.rms_g, reading.kurtosis = rms_g, kurtosis
-                tick.readings.append(reading)
+                readings.append(reading)
+        return readings, waveforms
 
     def _spoil(self, tick: Tick, ambient_c: Array, error_k: Array) -> None:
         for sensor in self._broken:
