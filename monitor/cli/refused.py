@@ -10,7 +10,7 @@ from monitor.cli.options import ConfigFiles
 from monitor.core.settings.loading import load_settings
 from monitor.errors import InputError, OperationError
 from monitor.publish.text import counted, printable
-from monitor.store.database import visit_database
+from monitor.store.database import open_existing_database
 from monitor.store.refused import RefusedPoints
 from monitor.times import iso
 
@@ -27,7 +27,7 @@ def list_refused(
     lines: Annotated[bool, typer.Option("--lines", help="Print every point as line protocol.")] = False,
 ) -> None:
     """Show how many points were refused for each reason, with an example."""
-    with closing(visit_database(load_settings(config).state_dir)) as db:
+    with closing(open_existing_database(load_settings(config).state_dir)) as db:
         refused = RefusedPoints(db)
         if lines:
             for kept in refused:
@@ -46,7 +46,7 @@ def resend(config: ConfigFiles = None) -> None:
         raise InputError("influxdb is not set. Give the daemon's settings with --config.")
     api = InfluxApi(settings.influxdb)
     stored = left = 0
-    with closing(visit_database(settings.state_dir)) as db:
+    with closing(open_existing_database(settings.state_dir)) as db:
         refused = RefusedPoints(db)
         try:
             for kept in refused:

@@ -7,12 +7,12 @@ from time import monotonic
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.standing_alarms import RESTATED_EVERY_S
 from monitor.pipeline.plan import WheelsetChange, make_plan
-from monitor.publish.lines import Value
+from monitor.publish.lines import FieldValue
 from monitor.store.outbox import OutboxLane
 
 _LOOK_EVERY_S = 10.0
 
-Rows = dict[tuple[str, str], dict[str, Value]]  # by train and wheelset
+Rows = dict[tuple[str, str], dict[str, FieldValue]]  # by train and wheelset
 
 
 async def restate_plan(daemon: Daemon) -> None:
@@ -34,7 +34,7 @@ async def restate_plan(daemon: Daemon) -> None:
                 stated = rows
 
 
-def _fields(change: WheelsetChange) -> dict[str, Value]:
+def _fields(change: WheelsetChange) -> dict[str, FieldValue]:
     return {
         "advice": change.advice,
         "fit": change.fit,

@@ -11,7 +11,7 @@ from monitor.core.readings import LifeRecord, Reading
 from monitor.ingest.tables.cells import shield
 from monitor.times import iso
 
-Value = str | float | None
+CsvValue = str | float | None
 
 _RELEASED_COLUMNS = (
     *("time", "train", "position", "class", "channel", "rms_g", "kurtosis", "temperature_c", "ambient_c"),
@@ -34,14 +34,14 @@ class CsvWriter:
         self._is_time = [column in times for column in columns]
         self.write(columns)
 
-    def write(self, row: Sequence[Value] | Mapping[str, Value]) -> None:
+    def write(self, row: Sequence[CsvValue] | Mapping[str, CsvValue]) -> None:
         """Takes values in the order of the columns, or by name. A name that is left out is an empty cell."""
         values = [row.get(column) for column in self._columns] if isinstance(row, Mapping) else row
         cells = [_cell(value, is_time) for value, is_time in zip(values, self._is_time, strict=True)]
         self._stream.write(",".join(cells) + "\n")
 
 
-def _cell(value: Value, is_time: bool) -> str:
+def _cell(value: CsvValue, is_time: bool) -> str:
     if value is None:
         return ""
     if isinstance(value, str):

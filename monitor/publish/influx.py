@@ -98,7 +98,7 @@ class InfluxSender:
         async with self._one_at_a_time:
             try:
                 batch = self._outbox.next_batch()
-                if not batch.spans:
+                if not batch.ranges:
                     await asyncio.sleep(0)
                     return None
                 refusals = await in_own_thread("influxdb", lambda: self._api.write(batch.lines))

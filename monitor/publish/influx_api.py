@@ -18,6 +18,7 @@ from collections import defaultdict, deque
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 
+from monitor.core.settings.loading import DEFAULT_DATABASE
 from monitor.core.settings.schema import InfluxDb
 from monitor.publish.influx_http import Answer, CutOff, InfluxHttp, TimedOut, WriteFailed
 from monitor.store.refused import Refusal
@@ -25,7 +26,6 @@ from monitor.times import HOUR
 
 log = logging.getLogger(__name__)
 
-DEFAULT_DATABASE = "bearings"
 _BODY_BYTES = 2_000_000
 _SMALL_BODY_BYTES = 64_000  # a request of this size did not fail because of its size
 _SPLITS_PER_WRITE = 128  # so that a flood of bad points is no storm of requests
@@ -91,10 +91,9 @@ class InfluxApi:
         ping = self._request("GET", "/ping")
         in_body = re.search(r'"version": ?"([\w.-]+)"', ping.text)  # as early 3.x has it
         number = ping.headers.get("X-Influxdb-Version") or (in_body[1] if in_body else "")
-        version, caveat = f"InfluxDB {number.lstrip('v')}".strip(), ""
-        if not number.lstrip("v").startswith(
-            ("1.", "2.", "cloud")
-        ):  # to 3.x, even that write creates a database
+        number = number.lstrip("v")
+        version, caveat = f"InfluxDB {number}".strip(), ""
+        if not number.startswith(("1.", "2.", "cloud")):  # to 3.x, even that write creates a database
             databases = self._influxql("SHOW DATABASES")
             if databases is None:
                 caveat = "; its databases cannot be listed, and on 3.x this check has created a missing one"
@@ -104,7 +103,7 @@ class InfluxApi:
                     f"{version} at {self.url}; database {self.database!r} does not exist (it has {others}), "
                     "and will be created by the first write"
                 )
-        answer = self._request("POST", self._path, self._query)
+        answer = self._post()
         if _lacks_database(answer):
             if not self._may_create_database():
                 raise self._failure(answer)
@@ -119,9 +118,12 @@ class InfluxApi:
                 raise self._failure(Answer(500, f"retention policy not found: {policy}", {}))
         return f"{version} at {self.url} accepts writes to {self.database!r}{caveat}"
 
+    def _post(self, body: bytes = b"") -> Answer:
+        return self._request("POST", self._path, self._query, body)
+
     def _post_lines(self, body: bytes) -> Answer:
         try:
-            answer = self._request("POST", self._path, self._query, body)
+            answer = self._post(body)
         except (CutOff, TimedOut) as error:
             if len(body) <= _SMALL_BODY_BYTES:
                 raise
@@ -132,7 +134,7 @@ class InfluxApi:
             return Answer(413, "the connection was closed on a large request", {})
         if _lacks_database(answer) and self._create_database():
             log.info("Created database %r in InfluxDB", self.database)
-            return self._request("POST", self._path, self._query, body)
+            return self._post(body)
         return answer
 
     def _shrink_below(self, body: bytes) -> None:
@@ -143,13 +145,13 @@ class InfluxApi:
         names_lines = _BAD_LINES.search(answer.text)
         if not names_lines and _SERVER_TROUBLE.search(answer.text):
             return WriteFailed(self._said(answer))
-        if is_first and self._request("POST", self._path, self._query).text == answer.text:
+        if is_first and self._post().text == answer.text:
             return self._failure(answer)  # an empty write gets it too
         if names_lines:
             return None
         groups = [group.splitlines(keepends=True) for group in _by_measurement(batch) or [batch]]
         samples = dict.fromkeys(lines[end] for end in (0, -1) for lines in groups)
-        if any(self._request("POST", self._path, self._query, line).stored for line in samples):
+        if any(self._post(line).stored for line in samples):
             return None
         return WriteFailed(self._said(answer))
 

@@ -17,7 +17,7 @@ from monitor.core.rules import HEAT_RULES
 from monitor.health.forecast import Fields
 from monitor.health.points import Points, cells
 
-Value = float | bool | str | None
+FieldValue = float | bool | str | None
 
 _CACHED_NAMES = 50_000
 _REMEMBERED_ALARM_TIMES = 4096
@@ -57,12 +57,10 @@ class Lines:
         for point, temperature, rise, time_us in zip(points, temperatures, rises, times_us, strict=True):
             if rise == "null":
                 fields = "" if temperature == "null" else f"temperature_c={temperature}"
+            elif temperature == "null":
+                fields = f"rise_k={rise}"
             else:
-                fields = (
-                    f"rise_k={rise}"
-                    if temperature == "null"
-                    else f"temperature_c={temperature},rise_k={rise}"
-                )
+                fields = f"temperature_c={temperature},rise_k={rise}"
             if fields:
                 series = f"bearing_temperature{positions[point.position]}{site}{trains[point.train]}"
                 lines.append(f"{series} {fields} {time_us}000\n")
@@ -80,9 +78,8 @@ class Lines:
 
     def health(self, train: str, points: Points) -> str:
         """For each point, a line of `bearing_health` and one of `bearing_model` per model."""
-        bearings = np.array([self._bearing(train, position) for position in points.positions], object)[
-            points.boxes
-        ]
+        tags = [self._bearing(train, position) for position in points.positions]
+        bearings = np.array(tags, object)[points.boxes]
         times_us = np.array(_numbers(np.rint(points.times * 1e6).astype(np.int64).tolist()), object)
         tables = {
             f"bearing_model,model={model}": {name: fields[name] for name in fields if name not in _FOR_A_FIT}
@@ -97,7 +94,7 @@ class Lines:
             series = f"bearing_alarm{self._bearing(event.train, event.position)}{self._rules[event.rule]}"
             fields = _fields({name: getattr(event, name) for name in _ALARM})
             time_ns = _nanoseconds(event.time)
-            lines.append(f"{series} {fields} {time_ns + self._turn(series, time_ns, fields)}\n")
+            lines.append(f"{series} {fields} {time_ns + self._offset_ns(series, time_ns, fields)}\n")
         return "".join(lines)
 
     def standing(self, time: float, notices: Iterable[Notice], totals: Mapping[str, int]) -> str:
@@ -113,7 +110,7 @@ class Lines:
             lines.append(f"{series} {_fields(fields)} {_nanoseconds(time)}\n")
         return "".join(lines)
 
-    def plan(self, time: float, rows: Mapping[tuple[str, str], Mapping[str, Value]]) -> str:
+    def plan(self, time: float, rows: Mapping[tuple[str, str], Mapping[str, FieldValue]]) -> str:
         """A line for each train and wheelset."""
         return "".join(
             f"monitor_plan{self._site}{self._trains[train]}{self._wheelsets[wheelset]}"
@@ -121,7 +118,7 @@ class Lines:
             for (train, wheelset), fields in rows.items()
         )
 
-    def status(self, time: float, fields: Mapping[str, Value]) -> str:
+    def status(self, time: float, fields: Mapping[str, FieldValue]) -> str:
         """The names of the fields must be plain identifiers."""
         text = _fields(fields)
         return f"monitor_status{self._site} {text} {_nanoseconds(time)}\n" if text else ""
@@ -129,7 +126,7 @@ class Lines:
     def _bearing(self, train: str, position: str) -> str:
         return f"{self._positions[position]}{self._site}{self._trains[train]}"
 
-    def _turn(self, series: str, time_ns: int, fields: str) -> int:
+    def _offset_ns(self, series: str, time_ns: int, fields: str) -> int:
         """InfluxDB keeps one point per series and time, so events that share both go 1 ns apart, in order."""
         if len(self._alarms_at) > _REMEMBERED_ALARM_TIMES:
             del self._alarms_at[next(iter(self._alarms_at))]
@@ -153,7 +150,7 @@ class _Tags(dict[str, str]):
         return tag
 
 
-def _numbers(values: Sequence[Value]) -> list[str]:
+def _numbers(values: Sequence[FieldValue]) -> list[str]:
     """Exact decimal text, several times faster than `repr`. None, NaN and infinity become `null`."""
     return _encode_json(values)[1:-1].decode().split(",") if values else []
 
@@ -179,7 +176,7 @@ def _table(series: str, tags: np.ndarray, fields: Fields, times_us: np.ndarray) 
     return text
 
 
-def _fields(values: Mapping[str, Value]) -> str:
+def _fields(values: Mapping[str, FieldValue]) -> str:
     fields = []
     for name, value in values.items():
         if isinstance(value, str):

@@ -23,7 +23,7 @@ from monitor.core.settings.schema import Settings
 from monitor.errors import InputError, OperationError
 from monitor.publish.apprise_service import AppriseService
 from monitor.publish.receivers import Receiver, Undelivered, Webhook
-from monitor.publish.route_sender import LONGEST_WAIT_S, RouteSender, Waiting
+from monitor.publish.route_sender import LONGEST_WAIT_S, QueuedNotice, RouteSender
 from monitor.store import deliveries
 from monitor.store.database import Database
 from monitor.store.deliveries import Delivery
@@ -46,16 +46,53 @@ class RouteCounters(Struct, frozen=True):
     waiting: int
 
 
-class _Queue(Struct):
-    """A sender, and how it stands with the outbox."""
+class _StoredQueue(Struct):
+    """A sender, kept in step with its rows in the outbox."""
 
+    database: Database
     sender: RouteSender
     route_name: str
     alarm_after_s: float
     last_row: int = 0
-    overdue: bool = False
-    unsaved: dict[Notice, Waiting] = {}
+    stored_as_overdue: bool = False
+    unsaved: dict[Notice, QueuedNotice] = {}
     passed_on: list[Delivery] = []  # to its targets' queues, and not yet in the outbox
+
+    def is_overdue(self, now: float) -> bool:
+        since = self.sender.failing_since
+        return since is not None and self.sender.backlog > 0 and now - since >= self.alarm_after_s
+
+    def load(self) -> None:
+        for row, notice in deliveries.waiting(self.database.connection, self.sender.name, self.last_row):
+            self.last_row = row
+            if item := self.unsaved.pop(notice, None):
+                item.row = row
+                if item.done:
+                    self.sender.finished.append(item)
+            else:
+                self.sender.add(QueuedNotice(notice, row))
+
+    def add_unsaved(self, notice: Notice) -> bool:
+        if notice in self.unsaved:
+            return False
+        self.load()
+        self.unsaved[notice] = item = QueuedNotice(notice, None)
+        self.sender.add(item)
+        return True
+
+    def save(self, now: float) -> bool:
+        """False if there was nothing to write."""
+        sender, connection, overdue = self.sender, self.database.connection, self.is_overdue(now)
+        if not (sender.finished or self.passed_on) and overdue == self.stored_as_overdue:
+            return False
+        # No fsync: at worst, a power cut repeats a notice under the same id.
+        with self.database.transaction(durable=False):
+            deliveries.add(connection, self.passed_on)
+            deliveries.remove(connection, [item.row for item in sender.finished if item.row])
+            if overdue != self.stored_as_overdue:
+                deliveries.set_overdue(connection, sender.name, overdue)
+        sender.finished, self.passed_on, self.stored_as_overdue = [], [], overdue
+        return True
 
 
 def check_routes(settings: Settings) -> dict[str, Receiver]:
@@ -85,7 +122,7 @@ class Notifier:
     ) -> None:
         self._database = database
         self._clock = clock
-        self._queues: dict[str, _Queue] = {}
+        self._queues: dict[str, _StoredQueue] = {}
         self._routes: dict[str, Route] = {}
         self._receivers: dict[str, Receiver] = {}
         self._woken = asyncio.Event()
@@ -97,7 +134,7 @@ class Notifier:
         self._receivers = check_routes(settings) if receivers is None else receivers
         self._routes = by_name(settings.notify)
         for queue in self._queues.values():
-            self._store(queue)
+            self._save(queue)
         queues = {}
         for name, route in self._routes.items():
             for one in name, *deliveries.queues_like(self._database.connection, f"{name}/{scheme(route)}-"):
@@ -118,14 +155,14 @@ class Notifier:
         """Page the crew although the commit failed. Nothing goes twice when it succeeds later."""
         for delivery in pending:
             if queue := self._queues.get(delivery.route):
-                self._add_unsaved(queue, delivery.notice)
+                queue.add_unsaved(delivery.notice)
         self.wake()
 
     async def run(self) -> None:
         """Deliver until cancelled."""
         try:
             while True:
-                await self._rest(self._step())
+                await self._wait(self._step())
         finally:
             await self._stop()
 
@@ -148,7 +185,7 @@ class Notifier:
         troubles: dict[str, list[str]] = {}
         for queue in self._queues.values():
             sender = queue.sender
-            if self._is_overdue(queue):
+            if queue.is_overdue(self._clock()):
                 why = sender.last_error or "it was failing before the restart"
                 trouble = f"is not getting its notices: {why}"
             elif sender.last_loss and self._clock() - sender.last_loss[0] < LOSS_ALARM_FOR:
@@ -166,7 +203,7 @@ class Notifier:
         outcomes = RouteCounters.__struct_fields__
         return {name: RouteCounters(*(count[one] for one in outcomes)) for name, count in counts.items()}
 
-    def _open(self, name: str) -> _Queue:
+    def _open(self, name: str) -> _StoredQueue:
         route_name, _, target = name.partition("/")
         route = self._routes[route_name]
         if target:
@@ -175,10 +212,11 @@ class Notifier:
             sender = RouteSender(name, route, send, self._clock, self.wake, LONGEST_WAIT_S)
         else:
             sender = RouteSender(name, route, partial(self._send_to_route, name), self._clock, self.wake)
-        queue = _Queue(sender, route_name, TARGET_ALARM_AFTER if target else FAILING_ALARM_AFTER)
+        alarm_after_s = TARGET_ALARM_AFTER if target else FAILING_ALARM_AFTER
+        queue = _StoredQueue(self._database, sender, route_name, alarm_after_s)
         if deliveries.is_overdue(self._database.connection, name):
-            queue.overdue, sender.failing_since = True, self._clock() - queue.alarm_after_s
-        self._load(queue)
+            queue.stored_as_overdue, sender.failing_since = True, self._clock() - alarm_after_s
+        queue.load()
         return queue
 
     async def _send_to_route(self, name: str, notice: Notice) -> None:
@@ -187,7 +225,7 @@ class Notifier:
             own = f"{name}/{missed.id}"
             queue = self._queues[own] = self._queues.get(own) or self._open(own)
             for member in notice.notices or (notice,):
-                if self._add_unsaved(queue, member):
+                if queue.add_unsaved(member):
                     self._queues[name].passed_on.append(Delivery(own, time.time(), member))
 
     async def _send_to_target(self, name: str, target: str, notice: Notice) -> None:
@@ -196,24 +234,16 @@ class Notifier:
             if missed.error:
                 raise Undelivered(f"{missed.label}: {missed.error}", answered=missed.error.answered)
 
-    def _add_unsaved(self, queue: _Queue, notice: Notice) -> bool:
-        if notice in queue.unsaved:
-            return False
-        self._load(queue)
-        queue.unsaved[notice] = item = Waiting(notice, None)
-        queue.sender.add(item)
-        return True
-
     def _step(self) -> float:
         """Returns the seconds until a sender has more to do."""
         next_at = float("inf")
         for queue in self._queues.values():
-            self._load(queue)
+            queue.load()
             next_at = min(next_at, queue.sender.dispatch())
-            self._store(queue)
+            self._save(queue)
         return next_at - self._clock()
 
-    async def _rest(self, wait_s: float) -> None:
+    async def _wait(self, wait_s: float) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(min(max(wait_s, 0.01), 1.0)):
                 await self._woken.wait()
@@ -224,37 +254,14 @@ class Notifier:
         for task in tasks:
             task.cancel()
         for queue in self._queues.values():
-            self._store(queue)
+            self._save(queue)
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    def _load(self, queue: _Queue) -> None:
-        for row, notice in deliveries.waiting(self._database.connection, queue.sender.name, queue.last_row):
-            queue.last_row = row
-            if item := queue.unsaved.pop(notice, None):
-                item.row = row
-                if item.done:
-                    queue.sender.finished.append(item)
-            else:
-                queue.sender.add(Waiting(notice, row))
-
-    def _store(self, queue: _Queue) -> None:
-        sender, overdue = queue.sender, self._is_overdue(queue)
-        if not (sender.finished or queue.passed_on) and overdue == queue.overdue:
-            return
+    def _save(self, queue: _StoredQueue) -> None:
         try:
-            # No fsync: at worst, a power cut repeats a notice under the same id.
-            with self._database.transaction(durable=False):
-                deliveries.add(self._database.connection, queue.passed_on)
-                deliveries.remove(self._database.connection, [w.row for w in sender.finished if w.row])
-                if overdue != queue.overdue:
-                    deliveries.set_overdue(self._database.connection, sender.name, overdue)
+            if queue.save(self._clock()):
+                self._cannot_write = False
         except (OperationError, sqlite3.Error) as error:
             if not self._cannot_write:
                 log.warning("Cannot record what was delivered, so a restart may repeat it: %s", error)
             self._cannot_write = True
-        else:
-            sender.finished, queue.passed_on, queue.overdue, self._cannot_write = [], [], overdue, False
-
-    def _is_overdue(self, queue: _Queue) -> bool:
-        since = queue.sender.failing_since
-        return since is not None and queue.sender.backlog > 0 and self._clock() - since >= queue.alarm_after_s

@@ -21,7 +21,7 @@ from monitor.alarms.alarm import Place
 from monitor.alarms.notices import Notice, grouped
 from monitor.core.events import Kind
 from monitor.core.settings.notify import Route
-from monitor.publish.floods import FloodGate
+from monitor.publish.floods import FloodLimiter
 from monitor.publish.receivers import Undelivered
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ _ERROR_REPLIES = 8  # before the bearing's next notice may try to pass
 _LONE_FAILURES = 20  # failures with other notices accepted in between, before one counts as refused
 
 
-class Waiting(Struct, eq=False):
+class QueuedNotice(Struct, eq=False):
     notice: Notice
     row: int | None  # in the outbox; None while the disk is full
     done: bool = False
@@ -48,7 +48,7 @@ class Waiting(Struct, eq=False):
 
 
 class _BearingQueue(Struct):
-    waiting: list[Waiting] = []
+    waiting: list[QueuedNotice] = []
     tasks: list[asyncio.Task[None]] = []
     failures: int = 0
     retry_at: float = -math.inf
@@ -71,7 +71,7 @@ class RouteSender:
         self._deliver, self._longest_urgent_wait_s = send, longest_urgent_wait_s
         self.counts: Counter[str] = Counter()
         self.backlog = 0
-        self.finished: list[Waiting] = []  # for the owner to take out of the outbox
+        self.finished: list[QueuedNotice] = []  # for the owner to take out of the outbox
         self.failing_since: float | None = None
         self.last_error = ""
         self.last_loss: tuple[float, str] | None = None
@@ -82,11 +82,11 @@ class RouteSender:
         self._sending: asyncio.Task[None] | None = None
         self._failed_bearings: set[Place] = set()  # since the last success
         self._paused_until = -math.inf
-        self._gate = FloodGate()
-        self._group: list[Waiting] = []  # kept after a failure, so that the retry has the same id
+        self._limiter = FloodLimiter()
+        self._group: list[QueuedNotice] = []  # kept after a failure, so that the retry has the same id
         self._group_failures = 0
 
-    def add(self, new: Waiting) -> None:
+    def add(self, new: QueuedNotice) -> None:
         notice = new.notice
         queue = self._queues.setdefault(notice.bearing, _BearingQueue())
         stale = notice.reminder and any(item.notice.id == notice.id for item in queue.waiting)
@@ -107,7 +107,7 @@ class RouteSender:
             queue = self._queues[bearing]
             self._start(self._send_critical(queue, list(queue.tasks)), [queue])
         if not self._queues:
-            self._gate.drained()
+            self._limiter.drained()
         if not self._queues or (self._sending and not self._sending.done()):
             return math.inf
         now = self._clock()
@@ -118,9 +118,9 @@ class RouteSender:
             queue = self._queues[bearing]
             if tried and queue.is_ready(now):
                 return self._start_next(self._send_critical(queue, []), [queue])
-        room = self._gate.room(self.route, now)
+        room = self._limiter.room(self.route, now)
         if not room:
-            return self._gate.opens_at
+            return self._limiter.window_ends_at
         self._group = [w for w in self._group if not w.done and w.notice.bearing not in self._urgent]
         if not self._group:
             queues = list(islice((queue for queue in self._ordinary_queues() if queue.is_ready(now)), room))
@@ -176,7 +176,7 @@ class RouteSender:
     async def _send_first(self, queue: _BearingQueue) -> None:
         first, *later = queue.waiting
         if await self._send(queue, first):
-            self._gate.passed(self.route, 1, self._clock())
+            self._limiter.sent(self.route, 1, self._clock())
         elif first.error_replies >= _ERROR_REPLIES and later:
             await self._send(queue, later[0])
 
@@ -186,14 +186,14 @@ class RouteSender:
             self._group_failures += 1
             self._paused_until = self._clock() + self._back_off(self._group_failures, error)
             if self._group_failures >= _REFUSALS:
-                self._gate.failed(len(group))
+                self._limiter.failed(len(group))
                 self._group = []
             return
-        self._gate.passed(self.route, len(group), self._clock())
+        self._limiter.sent(self.route, len(group), self._clock())
         for item in group:
             self._finish(item, "delivered")
 
-    async def _send(self, queue: _BearingQueue, item: Waiting) -> bool:
+    async def _send(self, queue: _BearingQueue, item: QueuedNotice) -> bool:
         if item.done:
             return True
         error = await self._attempt(item.notice)
@@ -231,7 +231,7 @@ class RouteSender:
         self._failed_bearings.clear()
         return None
 
-    def _note_failure(self, queue: _BearingQueue, item: Waiting, error: Undelivered) -> None:
+    def _note_failure(self, queue: _BearingQueue, item: QueuedNotice, error: Undelivered) -> None:
         bearing, now = item.notice.bearing, self._clock()
         item.refusals += error.refused
         item.error_replies += error.answered
@@ -257,7 +257,7 @@ class RouteSender:
         wait_s = min(_FIRST_WAIT_S * 2.0 ** min(failures - 1, 10), longest)
         return max(wait_s, min(error.wait_s, _LONGEST_ASKED_WAIT_S))
 
-    def _drop(self, item: Waiting, why: str) -> None:
+    def _drop(self, item: QueuedNotice, why: str) -> None:
         now = self._clock()
         if self.last_loss is None or now - self.last_loss[0] > 60:
             log.error("Route %s dropped notice %s: %s", self.name, item.notice.id, why)
@@ -266,7 +266,7 @@ class RouteSender:
             self.last_loss = now, why
         self._finish(item, "dropped")
 
-    def _finish(self, item: Waiting, outcome: str) -> None:
+    def _finish(self, item: QueuedNotice, outcome: str) -> None:
         if item.done:
             return
         item.done = True

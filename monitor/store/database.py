@@ -27,8 +27,9 @@ class DiskFull(OperationError):
 class Database:
     """For use on one thread. The connection is in autocommit mode."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, clock: Callable[[], float] = time.monotonic) -> None:
         self.path = path
+        self._clock = clock
         self.connection = files.connect(path, "rw")
         self.connection.execute("PRAGMA synchronous = FULL")
         self.connection.execute("PRAGMA secure_delete = OFF")  # Debian's default writes deleted rows again
@@ -74,14 +75,14 @@ class Database:
             (pages,) = self.connection.execute("PRAGMA page_count").fetchone()
             growth_bytes = min(self._reserve.free_bytes(), RESERVE_BYTES) // 4
             self.connection.execute(f"PRAGMA max_page_count = {pages + growth_bytes // PAGE_BYTES}")
-        self._look_for_room_at = time.monotonic() + _LOOK_FOR_ROOM_S
+        self._look_for_room_at = self._clock() + _LOOK_FOR_ROOM_S
         with suppress(sqlite3.OperationalError):
             self.connection.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the log's space is used again
 
     def is_short_of_space(self) -> bool:
         """True from the release of the reserve until it could be taken again."""
-        if self._look_for_room_at is not None and time.monotonic() >= self._look_for_room_at:
-            self._look_for_room_at = time.monotonic() + _LOOK_FOR_ROOM_S
+        if self._look_for_room_at is not None and self._clock() >= self._look_for_room_at:
+            self._look_for_room_at = self._clock() + _LOOK_FOR_ROOM_S
             if self._reserve.hold():
                 self.connection.execute(f"PRAGMA max_page_count = {_NO_PAGE_LIMIT}")
                 self._look_for_room_at = None
@@ -96,7 +97,7 @@ class Database:
             self._lock = None
 
 
-def open_database(state_dir: Path) -> Database:
+def open_database(state_dir: Path, clock: Callable[[], float] = time.monotonic) -> Database:
     """Take the folder for this daemon, and create or upgrade its state file."""
     path = state_dir / files.STATE_FILE
     reserve = Reserve(state_dir)
@@ -112,7 +113,7 @@ def open_database(state_dir: Path) -> Database:
             if not os.access(path, os.W_OK):
                 raise InputError(f"{path} cannot be written. Give it to the user that runs the daemon.")
             version = files.inspect(path)
-            db = Database(path)
+            db = Database(path, clock)
             on_failure.callback(db.close)
             _start_log(db.connection)
             if version < newest_format():
@@ -126,7 +127,7 @@ def open_database(state_dir: Path) -> Database:
     return db
 
 
-def visit_database(state_dir: Path) -> Database:
+def open_existing_database(state_dir: Path) -> Database:
     """Open an existing state file for a short command, whether or not its daemon is running."""
     path = existing_state_file(state_dir)
     if files.inspect(path) < newest_format():

@@ -59,7 +59,7 @@ def error_code(error: BaseException) -> int:
 
 
 def create(path: Path) -> None:
-    with _appearing_whole(path) as connection:
+    with _new_database(path) as connection:
         migrate(connection)
 
 
@@ -100,7 +100,7 @@ def is_backup(path: Path) -> bool:
 def back_up(path: Path, destination: Path) -> None:
     """Write a checked, self-contained copy of one moment. A running daemon is not held up."""
     try:
-        with closing(connect(path, "ro")) as source, _appearing_whole(destination) as copy:
+        with closing(connect(path, "ro")) as source, _new_database(destination) as copy:
             _known_format(source, path)
             source.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")
@@ -196,7 +196,7 @@ def _check_briefly(connection: sqlite3.Connection) -> None:
 
 
 @contextmanager
-def _appearing_whole(path: Path) -> Iterator[sqlite3.Connection]:
+def _new_database(path: Path) -> Iterator[sqlite3.Connection]:
     """A new database that takes its name only once it is complete and on disk."""
     with replacing_files(path.parent) as drafts:
         (draft := drafts / path.name).touch()

@@ -34,7 +34,7 @@ class Entry(Struct, array_like=True):
     receipts: list[int] = []
 
 
-class _Since(Struct):
+class _FirstChange(Struct):
     """When a train first differed from its snapshot."""
 
     entry: int
@@ -50,7 +50,7 @@ class Journal:
         (newest,) = self._connection.execute("SELECT max(entry) FROM journal").fetchone()
         self._entry: int = max([newest or 0, *self.saved_at.values()])
         self._readings = 0
-        self._changed: dict[str, _Since] = {}  # the longest unsaved first
+        self._changed: dict[str, _FirstChange] = {}  # the longest unsaved first
 
     def trains(self) -> Iterator[Train]:
         for name, state in self._connection.execute("SELECT name, state FROM trains ORDER BY name"):
@@ -62,7 +62,7 @@ class Journal:
 
     def touch(self, names: Iterable[str], readings: int = 0, entry: int | None = None) -> None:
         """These trains have changed, by the given entry or the one about to be written."""
-        since = _Since(entry or self._entry + 1, time.monotonic(), self._readings)
+        since = _FirstChange(entry or self._entry + 1, time.monotonic(), self._readings)
         for name in names:
             self._changed.setdefault(name, since)
         self._readings += readings

@@ -34,17 +34,17 @@ class OutboxLane(StrEnum):
     RAW = "raw"  # temperature and vibration
 
 
-class Span(Struct, frozen=True):
+class IdRange(Struct, frozen=True):
     lane: OutboxLane
     first_id: int
     last_id: int
 
 
-class Unsent(Struct):
-    spans: list[Span] = []
-    lines: bytes = b""
-    points: int = 0
-    damaged: int = 0  # points in rows that fail their checksum
+class Unsent(Struct, frozen=True):
+    ranges: list[IdRange]
+    lines: bytes
+    points: int
+    damaged: int  # points in rows that fail their checksum
 
 
 class _Totals(Struct):
@@ -115,32 +115,34 @@ class Outbox:
         except DiskFull:
             return False
 
-    def next_batch(self) -> Unsent:
+    def next_batch(self, size: int = BATCH_POINTS) -> Unsent:
         """What to send now. It stays queued until it is settled."""
-        batch = Unsent()
-        self._take(batch, OutboxLane.ALARMS, BATCH_POINTS // 2)
-        for lane in OutboxLane.DERIVED, OutboxLane.RAW:
-            # Derived points may fill only half of the room, or a long backlog of them would stop the raw.
-            share = BATCH_POINTS // 2 if lane is OutboxLane.DERIVED else BATCH_POINTS
+        parts = [self._read(OutboxLane.ALARMS, size // 2)]
+        # Derived points may fill only half of the room, or a long backlog of them would stop the raw.
+        for lane, share in (OutboxLane.DERIVED, size // 2), (OutboxLane.RAW, size):
             if self._totals[lane].points <= share:
-                self._take(batch, lane, share)
+                parts.append(self._read(lane, share))
             else:
                 live = self._start_of_live(lane, share // 2)
-                self._take(batch, lane, share // 2, before=live)
-                self._take(batch, lane, share, start=live)
-        return batch
+                parts += [self._read(lane, share // 2, before=live), self._read(lane, share, start=live)]
+        return Unsent(
+            [ids for part in parts for ids in part.ranges],
+            b"".join(part.lines for part in parts),
+            sum(part.points for part in parts),
+            sum(part.damaged for part in parts),
+        )
 
     def settle(self, batch: Unsent, refusals: list[Refusal]) -> None:
         """InfluxDB has answered for every line. Should a power cut undo this, they are only sent twice."""
         with self._db.transaction(durable=False):
-            for span in batch.spans:
-                self._delete(span)
+            for ids in batch.ranges:
+                self._delete(ids)
             self.refused.add(refusals)
             if batch.damaged:
                 log.error("Lost %d queued points to damage in %s", batch.damaged, self._db.path)
                 self._count_shed(OutboxLane.RAW, batch.damaged)
-        for span in batch.spans:
-            self._newest_sent[span.lane] = max(self._newest_sent[span.lane], span.last_id)
+        for ids in batch.ranges:
+            self._newest_sent[ids.lane] = max(self._newest_sent[ids.lane], ids.last_id)
 
     def problems(self) -> dict[str, tuple[Severity, str]]:
         problems = self.refused.problems()
@@ -174,25 +176,20 @@ class Outbox:
                 break
         return start
 
-    def _take(
-        self, batch: Unsent, lane: OutboxLane, points: int, start: int = 0, before: int = _PAST_ANY_ID
-    ) -> None:
-        ids, texts = [], [batch.lines]
+    def _read(self, lane: OutboxLane, most: int, start: int = 0, before: int = _PAST_ANY_ID) -> Unsent:
+        ids, texts, points, damaged = [], [], 0, 0
         # The cast leaves a blob that damage has turned into text to be judged by its checksum.
         query = f"SELECT id, points, CAST(lines AS BLOB) FROM outbox_{lane} WHERE id >= ? AND id < ?"
         for row_id, row_points, lines in self._db.connection.execute(f"{query} ORDER BY id", (start, before)):
             ids.append(row_id)
             try:
                 texts.append(zlib.decompress(lines))
-                batch.points += row_points
+                points += row_points
             except zlib.error:
-                batch.damaged += row_points
-            points -= row_points
-            if points <= 0:
+                damaged += row_points
+            if points + damaged >= most:
                 break
-        if ids:
-            batch.spans.append(Span(lane, ids[0], ids[-1]))
-            batch.lines = b"".join(texts)
+        return Unsent([IdRange(lane, ids[0], ids[-1])] if ids else [], b"".join(texts), points, damaged)
 
     def _shed(self, size: int) -> bool:
         shed = False
@@ -205,7 +202,7 @@ class Outbox:
                 last_id = row_id
                 size -= row_size
             if last_id:
-                self._count_shed(lane, self._delete(Span(lane, 0, last_id)))
+                self._count_shed(lane, self._delete(IdRange(lane, 0, last_id)))
                 self._shed_at = time.monotonic()
                 shed = True
         return shed
@@ -214,21 +211,21 @@ class Outbox:
         self._totals[lane].shed += points
         self._save_totals(lane)
 
-    def _delete(self, span: Span) -> int:
+    def _delete(self, ids: IdRange) -> int:
         """Counts from the table, because part of a batch may have been shed while it was being sent."""
-        points, size, _ = self._add_up(span)
+        points, size, _ = self._add_up(ids)
         self._db.connection.execute(
-            f"DELETE FROM outbox_{span.lane} WHERE id BETWEEN ? AND ?", (span.first_id, span.last_id)
+            f"DELETE FROM outbox_{ids.lane} WHERE id BETWEEN ? AND ?", (ids.first_id, ids.last_id)
         )
-        self._totals[span.lane].points -= points
-        self._totals[span.lane].size -= size
-        self._save_totals(span.lane)
+        self._totals[ids.lane].points -= points
+        self._totals[ids.lane].size -= size
+        self._save_totals(ids.lane)
         return points
 
-    def _add_up(self, span: Span) -> tuple[int, int, int | None]:
+    def _add_up(self, ids: IdRange) -> tuple[int, int, int | None]:
         points, size, last_id = self._db.connection.execute(
-            f"SELECT sum(points), sum(size), max(id) FROM outbox_{span.lane} WHERE id BETWEEN ? AND ?",
-            (span.first_id, span.last_id),
+            f"SELECT sum(points), sum(size), max(id) FROM outbox_{ids.lane} WHERE id BETWEEN ? AND ?",
+            (ids.first_id, ids.last_id),
         ).fetchone()
         return points or 0, size or 0, last_id
 
@@ -243,7 +240,7 @@ class Outbox:
             last_id, points, size, shed = self._db.connection.execute(
                 "SELECT last_id, points, size, shed FROM outbox_totals WHERE lane = ?", (lane.value,)
             ).fetchone()
-            more_points, more_size, newest_id = self._add_up(Span(lane, last_id + 1, _PAST_ANY_ID))
+            more_points, more_size, newest_id = self._add_up(IdRange(lane, last_id + 1, _PAST_ANY_ID))
             self._totals[lane] = _Totals(newest_id or last_id, points + more_points, size + more_size, shed)
 
 

@@ -5,13 +5,14 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from itertools import count
 from pathlib import Path
 
 import pytest
 
 from monitor.errors import InputError, OperationError
-from monitor.store import database, files, migrations
-from monitor.store.database import DiskFull, open_database, visit_database
+from monitor.store import files, migrations
+from monitor.store.database import DiskFull, open_database, open_existing_database
 from monitor.store.reserve import RESERVE_BYTES, Reserve
 from tests.support import ROOT
 
@@ -113,7 +114,7 @@ def test_an_unusable_file_is_refused_and_left_untouched(tmp_path, harm, queued_b
     do_harm, cause = HARM[harm]
     do_harm(db.path)
     before = contents(tmp_path)
-    for attempt in open_database, open_database, visit_database:
+    for attempt in open_database, open_database, open_existing_database:
         with pytest.raises(InputError, match=f"{re.escape(str(db.path))} [a-z ]*{cause}"):
             attempt(tmp_path)
     assert contents(tmp_path) == before
@@ -154,7 +155,7 @@ def test_an_old_file_goes_through_each_later_format_and_a_copy_is_kept(tmp_path,
     release(b="UPDATE memos SET more = text || ' b' -- no semicolon", a="ALTER TABLE memos ADD more;")
     release(a="UPDATE memos SET more = more || ' c';")
     with pytest.raises(InputError, match="older format"):
-        visit_database(tmp_path)
+        open_existing_database(tmp_path)
     with closing(open_database(tmp_path)) as db:
         assert value(db, "SELECT more FROM memos") == "kept b c"
         assert migrations.format_of(db.connection) == old + 2
@@ -188,7 +189,10 @@ def test_a_stop_on_a_full_disk_keeps_room_for_the_next_start(tmp_path, monkeypat
         assert not (tmp_path / "reserve").exists()
 
 
-def test_on_a_full_disk_the_file_stops_growing_until_the_reserve_is_back(db, monkeypatch):
+def test_on_a_full_disk_the_file_stops_growing_until_the_reserve_is_back(tmp_path, monkeypatch, request):
+    db = open_database(tmp_path, clock=count(step=60.0).__next__)  # a minute later at every look
+    request.addfinalizer(db.close)
+
     def grow():
         with db.transaction():
             db.connection.execute("CREATE TABLE big (x)")
@@ -196,7 +200,6 @@ def test_on_a_full_disk_the_file_stops_growing_until_the_reserve_is_back(db, mon
 
     reserve = db.path.parent / "reserve"
     assert reserve.stat().st_size == RESERVE_BYTES
-    monkeypatch.setattr(database, "_LOOK_FOR_ROOM_S", 0)
     with monkeypatch.context() as full:
         full.setattr(Reserve, "free_bytes", lambda _: RESERVE_BYTES)
         db.release_reserve()

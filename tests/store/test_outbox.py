@@ -4,11 +4,9 @@ from contextlib import closing
 import pytest
 
 from monitor.core.events import Severity
-from monitor.store import outbox as queueing
-from monitor.store import refused as setting_aside
-from monitor.store.database import DiskFull, open_database
-from monitor.store.outbox import Outbox, OutboxLane
-from monitor.store.refused import Refusal
+from monitor.store.database import PAGE_BYTES, DiskFull, open_database
+from monitor.store.outbox import BATCH_POINTS, Outbox, OutboxLane
+from monitor.store.refused import LIMIT_BYTES, Refusal
 
 NO_LIMIT = 10**9
 
@@ -27,14 +25,14 @@ def numbers_in(text, lane):
     return [int(line.split()[1]) for line in text.decode().splitlines() if line.startswith(lane)]
 
 
-def send(outbox):
-    batch = outbox.next_batch()
+def send(outbox, size=BATCH_POINTS):
+    batch = outbox.next_batch(size)
     outbox.settle(batch, [])
     return batch.lines
 
 
-def drain(outbox):
-    return b"".join(iter(lambda: send(outbox), b""))
+def drain(outbox, size=BATCH_POINTS):
+    return b"".join(iter(lambda: send(outbox, size), b""))
 
 
 def counters(outbox):
@@ -54,8 +52,7 @@ def test_points_stay_until_settled_even_across_a_restart(tmp_path):
         assert counters(outbox) == (0, 0, 0)
 
 
-def test_a_backlog_drains_in_order_while_live_points_and_alarms_go_with_the_next_batch(db, monkeypatch):
-    monkeypatch.setattr(queueing, "BATCH_POINTS", 40)
+def test_a_backlog_drains_in_order_while_live_points_and_alarms_go_with_the_next_batch(db):
     outbox = Outbox(db, NO_LIMIT)
     with db.transaction():
         for n in range(500):
@@ -65,12 +62,12 @@ def test_a_backlog_drains_in_order_while_live_points_and_alarms_go_with_the_next
     for live in range(1000, 1010):
         for lane in OutboxLane:
             add(db, outbox, lane, [live])
-        batch = send(outbox)
+        batch = send(outbox, 40)
         assert all(live in numbers_in(batch, lane) for lane in OutboxLane)
         sent += batch
     for lane in OutboxLane.RAW, OutboxLane.DERIVED:
         assert [n for n in numbers_in(sent, lane) if n < 480][:100] == list(range(100))
-    sent += drain(outbox)
+    sent += drain(outbox, 40)
     for lane in OutboxLane.RAW, OutboxLane.DERIVED:
         assert [n for n in numbers_in(sent, lane) if n < 480] == list(range(480))
         assert sorted(numbers_in(sent, lane)) == [*range(500), *range(1000, 1010)]
@@ -113,8 +110,7 @@ def test_the_limit_bounds_the_file(db, noise_bytes):
     assert 140_000 < file_bytes() - empty < 230_000
 
 
-def test_every_point_is_sent_queued_or_counted_as_shed_whatever_happens(db, monkeypatch):
-    monkeypatch.setattr(queueing, "BATCH_POINTS", 16)
+def test_every_point_is_sent_queued_or_counted_as_shed_whatever_happens(db):
     dice, outbox = random.Random(5), Outbox(db, 8000)
     added, sent, batch = 0, b"", None
     for _ in range(3000):
@@ -134,14 +130,14 @@ def test_every_point_is_sent_queued_or_counted_as_shed_whatever_happens(db, monk
                 if batch:
                     outbox.settle(batch, [])
                     sent += batch.lines
-                batch = outbox.next_batch()
+                batch = outbox.next_batch(16)
             case "fail":
                 batch = None
         rows = " UNION ALL ".join(f"SELECT points, size FROM outbox_{lane}" for lane in OutboxLane)
         sums = db.connection.execute(f"SELECT total(points), total(size) FROM ({rows})").fetchone()
         assert counters(outbox)[:2] == sums
     assert counters(Outbox(db, 8000)) == counters(outbox)
-    delivered = numbers_in(sent + drain(outbox), "")
+    delivered = numbers_in(sent + drain(outbox, 16), "")
     assert len(set(delivered)) == len(delivered)
     # A point that is shed while it is being sent arrives all the same.
     assert 0 < added - len(delivered) <= outbox.shed_points < added
@@ -207,14 +203,15 @@ def test_a_row_whose_type_is_damaged_blocks_nothing(db):
     assert [kept.lines for kept in outbox.refused] == [[b"m v=0\n"]]
 
 
-def test_refused_points_are_bounded_but_refused_alarms_are_kept(db, monkeypatch):
-    monkeypatch.setattr(setting_aside, "LIMIT_BYTES", 4 * 4096)
+def test_refused_points_are_bounded_but_refused_alarms_are_kept(db):
     outbox = Outbox(db, NO_LIMIT)
     outbox.refused.add([Refusal("why", [b"bearing_alarm,a=b v=0\n", b"m v=0\n"])])
-    for n in range(1, 10):
+    rows = LIMIT_BYTES // PAGE_BYTES  # each reason takes a row, and each row a page
+    outbox.refused.add([Refusal(f"why {n}", [b"m v=%d\n" % n]) for n in range(1, rows - 3)])
+    for n in range(rows - 3, rows + 6):
         outbox.refused.add([Refusal("why", [b"m v=%d\n" % n])])
     kept = [refusal.lines for refusal in outbox.refused]
-    assert kept == [[b"bearing_alarm,a=b v=0\n"], [b"m v=7\n"], [b"m v=8\n"], [b"m v=9\n"]]
+    assert kept == [[b"bearing_alarm,a=b v=0\n"], *([b"m v=%d\n" % n] for n in range(7, rows + 6))]
     assert outbox.shed_points == 7
     assert outbox.problems()["influxdb_refused"][0] is Severity.WARNING
 
