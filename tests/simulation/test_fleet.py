@@ -44,11 +44,15 @@ def test_a_healthy_box_lags_speed_and_cools_overnight(week):
     assert np.argmax([np.corrcoef(one, rise_k)[0, 1] for one in averaged]) == 1
 
 
-def test_the_sun_warms_one_side_at_a_time(week, monkeypatch):
-    monkeypatch.setattr("monitor.simulation.heat.SUN_W", 0.0)
-    shaded = list(simulate(replace(CAR, duration_s=7 * DAY)))
-    gain_k = {box: series(week, box) - series(shaded, box) for box in ("1-1L", "1-4L", "1-1R")}
-    assert max(gain_k["1-1L"].max(), gain_k["1-1R"].max()) > 2
+def test_the_sun_warms_one_side_at_a_time():
+    """A parked train makes no heat, so its cooler side shows what a box would read in the shade."""
+    parked = list(simulate(with_fault("parked", 0, duration_s=7 * DAY)))[12 * 60 :]
+    shaded = np.min([(series(parked, f"1-2{side}") + series(parked, f"1-3{side}")) / 2 for side in "LR"], 0)
+    # Means over ten minutes take out the thermometers' noise.
+    gain_k = {
+        box: (series(parked, box) - shaded).reshape(-1, 10).mean(axis=1) for box in ("1-1L", "1-4L", "1-1R")
+    }
+    assert max(gain_k["1-1L"].max(), gain_k["1-1R"].max()) > 5
     assert np.corrcoef(gain_k["1-1L"], gain_k["1-4L"])[0, 1] > 0.9
     assert np.corrcoef(gain_k["1-1L"], gain_k["1-1R"])[0, 1] < 0.5
 

@@ -1,13 +1,15 @@
 """The fit finds what was put in, and leans on the prior where little was."""
 
 import math
+import multiprocessing
+import os
 
 import numpy as np
 import pytest
 from lifelines import LogLogisticFitter
 from msgspec.structs import replace
 
-from monitor.analysis.fit import fit_fleet
+from monitor.analysis.fit import fit_fleet, history_of, study_lives
 from monitor.analysis.fit.fleet import fit_spread
 from monitor.analysis.fit.paces import fit_pace_ratio
 from monitor.analysis.fit.report import fit_report
@@ -182,8 +184,21 @@ def test_hours_before_the_first_sight_prove_nothing():
     assert fleet.zero_failure.reliability < 1e-6
 
 
-def test_several_processes_give_the_same_model(monkeypatch):
-    data = together([run(f"T{n}", 20 + n, seed=n) for n in range(2)])
-    alone = fitted(*data)
-    monkeypatch.setattr("monitor.analysis.fit.usable_lives._READINGS_TO_SHARE", 0)
-    assert fitted(*data) == alone
+def test_several_processes_give_the_same_model():
+    """Either train alone is too little work to share out, and the two together are enough."""
+    runs = []
+    for n in range(2):
+        readings, life = run(f"T{n}", 20 + n, seed=n)
+        runs.append(([replace(one, time=one.time - s / 2) for one in readings for s in range(900)], life))
+
+    def studied(some):
+        notes, workers, histories = [], set(), []
+        for history in study_lives(*together(some), RAIL, history_of, notes):
+            workers.update(multiprocessing.active_children())
+            histories.append(history)
+        return histories, notes, len(workers)
+
+    (first, notes, workers), (second, more_notes, _) = studied(runs[:1]), studied(runs[1:])
+    both, shared_notes, shared_workers = studied(runs)
+    assert (workers, shared_workers > 0) == (0, os.cpu_count() > 1)
+    assert (fit_fleet(both, RAIL), shared_notes) == (fit_fleet(first + second, RAIL), notes + more_notes)

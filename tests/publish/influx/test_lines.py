@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from urllib.parse import unquote
 
 import numpy as np
@@ -18,7 +19,6 @@ from monitor.core.events import (
     VibrationPoint,
 )
 from monitor.core.readings import Reading
-from monitor.publish import lines as writing
 from monitor.publish.lines import Lines
 from tests.publish.influx.points import points
 from tests.servers import Influx
@@ -148,9 +148,9 @@ def test_an_empty_name_leaves_its_tag_out():
     assert Lines("s").temperature([]) == ""
 
 
-def test_the_cache_of_names_is_bounded(monkeypatch):
-    monkeypatch.setattr(writing, "_CACHED_NAMES", 10)
-    lines = Lines("s")
-    text = lines.temperature([TemperaturePoint(f"T{n}", "p", 1.0, 2.0, None) for n in range(100)])
-    assert len(set(text.splitlines())) == 100
-    assert len(lines._trains) <= 10
+def test_ever_new_names_take_bounded_memory():
+    lines, before = Lines("s"), sys.getallocatedblocks()
+    for batch in range(200):
+        text = lines.temperature([TemperaturePoint(f"T{batch}-{n}", "p", 1.0, 2.0, None) for n in range(999)])
+        assert len(set(text.splitlines())) == 999
+        assert sys.getallocatedblocks() - before < 150_000  # to keep them all would take 400,000

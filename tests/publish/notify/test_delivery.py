@@ -7,7 +7,7 @@ import pytest
 from monitor.core.settings.kinds import Secret
 from monitor.core.settings.schema import Settings
 from monitor.errors import InputError
-from monitor.publish import route_sender
+from monitor.publish.route_sender import CAPACITY
 from tests.alarms.shift import OTHER, START, finding, route
 from tests.receivers import text_of
 from tests.servers import wait_for
@@ -250,12 +250,13 @@ def test_one_bad_notice_does_not_sink_its_group(depot, hook):
     assert {int(notice["position"]) for notice in members(hook.received)} == set(range(30)) - {9}
 
 
-def test_a_full_queue_keeps_its_criticals(depot, hook, monkeypatch):
-    monkeypatch.setattr(route_sender, "CAPACITY", 5)
-    depot.start(route(hook.url, name="crew"))
-    depot.does(lambda shift: (shift.finds(rise="critical"), flood(10)(shift)))
+def test_a_full_queue_keeps_its_criticals(depot, hook):
+    depot.start(route(hook.url, flood=1, name="crew"))
+    depot.does(lambda shift: (shift.finds(rise="critical"), flood(CAPACITY + 5)(shift)))
+    depot.until(lambda: depot.notifier.counters()["crew"].delivered == CAPACITY)
     assert depot.flush()
-    assert {notice["position"] for notice in hook.received} == {"1-1L", "6", "7", "8", "9"}
+    newest = map(str, range(6, CAPACITY + 5))
+    assert {notice["position"] for notice in members(hook.received)} == {"1-1L", *newest}
     assert "too many" in depot.on_loop(depot.notifier.problems)["notify_crew"][1]
 
 
