@@ -22,6 +22,8 @@ from monitor.errors import InputError
 
 Layers = Sequence[Node]
 
+_SHORT_WORD = re.compile(r"[\w.,+%-]{1,12}( \w{1,7})?|\$\{\w+\}")
+
 
 def fault(node: Node, key: str, cause: object) -> InputError:
     text = f"{key}: {cause}" if key else str(cause)
@@ -41,67 +43,34 @@ def entries(layers: Layers) -> dict[str, list[Node]]:
 
 def build(layers: Layers, kind: Any, base: Any = None, key: str = "") -> Any:
     node = layers[-1]
-    kinds = list(_alternatives(kind))
-    if NoneType in kinds:
-        kinds.remove(NoneType)
-        if _turns_off(node, kinds, base, key):
-            return None
-    elif node.value is None and not any(map(_is_collection, kinds)):
-        raise fault(node, key, _cannot_be_off(kinds[0]))
-
-    mappings = [kind for kind in kinds if _is_section(kind) or _container(kind) is dict]
-    lists = [kind for kind in kinds if _container(kind) in (tuple, list, set, frozenset)]
-    scalars = [kind for kind in kinds if kind not in mappings + lists]
-    if isinstance(node.value, dict):
-        fitting = mappings or lists
-    elif isinstance(node.value, list):
-        fitting = lists
-    elif node.value is None or node.blank:
-        fitting = lists or mappings or scalars
-    else:
-        # Text fits anything, so it comes last, unless quotes ask for it.
-        fitting = sorted(scalars, key=lambda kind: _is_text(kind) != node.quoted) or lists or mappings
-    if not fitting:
-        wanted = "keys and values" if mappings else "a single value; put it in quotes if it has brackets"
-        raise fault(node, key, f"expected {wanted}")
-
-    errors = []
-    for choice in fitting:
-        try:
-            if choice in scalars:
-                return _scalar(node, choice, key)
-            if choice in lists:
-                return _sequence(node, choice, key)
-            if _is_section(choice):
-                return _section(layers, bare(choice), base, key)
-            return _mapping(layers, choice, base, key)
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
+    if _is_optional(kind) and _turns_off(node, _without_none(kind), base, key):
+        return None
+    kind = _without_none(kind)
+    container = get_origin(bare(kind))
+    if container is tuple:
+        return _sequence(node, kind, key)
+    if node.value is None and container is not dict:
+        raise fault(node, key, _cannot_be_off(kind))
+    if container is not dict and not _is_section(kind):
+        return _scalar(node, kind, key)
+    if isinstance(node.value, list):
+        raise fault(node, key, "expected keys and values")
+    return _mapping(layers, kind, base, key) if container is dict else _section(layers, kind, base, key)
 
 
-def _alternatives(kind: Any) -> Iterator[Any]:
-    if get_origin(bare(kind)) in (Union, UnionType):
-        for member in get_args(bare(kind)):
-            yield from _alternatives(member)
-    else:
-        yield kind
+def _is_optional(kind: Any) -> bool:
+    return get_origin(kind) in (Union, UnionType)
 
 
-def _container(kind: Any) -> Any:
-    return get_origin(bare(kind))
-
-
-def _is_collection(kind: Any) -> bool:
-    return _container(kind) in (dict, tuple, list, set, frozenset)
+def _without_none(kind: Any) -> Any:
+    """The only union that a setting may have is `X | None`."""
+    if _is_optional(kind):
+        [kind] = [member for member in get_args(kind) if member is not NoneType]
+    return kind
 
 
 def _is_section(kind: Any) -> bool:
-    return isinstance(bare(kind), type) and issubclass(bare(kind), Struct)
-
-
-def _is_text(kind: Any) -> bool:
-    return bare(kind) in (str, Secret, Path)
+    return isinstance(kind, type) and issubclass(kind, Struct)
 
 
 def _text(node: Node, key: str) -> str:
@@ -115,38 +84,37 @@ def _switch(node: Node, key: str) -> bool | None:
     return SWITCHES.get(_text(node, key).lower()) if isinstance(node.value, str) else None
 
 
-def _turns_off(node: Node, kinds: list[Any], base: Any, key: str) -> bool:
+def _turns_off(node: Node, kind: Any, base: Any, key: str) -> bool:
     if not isinstance(node.value, str):
         return node.value is None
     if not _text(node, key):
         if isinstance(base, int | float):  # a forgotten number must not switch an alarm off
             raise fault(node, key, "the value is missing; write null to turn it off")
         return True
-    numeric_or_section = all(bare(kind) in (int, float) or _is_section(kind) for kind in kinds)
-    return numeric_or_section and _switch(node, key) is False
+    return (bare(kind) in (int, float) or _is_section(kind)) and _switch(node, key) is False
 
 
 def _cannot_be_off(kind: Any) -> str:
-    parts = fields(bare(kind)) if _is_section(kind) else ()
-    optional = [f"{part.encode_name}: null" for part in parts if NoneType in _alternatives(part.type)]
+    parts = fields(kind) if _is_section(kind) else ()
+    optional = [f"{part.encode_name}: null" for part in parts if _is_optional(part.type)]
     if 0 < len(optional) <= 2:
         return f"cannot be turned off as a whole; write {{{', '.join(optional)}}}"
     return "cannot be turned off; leave it out to get the default"
 
 
 def _scalar(node: Node, kind: Any, key: str) -> Any:
+    if not isinstance(node.value, str):
+        raise fault(node, key, "expected a single value; put it in quotes if it has brackets")
     if node.blank:
         raise fault(node, key, "the value is missing; put it in quotes if it starts with #")
     text = _text(node, key)
-    if not node.quoted and re.fullmatch("[“„‘].*[”“’]", str(node.value)):
+    if not node.quoted and re.fullmatch("[“„‘].*[”“’]", node.value):
         raise fault(node, key, "the value is in curly quotes; use straight ones")
     try:
         return read_scalar(text, kind)
     except InputError as error:
         # A short word is safe to show; more may be a secret that has run on from another line.
-        harmless = not _is_text(kind) and re.fullmatch(
-            r"[\w.,+%-]{1,12}( \w{1,7})?|\$\{\w+\}", str(node.value)
-        )
+        harmless = bare(kind) not in (str, Secret, Path) and _SHORT_WORD.fullmatch(node.value)
         raise fault(node, f"{key} is {node.value!r}" if harmless else key, error) from None
 
 
@@ -154,21 +122,15 @@ def _sequence(node: Node, kind: Any, key: str) -> Any:
     lone = [] if node.value is None or node.blank else [node]
     items = node.value if isinstance(node.value, list) else lone
     kinds = get_args(bare(kind))
-    if _container(kind) is not tuple or kinds[-1] is ...:
+    if kinds[-1] is ...:
         kinds = kinds[:1] * len(items)
     elif len(kinds) != len(items):
         raise fault(node, key, f"expected a list of {len(kinds)} values")
-    values = [build([item], kinds[index], None, f"{key}[{index}]") for index, item in enumerate(items)]
-    return _sized(node, _container(kind)(values), kind, key)
-
-
-def _sized(node: Node, values: Any, kind: Any, key: str) -> Any:
-    if kind is not bare(kind):
-        try:
-            constrained([None] * len(values), kind.copy_with((list[None],)))
-        except InputError as error:
-            raise fault(node, key, str(error).replace("`array`", "a list")) from None
-    return values
+    values = tuple(build([item], kinds[index], None, f"{key}[{index}]") for index, item in enumerate(items))
+    try:
+        return values if kind is bare(kind) else constrained(values, kind)
+    except InputError as error:
+        raise fault(node, key, str(error).replace("`array`", "a list")) from None
 
 
 def in_force(layers: Layers) -> Layers:
@@ -177,31 +139,26 @@ def in_force(layers: Layers) -> Layers:
 
 
 def _mapping(layers: Layers, kind: Any, base: Any, key: str) -> Any:
-    name_kind, value_kind = get_args(bare(kind))
+    name_kind, value_kind = get_args(kind)
     live = in_force(layers)
     if not live and layers[-1].value is not None:
         raise fault(layers[-1], key, "expected keys and values, with a space after each colon")
     values = dict(base) if isinstance(base, dict) and len(live) == len(layers) else {}
     for text, nodes in entries(live).items():
         name = build([Node(text, nodes[-1].place, quoted=True)], name_kind, None, key)
-        if nodes[-1].value is None and NoneType not in _alternatives(value_kind):
+        if nodes[-1].value is None and not _is_optional(value_kind):
             values.pop(name, None)
         else:
             values[name] = build(nodes, value_kind, values.get(name), f"{key}.{text}")
-    return _sized(layers[-1], values, kind, key)
+    return values
 
 
 def _section(layers: Layers, section: type[Struct], base: Any, key: str) -> Struct:
     live, known = in_force(layers), _fields(section)
-    if not live and not _switch(layers[-1], key):  # `tls: true` asks for the defaults
-        if _switch(layers[-1], key) is False:
-            raise fault(layers[-1], key, _cannot_be_off(section))
-        example = next(iter(known), "key")
-        raise fault(
-            layers[-1],
-            key,
-            f"expected keys and values, such as `{example}: ...`, with a space after the colon",
-        )
+    if not live and not (switch := _switch(layers[-1], key)):  # `tls: true` asks for the defaults
+        example = next(iter(known))
+        expected = f"expected keys and values, such as `{example}: ...`, with a space after the colon"
+        raise fault(layers[-1], key, _cannot_be_off(section) if switch is False else expected)
     given = entries(live)
     for name in given:
         if name not in known:
@@ -234,19 +191,19 @@ def _unknown(name: str, node: Node, section: type[Struct]) -> str:
     if name.partition(":")[0] in known:
         return f"a space is missing after `{name.partition(':')[0]}:`"
     guess = nearest(name, known, cutoff=0.75)
-    homes = [] if guess else list(_homes(name, section))
-    if homes:
-        return f"{name!r} is not a setting here; did you mean {' or '.join(homes[:3])}?"
+    elsewhere = [] if guess else list(_full_keys(name, section))
+    if elsewhere:
+        return f"{name!r} is not a setting here; did you mean {' or '.join(elsewhere[:3])}?"
     shown = repr(name) if guess and name.isidentifier() else shown_key(name, node)
     if guess := guess or nearest(name, known):
         return f"{shown} is not a setting; did you mean {guess!r}?"
     return f"{shown} is not a setting; the settings here are {', '.join(known)}"
 
 
-def _homes(name: str, section: type[Struct]) -> Iterator[str]:
+def _full_keys(name: str, section: type[Struct]) -> Iterator[str]:
     """Where a key that has lost its indentation belongs."""
     for field in fields(section):
         if field.encode_name == name:
             yield name
-        for kind in filter(_is_section, _alternatives(field.type)):
-            yield from (f"{field.encode_name}.{home}" for home in _homes(name, bare(kind)))
+        if _is_section(kind := _without_none(field.type)):
+            yield from (f"{field.encode_name}.{inner}" for inner in _full_keys(name, kind))
