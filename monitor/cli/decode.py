@@ -14,7 +14,7 @@ from monitor.errors import InputError
 from monitor.times import iso
 
 if TYPE_CHECKING:
-    from monitor.ingest.decoded import Item
+    from monitor.ingest.decoded import DecodedItem
 
 
 def decode(
@@ -67,7 +67,7 @@ def _payload(text: str | None, file: Path | None, most_bytes: int) -> bytes:
     return data
 
 
-def _fields(item: "Item") -> dict[str, object]:
+def _fields(item: "DecodedItem") -> dict[str, object]:
     """What was measured, under the names of the standard payloads."""
     from msgspec.structs import asdict
 

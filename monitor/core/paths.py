@@ -15,11 +15,11 @@ ABSENT = object()  # not the same as null, which a device sends for a value that
 
 _STEP = re.compile(r"""\.([^.\[\]]+)|\[(-?\d{1,9})\]|\["([^"]*)"\]|\['([^']*)'\]""")
 
-Steps = tuple[str | int, ...]
+PathSteps = tuple[str | int, ...]
 
 
 @cache  # paths come from the settings only
-def steps(path: str) -> Steps:
+def steps(path: str) -> PathSteps:
     if path == "$" or path.startswith(("$.", "$[", "@.", "@[")):
         text = path[1:]
     else:
@@ -30,11 +30,11 @@ def steps(path: str) -> Steps:
     return tuple(int(step[2]) if step[2] else step[1] or step[3] or step[4] or "" for step in found)
 
 
-def filled_steps(path: str, names: Mapping[str, str]) -> Steps:
+def filled_steps(path: str, names: Mapping[str, str]) -> PathSteps:
     return tuple(filled(step, names) if isinstance(step, str) else step for step in steps(path))
 
 
-def find(value: object, route: Steps) -> object:
+def find(value: object, route: PathSteps) -> object:
     """The value at the end of the steps, None if a null is on the way, or ABSENT."""
     for step in route:
         if isinstance(value, dict):
@@ -46,7 +46,7 @@ def find(value: object, route: Steps) -> object:
     return value
 
 
-def matches(value: object, route: Steps, names: Mapping[str, str]) -> Iterator[Mapping[str, str]]:
+def matches(value: object, route: PathSteps, names: Mapping[str, str]) -> Iterator[Mapping[str, str]]:
     """Each way to fill the placeholders that `names` leaves open, so that the steps lead to something."""
     if not route:
         yield names

@@ -7,8 +7,8 @@ from typing import Generic, TypeVar
 
 from msgspec import DecodeError, json, msgpack
 
-Value = TypeVar("Value")
-Changes = list[tuple[str, bytes]]  # an empty blob is an entry that is gone
+Carried = TypeVar("Carried")
+CarryoverChanges = list[tuple[str, bytes]]  # an empty blob is an entry that is gone
 
 _ENTRY_BYTES = 400
 
@@ -17,23 +17,23 @@ def key_of(*names: object) -> str:
     return json.encode(names).decode()
 
 
-class Carryover(Generic[Value]):
+class Carryover(Generic[Carried]):
     """Entries of one kind, the least recently put first. Several kinds share a table, apart by `prefix`."""
 
-    def __init__(self, prefix: str, kind: type[Value], size_bytes: Callable[[Value], int]) -> None:
-        self.entries: OrderedDict[str, Value] = OrderedDict()  # by `key_of`
+    def __init__(self, prefix: str, kind: type[Carried], size_bytes: Callable[[Carried], int]) -> None:
+        self.entries: OrderedDict[str, Carried] = OrderedDict()  # by `key_of`
         self.size_bytes = 0
         self._prefix, self._kind, self._size_of = prefix, kind, size_bytes
         self._changed: set[str] = set()
 
-    def put(self, key: str, value: Value) -> None:
+    def put(self, key: str, value: Carried) -> None:
         """To change an entry, pop it first."""
         self.pop(key)
         self.entries[key] = value
         self.size_bytes += _ENTRY_BYTES + len(key) + self._size_of(value)
         self._changed.add(key)
 
-    def pop(self, key: str) -> Value | None:
+    def pop(self, key: str) -> Carried | None:
         if (value := self.entries.pop(key, None)) is not None:
             self.size_bytes -= _ENTRY_BYTES + len(key) + self._size_of(value)
             self._changed.add(key)
@@ -44,7 +44,7 @@ class Carryover(Generic[Value]):
         while len(self.entries) > 1 and (self.size_bytes > most_bytes or len(self.entries) > most_entries):
             self.pop(next(iter(self.entries)))
 
-    def changes(self) -> Changes:
+    def changes(self) -> CarryoverChanges:
         """What changed since the last call."""
         changed, self._changed = sorted(self._changed), set()
         return [

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from monitor.core.readings import Reading, Waveform
 
-Item = Reading | Waveform
+DecodedItem = Reading | Waveform
 
 _PROBLEMS_LISTED = 10
 _LONGEST_PROBLEM = 500
@@ -15,7 +15,7 @@ _LONGEST_PROBLEM = 500
 class Decoded(Struct, gc=False):
     """There can be items and problems together. `skipped` says what was left out on purpose, and why."""
 
-    items: list[Item]
+    items: list[DecodedItem]
     problems: Sequence[str] = ()
     skipped: str | None = None
 

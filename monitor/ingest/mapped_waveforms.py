@@ -9,7 +9,7 @@ from monitor.core.settings.sensors import Parts, SamplesValue
 from monitor.core.values import label, number, shown
 from monitor.errors import InputError
 from monitor.ingest import samples
-from monitor.ingest.parts import Assembler, Part
+from monitor.ingest.parts import Assembler, WaveformPart
 from monitor.ingest.records import MessageRecord
 
 _LISTS = "f64le"  # how a list of numbers is held
@@ -30,7 +30,7 @@ def waveforms_in(
         data = samples.as_array(found).astype("<f8").tobytes()
     has_unit = setting.parts is None or not setting.unit_path or record.find(setting.unit_path) is not None
     scale = setting.scale * record.conversion("acceleration", setting)[1] if has_unit else None
-    whole: Part | None = Part(source, data, _rate_hz(record, setting), scale)
+    whole: WaveformPart | None = WaveformPart(source, data, _rate_hz(record, setting), scale)
     if whole and setting.parts:
         sample_bytes = samples.ENCODINGS[encoding].itemsize * len(channels)
         waveform_id = record.given(setting.parts, "id")
@@ -68,7 +68,7 @@ def _describes_the_whole(record: MessageRecord, setting: Parts) -> bool:
     return any(record.find(path) is not None for path in (setting.count_path, setting.total_path) if path)
 
 
-def _placed(part: Part, record: MessageRecord, setting: Parts, sample_bytes: int) -> Part:
+def _placed(part: WaveformPart, record: MessageRecord, setting: Parts, sample_bytes: int) -> WaveformPart:
     def whole_number(key: str, least: int) -> int | None:
         if (found := record.given(setting, key)) is None:
             return None

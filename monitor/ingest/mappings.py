@@ -13,7 +13,7 @@ from monitor.core.settings.sensors import Device
 from monitor.core.topics import Pattern, filled
 from monitor.core.values import MOST_NAMED, elements, label, shown
 from monitor.errors import InputError
-from monitor.ingest.decoded import Decoded, Item, Problems
+from monitor.ingest.decoded import Decoded, DecodedItem, Problems
 from monitor.ingest.formats import FORMATS
 from monitor.ingest.formats.message import MessageContext, Metrics, Skip
 from monitor.ingest.formats.sparkplug import EdgeNodes
@@ -36,7 +36,7 @@ class _Findings(Struct):
     """What the mappings of a topic have made of one message so far. Records are known by their place."""
 
     problems: Problems
-    items: list[Item] = []
+    items: list[DecodedItem] = []
     skipped: str | None = None
     claimed: set[object] = set()
     strangers: dict[object, str] = {}
@@ -136,7 +136,7 @@ class MappingReader:
                 f"nothing at {', '.join(self._open_paths)}"
             )
 
-    def _items(self, record: MessageRecord, arrival: float) -> list[Item]:
+    def _items(self, record: MessageRecord, arrival: float) -> list[DecodedItem]:
         setting = self._setting
         self._select(record)
         train, position, channel = self._bearing(record)
@@ -153,7 +153,7 @@ class MappingReader:
         )
         if self._measures_a_bearing:
             record.says_unmeasured = False  # a null speed is no excuse for a missing temperature
-        items: list[Item] = []
+        items: list[DecodedItem] = []
         if (temperature_c := record.value(setting.temperature)) is not None:
             items.append(replace(source, temperature_c=temperature_c))
         for name, waveform, features in self._channels:

@@ -14,7 +14,7 @@ MOST_PARTS = 10_000
 _LEAST_MEMORY_BYTES = 64_000_000
 
 
-class Part(Struct, array_like=True):
+class WaveformPart(Struct, array_like=True):
     """Some samples, and whatever their message says of the whole. Stored: add fields at the end only."""
 
     source: Reading
@@ -34,7 +34,7 @@ class _Unfinished(Struct):
     name: str
     timeout_s: float
     heard: float | None  # None after a restart, since our own absence must not count against it
-    parts: dict[int, Part] = {}
+    parts: dict[int, WaveformPart] = {}
     size_bytes: int = 0
     count: int | None = None
     total_bytes: int | None = None
@@ -42,7 +42,7 @@ class _Unfinished(Struct):
     length: int = 0  # of all parts together
     reach: int = 0
 
-    def add(self, part: Part) -> None:
+    def add(self, part: WaveformPart) -> None:
         self.parts[part.start] = part
         self.size_bytes += len(part.data)
         self.length += part.length
@@ -52,7 +52,7 @@ class _Unfinished(Struct):
         if part.is_last:
             self.end = part.start + part.length
 
-    def whole(self) -> Part | None:
+    def whole(self) -> WaveformPart | None:
         count = len(self.parts) - (-1 in self.parts)
         targets = (count, self.count), (self.size_bytes, self.total_bytes), (self.length, self.end)
         if self.length < self.reach or not any(wanted and have >= wanted for have, wanted in targets):
@@ -65,7 +65,7 @@ class _Unfinished(Struct):
             reached = max(reached, part.start + part.length)
         if len(data) < (self.total_bytes or 0):
             return None
-        return Part(
+        return WaveformPart(
             next((part.source for part in parts if part.source.time is not None), parts[0].source),
             bytes(data[: self.total_bytes]),  # the last part may be padded
             next((part.rate_hz for part in parts if part.rate_hz is not None), None),
@@ -76,14 +76,16 @@ class _Unfinished(Struct):
 class Assembler:
     def __init__(self, most_samples: int) -> None:
         # Each part is an entry, so that it is written to the flash once.
-        self.carryover = Carryover("part", Part, lambda part: len(part.data))
+        self.carryover = Carryover("part", WaveformPart, lambda part: len(part.data))
         self.most_samples = most_samples
         self._most_bytes = max(_LEAST_MEMORY_BYTES, 16 * most_samples)
         self._waveforms: OrderedDict[str, _Unfinished] = OrderedDict()  # the longest silent comes first
         self._dropped: list[str] = []
         self._look_at = 0.0
 
-    def add(self, waveform_id: str, part: Part, most_bytes: int, arrival: float) -> Part | None:
+    def add(
+        self, waveform_id: str, part: WaveformPart, most_bytes: int, arrival: float
+    ) -> WaveformPart | None:
         """The whole waveform, if this part completes it."""
         source = part.source
         key = key_of(source.train, source.position, source.channel, waveform_id)
@@ -120,7 +122,7 @@ class Assembler:
         for stored, part in self.carryover.entries.items():
             self._note(json.decode(stored)[0], part, None)
 
-    def _note(self, key: str, part: Part, arrival: float | None) -> _Unfinished:
+    def _note(self, key: str, part: WaveformPart, arrival: float | None) -> _Unfinished:
         name = " ".join(map(shown, (part.source.train, part.source.position, part.source.channel)))
         waveform = self._waveforms.pop(key, None) or _Unfinished(name, part.timeout_s, arrival)
         self._waveforms[key], waveform.heard = waveform, arrival

@@ -10,7 +10,7 @@ from monitor.core.settings.schema import Settings
 from monitor.core.topics import Pattern, disjoint, overlap
 from monitor.core.values import shown
 from monitor.errors import InputError
-from monitor.ingest.carryover import Changes
+from monitor.ingest.carryover import CarryoverChanges
 from monitor.ingest.decoded import Decoded
 from monitor.ingest.formats.message import GZIP, unpacked
 from monitor.ingest.formats.sparkplug import EdgeNodes
@@ -63,7 +63,7 @@ class Decoder:
         """Call it often. It gives up on waveforms whose parts do not come, and says why."""
         return self._assembler.dropped(now)
 
-    def changes(self) -> Changes:
+    def changes(self) -> CarryoverChanges:
         return self._assembler.carryover.changes() + self._edge_nodes.births.changes()
 
     def restore(self, pairs: Iterable[tuple[str, bytes]]) -> None:

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.core.charsets import to_utf8
 from monitor.core.readings import Reading, Waveform
 from monitor.errors import InputError
 from monitor.ingest.moments import measure
-from monitor.ingest.tables.table import Numbers
 from monitor.times import DAY, HOUR, MINUTE
 
 START = datetime(2026, 1, 5, tzinfo=UTC).timestamp()  # the files hold no date, so every run starts here
@@ -69,7 +69,7 @@ def _read_run(run: Path) -> Iterator[Reading]:
         )
 
 
-def _temperatures(run: Path, rows: Numbers, origin_s: float) -> Iterator[Reading]:
+def _temperatures(run: Path, rows: Floats, origin_s: float) -> Iterator[Reading]:
     """The median of each interval, at the time of the window that ends it."""
     elapsed_s = np.unwrap(np.concatenate([[origin_s], _clock_s(rows)]), period=DAY)[1:] - origin_s
     intervals = np.ceil(elapsed_s / INTERVAL_S).astype(int)
@@ -81,11 +81,11 @@ def _temperatures(run: Path, rows: Numbers, origin_s: float) -> Iterator[Reading
         yield reading
 
 
-def _clock_s(rows: Numbers) -> Numbers:
+def _clock_s(rows: Floats) -> Floats:
     return rows[:, 0] * HOUR + rows[:, 1] * MINUTE + rows[:, 2]
 
 
-def _read_file(file: Path, width: int) -> Numbers:
+def _read_file(file: Path, width: int) -> Floats:
     """The rig's layout is fixed, and a run has thousands of files, so NumPy reads them directly."""
     try:
         text = to_utf8(file.read_bytes(), str(file), "save it as UTF-8").decode()
@@ -106,7 +106,7 @@ def _read_file(file: Path, width: int) -> Numbers:
     return rows
 
 
-def _parse(lines: list[str], width: int) -> Numbers | None:
+def _parse(lines: list[str], width: int) -> Floats | None:
     try:
         rows = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2)
     except ValueError:

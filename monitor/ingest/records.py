@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from monitor.core import paths, units
 from monitor.core.paths import ABSENT
-from monitor.core.settings.sensors import FeatureValue, Kurtosis, SamplesValue, Temperature, Value
+from monitor.core.settings.sensors import (
+    FeatureValue,
+    KurtosisValue,
+    NumberValue,
+    SamplesValue,
+    TemperatureValue,
+)
 from monitor.core.topics import filled
 from monitor.core.values import label, number
 from monitor.errors import InputError
@@ -19,9 +25,9 @@ class ParsedMessage:
 
     def __init__(self, whole: object, records: Sequence[object], problems: Problems) -> None:
         self.whole, self.records, self.problems = whole, records, problems
-        self._in_records: dict[paths.Steps, bool] = {}
+        self._in_records: dict[paths.PathSteps, bool] = {}
 
-    def any_record_has(self, route: paths.Steps) -> bool:
+    def any_record_has(self, route: paths.PathSteps) -> bool:
         if route not in self._in_records:
             self._in_records[route] = any(paths.find(one, route) is not ABSENT for one in self.records)
         return self._in_records[route]
@@ -73,13 +79,13 @@ class MessageRecord:
         text = getattr(setting, key)
         return filled(text, self.names) if isinstance(text, str) else text
 
-    def conversion(self, quantity: str, setting: Value | SamplesValue) -> tuple[float, float]:
+    def conversion(self, quantity: str, setting: NumberValue | SamplesValue) -> tuple[float, float]:
         unit = label(self.need(setting.unit_path)) if setting.unit_path else setting.unit
         if unit is None and isinstance(self.fields, Metrics) and setting.path and quantity != "ratio":
             unit = self.fields.units.get(str(paths.filled_steps(setting.path, self.names)[0]))
         return units.conversion(quantity, unit)
 
-    def value(self, setting: Value | None) -> float | None:
+    def value(self, setting: NumberValue | None) -> float | None:
         """A number in our unit. A bad one is noted, and costs nothing else."""
         if setting is None or (found := self.find(setting.path, is_measured=True)) is None:
             return None
@@ -89,7 +95,7 @@ class MessageRecord:
                 return self._unmeasured(setting)
             zero, factor = self.conversion(setting.quantity, setting)
             result = (sent * setting.scale + setting.offset - zero) * factor
-            if isinstance(setting, Kurtosis) and setting.excess:
+            if isinstance(setting, KurtosisValue) and setting.excess:
                 result += 3
             if not math.isfinite(result) or (result < 0 and isinstance(setting, FeatureValue)):
                 raise InputError(f"{result:g} is impossible")
@@ -98,11 +104,11 @@ class MessageRecord:
             return None
         # Conversion leaves noise in the last digit, which could put 176 °F just under a limit of 80 °C.
         result = sent if result == sent else round(result, 10)
-        if isinstance(setting, Temperature) and result in setting.not_measured_c:
+        if isinstance(setting, TemperatureValue) and result in setting.not_measured_c:
             return self._unmeasured(setting)
         return result
 
-    def _unmeasured(self, setting: Value) -> float | None:
+    def _unmeasured(self, setting: NumberValue) -> float | None:
         self.absent.append(setting.path)
         self.says_unmeasured = True
         return None

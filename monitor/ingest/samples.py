@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.readings import Reading, Waveform
-from monitor.core.settings.sensors import Encoding, Value
+from monitor.core.settings.sensors import Encoding, NumberValue
 from monitor.core.values import number, shown
 from monitor.errors import InputError
 
-Numbers = NDArray[np.number]
+RawSamples = NDArray[np.number]  # in the sensor's own type and unit
 
 ENCODINGS: dict[str, np.dtype[np.number]] = {
     name: np.dtype(f"{'>' if name.endswith('be') else '<'}{name[0]}{int(name[1:3]) // 8}")
@@ -39,7 +39,7 @@ def numbers(value: object) -> list[float]:
         return [number(sample) for sample in value]
 
 
-def as_array(value: object) -> Numbers:
+def as_array(value: object) -> RawSamples:
     return value if isinstance(value, np.ndarray) else np.array(numbers(value), np.float64)
 
 
@@ -53,7 +53,7 @@ def from_text(value: object, text: str | None) -> bytes:
     raise InputError(f"{shown(value)} is not hexadecimal text")
 
 
-def one_number(value: object, setting: Value) -> float:
+def one_number(value: object, setting: NumberValue) -> float:
     """From bytes, from text that spells them, from a register, or from a list of 16-bit registers."""
     encoding = setting.encoding or ""
     size, little = ENCODINGS[encoding].itemsize, encoding.endswith("le")
@@ -97,14 +97,14 @@ def from_base64(value: object) -> bytes:
     raise InputError(f"{shown(value)} is not base64")
 
 
-def unpack(data: bytes, encoding: str) -> Numbers:
+def unpack(data: bytes, encoding: str) -> RawSamples:
     dtype = ENCODINGS[encoding]
     if len(data) % dtype.itemsize:
         raise InputError(f"{len(data):,} bytes are not a whole number of {encoding} samples")
     return np.frombuffer(data, dtype)
 
 
-def waveform(source: Reading, rate_hz: float, samples: Numbers, scale: float, most: int) -> Waveform:
+def waveform(source: Reading, rate_hz: float, samples: RawSamples, scale: float, most: int) -> Waveform:
     """`scale` is g per unit of `samples`; `most` is `capacity.samples`."""
     if not SLOWEST_HZ <= rate_hz <= FASTEST_HZ:
         raise InputError(f"a sample rate of {rate_hz:g} Hz is not between 1 Hz and 100 MHz")

@@ -21,7 +21,7 @@ from monitor.core.topics import segment
 from monitor.core.values import MOST_CONTAINERS, check_counts, elements, label, number, shown
 from monitor.errors import InputError
 from monitor.ingest import samples
-from monitor.ingest.decoded import Decoded, Item, Problems
+from monitor.ingest.decoded import Decoded, DecodedItem, Problems
 from monitor.ingest.formats import cbor
 from monitor.ingest.formats.message import GZIP, parse_json_or_cbor, unpacked
 from monitor.ingest.stamps import EARLIEST, LATEST, epoch_seconds, read_time
@@ -32,10 +32,10 @@ TOPICS = {
     "context": "rail/{train}/context",
 }
 
-_Magnitude = Annotated[float, Meta(ge=0)]
+_NotNegative = Annotated[float, Meta(ge=0)]
 
 
-class _Context(Struct, gc=False, omit_defaults=True):
+class _ContextMessage(Struct, gc=False, omit_defaults=True):
     time: float | datetime | None = None
     ambient_c: float | None = None
     speed_kmh: float | None = None
@@ -43,22 +43,25 @@ class _Context(Struct, gc=False, omit_defaults=True):
     odometer_km: float | None = None
 
 
-class _Temperature(_Context, gc=False):
+class _TemperatureMessage(_ContextMessage, gc=False):
     temperature_c: float | None = None
 
 
 if TYPE_CHECKING:
 
-    class _Features(_Temperature):
+    class _FeatureFields(_TemperatureMessage):
         rms_g: float | None = None
 
 else:
-    _Features = msgspec.defstruct(
-        "_Features", [(name, _Magnitude | None, None) for name in FEATURES], bases=(_Temperature,), gc=False
+    _FeatureFields = msgspec.defstruct(
+        "_FeatureFields",
+        [(name, _NotNegative | None, None) for name in FEATURES],
+        bases=(_TemperatureMessage,),
+        gc=False,
     )
 
 
-class _Vibration(_Features, gc=False):
+class _VibrationMessage(_FeatureFields, gc=False):
     channel: Annotated[str, Meta(max_length=LONGEST_NAME)] | None = None
     clipped: bool = False
     rate_hz: float | None = None
@@ -74,7 +77,11 @@ _after_temperature = attrgetter(*Reading.__struct_fields__[4:])
 
 _CONTEXT = ("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
 _context_of = attrgetter(*_CONTEXT)
-_MESSAGES: dict[str, Any] = {"temperature": _Temperature, "vibration": _Vibration, "context": _Context}
+_MESSAGES: dict[str, Any] = {
+    "temperature": _TemperatureMessage,
+    "vibration": _VibrationMessage,
+    "context": _ContextMessage,
+}
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (for times with no offset, which are in UTC)
 
 VALUE_KEYS = frozenset({"temperature_c", "samples", "samples_b64", *_CONTEXT, *FEATURES})
@@ -94,7 +101,7 @@ class StandardTopic(Struct, gc=False):
         try:
             parse, add = _KINDS[self.kind]
             parsed = parse(payload)
-            items: list[Item] = []
+            items: list[DecodedItem] = []
             for message in parsed if type(parsed) is list else (parsed,):
                 time = message.time
                 if time is not None:
@@ -109,7 +116,9 @@ class StandardTopic(Struct, gc=False):
             return self._salvage(payload)
         return Decoded(items) if items else Decoded(items, skipped="an empty array")
 
-    def _add_temperature(self, items: list[Item], message: _Temperature, time: float | None) -> None:
+    def _add_temperature(
+        self, items: list[DecodedItem], message: _TemperatureMessage, time: float | None
+    ) -> None:
         """Like its two siblings, adds what a message holds, and raises InputError for what it lacks."""
         if message.temperature_c is None:
             raise InputError("no temperature_c")
@@ -126,13 +135,15 @@ class StandardTopic(Struct, gc=False):
             )
         )
 
-    def _add_context(self, items: list[Item], message: _Context, time: float | None) -> None:
+    def _add_context(self, items: list[DecodedItem], message: _ContextMessage, time: float | None) -> None:
         values = _context_of(message)
         if values.count(None) == len(values):
             raise InputError(f"none of {', '.join(_CONTEXT)}")
         items.append(Reading(self.train, self.position, time, None, *values))
 
-    def _add_vibration(self, items: list[Item], message: _Vibration, time: float | None) -> None:
+    def _add_vibration(
+        self, items: list[DecodedItem], message: _VibrationMessage, time: float | None
+    ) -> None:
         if message.temperature_c is not None:  # on its own, so that it never waits for a window
             self._add_temperature(items, message, time)
         channel = message.channel or DEFAULT_CHANNEL
@@ -146,11 +157,11 @@ class StandardTopic(Struct, gc=False):
             raise InputError(f"no {', '.join(MODELLED)}, samples or samples_b64")
         items.append(reading)
 
-    def _waveform(self, message: _Vibration, source: Reading) -> Waveform:
+    def _waveform(self, message: _VibrationMessage, source: Reading) -> Waveform:
         if message.rate_hz is None:
             raise InputError("samples need rate_hz")
         if not message.samples_b64:
-            values: samples.Numbers = np.array(message.samples, np.float64)
+            values: samples.RawSamples = np.array(message.samples, np.float64)
         elif message.encoding in ("f32le", "i16le"):
             values = samples.unpack(message.samples_b64, message.encoding)
         else:
@@ -164,7 +175,7 @@ class StandardTopic(Struct, gc=False):
             if not payload.startswith(GZIP):
                 return self(payload)
         parsed = parse_json_or_cbor(payload, self.capacity.samples)
-        items: list[Item] = []
+        items: list[DecodedItem] = []
         problems = Problems()
         for index, element in enumerate(elements(parsed), 1):
             problems.place = f"element {index}: " if isinstance(parsed, list) else ""
@@ -175,7 +186,7 @@ class StandardTopic(Struct, gc=False):
             if "scale" in refused:  # a default in its place would give wrong values
                 fields["samples"] = fields["samples_b64"] = None
             if "channel" in refused:  # or put right ones in the wrong series
-                fields = {name: fields.get(name) for name in _Temperature.__struct_fields__}
+                fields = {name: fields.get(name) for name in _TemperatureMessage.__struct_fields__}
             time = UNREADABLE_TIME if "time" in refused else fields.get("time")
             try:
                 _KINDS[self.kind][1](self, items, _MESSAGES[self.kind](**fields), time)
@@ -191,7 +202,7 @@ _KINDS: dict[str, tuple[Callable[[bytes], Any], Callable[..., None]]] = {
 }
 
 
-def _magnitude(value: object) -> float:
+def _not_negative(value: object) -> float:
     if (result := number(value)) < 0:
         raise InputError(f"{result:g} is negative")
     return result
@@ -204,7 +215,7 @@ _READERS: dict[str, Callable[[object], object]] = {
     "samples": samples.numbers,
     "samples_b64": samples.from_base64,
     "encoding": lambda value: label(value).strip().lower(),
-    **dict.fromkeys(FEATURES, _magnitude),
+    **dict.fromkeys(FEATURES, _not_negative),
 }
 
 
@@ -226,11 +237,13 @@ def _readable_fields(
 def encode(reading: Reading) -> list[tuple[str, bytes]]:
     """The topics and payloads that carry a reading. One with no bearing values goes as train context."""
     context = {field: getattr(reading, field) for field in _CONTEXT}
-    messages: dict[str, _Context] = {}
+    messages: dict[str, _ContextMessage] = {}
     if reading.temperature_c is not None:
-        messages["temperature"] = _Temperature(reading.time, **context, temperature_c=reading.temperature_c)
+        messages["temperature"] = _TemperatureMessage(
+            reading.time, **context, temperature_c=reading.temperature_c
+        )
     if reading.has_vibration:
-        messages["vibration"] = _Vibration(
+        messages["vibration"] = _VibrationMessage(
             reading.time,
             **context,
             **{field: getattr(reading, field) for field in FEATURES},
@@ -238,7 +251,7 @@ def encode(reading: Reading) -> list[tuple[str, bytes]]:
             clipped=reading.clipped,
         )
     if not messages and any(value is not None for value in context.values()):
-        messages["context"] = _Context(reading.time, **context)
+        messages["context"] = _ContextMessage(reading.time, **context)
     train, position = segment(reading.train), segment(reading.position)
     return [
         (TOPICS[kind].format(train=train, position=position), _to_json(message))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.core.arrays import Floats
 from monitor.errors import InputError
 from monitor.ingest.tables import DEFAULT_OPTIONS, TableOptions
 from monitor.ingest.waveform_tables import read_table_waveform
@@ -20,7 +21,7 @@ def read_waveform(
     options: TableOptions = DEFAULT_OPTIONS,
     column: str | None = None,
     rate_hz: float | None = None,
-) -> tuple[NDArray[np.float64], float | None]:
+) -> tuple[Floats, float | None]:
     """The samples in the file's own unit, and their rate: the one given, or else the file's own."""
     try:
         with path.open("rb") as file:

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from monitor.core.arrays import Floats
 from monitor.errors import InputError
 from monitor.ingest.tables import Column, ParsedTable, TableOptions, series, simplified
 from monitor.ingest.tables.headers import Header
 from monitor.ingest.tables.numbers import COMMA, POINT, is_number, number
 from monitor.ingest.tables.reader import read_body
-from monitor.ingest.tables.sources import Blocks, Grid, open_grids
-from monitor.ingest.tables.table import Numbers
+from monitor.ingest.tables.sources import Grid, RowBlocks, open_grids
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ _AGREE_WITHIN = 0.01
 
 def read_table_waveform(
     path: Path, options: TableOptions, column: str | None, rate_hz: float | None
-) -> tuple[Numbers, float | None]:
+) -> tuple[Floats, float | None]:
     """The samples, and the rate that is given or else the one that a column of times shows."""
     grids = open_grids(path, options)
     grid = series._best_grid([_with_plain_numbers(one) for one in grids], options)
@@ -114,7 +114,7 @@ def _with_plain_numbers(grid: Grid) -> Grid:
             for place, (cell, match) in enumerate(zip(row, matches, strict=True))
         ]
 
-    def blocks_after(line: int) -> Blocks:
+    def blocks_after(line: int) -> RowBlocks:
         return ((lines, list(map(plain, rows))) for lines, rows in grid.blocks_after(line))
 
     return replace(grid, top=[(line, plain(row)) for line, row in grid.top], blocks_after=blocks_after)
@@ -137,7 +137,7 @@ def _vibration_place(grid: Grid, titles: list[str], columns: Sequence[Sequence[s
     return places[0]
 
 
-def _steps(cells: Sequence[str]) -> Numbers | None:
+def _steps(cells: Sequence[str]) -> Floats | None:
     """Those of a column that only ever rises, as times and counts do."""
     values = np.array([number(cell, COMMA if "," in cell else POINT) for cell in cells], float)
     steps = np.diff(values[np.isfinite(values)])
@@ -160,7 +160,7 @@ def _is_time(title: str, cells: Sequence[str]) -> bool:
     return not title.strip() and steps is not None and bool((steps % 1).any())
 
 
-def _clock_s(table: ParsedTable, name: str) -> Numbers:
+def _clock_s(table: ParsedTable, name: str) -> Floats:
     """The date does not matter, so its order need not be known."""
     seconds = []
     for index, text in enumerate(table.values(name)):
@@ -170,7 +170,7 @@ def _clock_s(table: ParsedTable, name: str) -> Numbers:
     return np.asarray(np.unwrap(seconds, period=86_400), float)
 
 
-def _rates_hz(table: ParsedTable, times: Numbers, unit_s: float | None) -> tuple[list[float], float]:
+def _rates_hz(table: ParsedTable, times: Floats, unit_s: float | None) -> tuple[list[float], float]:
     """The rate for each unit that the times may be in, and how far their rounding may have put it out."""
     steps, span = np.diff(times), float(times[-1] - times[0])
     if not steps.any() or (unit_s is None and (steps == 1).all()):  # one stamp for all, or a count

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from monitor.core.readings import UNREADABLE_TIME, Reading, Waveform
 from monitor.core.settings.schema import Capacity, Windows
-from monitor.ingest.carryover import Carryover, Changes, key_of
+from monitor.ingest.carryover import Carryover, CarryoverChanges, key_of
 from monitor.ingest.moments import measure
 from monitor.times import MINUTE
 
@@ -28,7 +28,7 @@ _MEMORY_BYTES = 64_000_000
 _RUN_BYTES = 200
 
 
-class _Run(Struct, array_like=True, gc=False):
+class _SampleRun(Struct, array_like=True, gc=False):
     """Stored by position: add fields at the end only."""
 
     rate_hz: float
@@ -41,8 +41,8 @@ class _Run(Struct, array_like=True, gc=False):
 class _Stream(Struct, array_like=True):
     """Stored by position: add fields at the end only."""
 
-    runs: list[_Run] = []  # the one last extended comes last
-    untimed: _Run | None = None
+    runs: list[_SampleRun] = []  # the one last extended comes last
+    untimed: _SampleRun | None = None
     last_untimed_window: float = 0.0
 
     def size_bytes(self) -> int:
@@ -72,7 +72,7 @@ class Windower:
         self._streams.shrink(_MEMORY_BYTES, self._most_streams)
         return readings
 
-    def changes(self) -> Changes:
+    def changes(self) -> CarryoverChanges:
         return self._streams.changes()
 
     def restore(self, pairs: Iterable[tuple[str, bytes]]) -> None:
@@ -87,7 +87,7 @@ class Windower:
         readings = []
         for start, samples in _unused(waveform, time, runs, slack):
             run = next((run for run in runs if abs(run.end - start) <= slack), None)
-            run = run or _Run(rate_hz, start, start)
+            run = run or _SampleRun(rate_hz, start, start)
             stream.runs = [*(other for other in stream.runs if other is not run), run]
             readings += self._extend(run, waveform.source, start, samples)
         return readings
@@ -100,7 +100,7 @@ class Windower:
         if run and arrival < run.end - _ARRIVAL_JITTER_S:  # our own clock was set back
             run, stream.last_untimed_window = None, 0.0
         if not run or run.rate_hz != rate_hz or start - run.end > max(duration, _ARRIVAL_JITTER_S):
-            run = stream.untimed = _Run(rate_hz, start, start)
+            run = stream.untimed = _SampleRun(rate_hz, start, start)
         readings = self._extend(run, waveform.source, start, waveform.samples)
         # Messages that were queued arrive together, and points that share a time overwrite each other.
         step = min(0.001, max(2e-6, self._hop / rate_hz))
@@ -109,7 +109,9 @@ class Windower:
             reading.time = stream.last_untimed_window = max(reading.time or earliest, earliest)
         return readings
 
-    def _extend(self, run: _Run, source: Reading, start: float, new: NDArray[np.floating]) -> list[Reading]:
+    def _extend(
+        self, run: _SampleRun, source: Reading, start: float, new: NDArray[np.floating]
+    ) -> list[Reading]:
         held = np.frombuffer(run.leftover, run.dtype)
         samples = np.concatenate((held, new)) if held.size else new
         firsts = range(0, samples.size - self._length + 1, self._hop)
@@ -123,7 +125,7 @@ class Windower:
 
 
 def _unused(
-    waveform: Waveform, time: float, runs: list[_Run], slack: float
+    waveform: Waveform, time: float, runs: list[_SampleRun], slack: float
 ) -> Iterator[tuple[float, NDArray[np.floating]]]:
     """The stretches of a message that lie in no run, each with the time of its first sample."""
     samples, rate_hz = waveform.samples, waveform.rate_hz

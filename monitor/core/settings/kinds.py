@@ -5,7 +5,8 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 Duration = Annotated[float, Meta(ge=0, extra={"unit": "duration"})]  # seconds, written 10s, 5m or 48h
-Size = Annotated[int, Meta(gt=0, extra={"unit": "size"})]  # bytes, written 500MB or 1GB
+PositiveDuration = Annotated[float, Meta(gt=0, extra={"unit": "duration"})]
+ByteSize = Annotated[int, Meta(gt=0, extra={"unit": "size"})]  # bytes, written 500MB or 1GB
 Positive = Annotated[float, Meta(gt=0)]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from msgspec import Meta, defstruct, field
 
 from monitor.core.rules import RULES
-from monitor.core.settings.kinds import Duration, Positive, Secret, Section, Size
+from monitor.core.settings.kinds import ByteSize, Duration, Positive, Secret, Section
 from monitor.core.settings.notify import Route
 from monitor.core.settings.positions import Positions
 from monitor.core.settings.sensors import SensorMapping
@@ -66,12 +66,12 @@ class Http(Section, frozen=True):
 
 
 class Storage(Section, frozen=True):
-    outbox_limit: Size = 1_000_000_000
+    outbox_limit: ByteSize = 1_000_000_000
     steps_per_life: Annotated[int, Meta(ge=100)] = 1000
 
 
 class Capacity(Section, frozen=True):
-    payload: Size = 16_000_000
+    payload: ByteSize = 16_000_000
     samples: Annotated[int, Meta(ge=1)] = 2_000_000
     bearings: Annotated[int, Meta(ge=1)] = 200_000
     channels: Annotated[int, Meta(ge=1)] = 16

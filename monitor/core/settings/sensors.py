@@ -53,7 +53,7 @@ def _check_paths(section: Section) -> None:
             raise ValueError(f"give {key} or {key}_path, not both")
 
 
-class Value(Section, frozen=True):
+class NumberValue(Section, frozen=True):
     """One number in the payload. It is scaled, then offset, and is then in `unit`."""
 
     quantity: ClassVar[str] = "ratio"
@@ -80,29 +80,29 @@ class Value(Section, frozen=True):
             raise ValueError("scale cannot be 0")
 
 
-class Temperature(Value, frozen=True):
+class TemperatureValue(NumberValue, frozen=True):
     quantity = "temperature"
 
     not_measured_c: tuple[float, ...] = ()  # whatever unit it is sent in
 
 
-class SpeedValue(Value, frozen=True):
+class SpeedValue(NumberValue, frozen=True):
     quantity = "speed"
 
 
-class Rotation(Value, frozen=True):
+class RotationValue(NumberValue, frozen=True):
     quantity = "rotation"
 
 
-class Distance(Value, frozen=True):
+class DistanceValue(NumberValue, frozen=True):
     quantity = "distance"
 
 
-class FeatureValue(Value, frozen=True):
+class FeatureValue(NumberValue, frozen=True):
     """Cannot be negative."""
 
 
-class Kurtosis(FeatureValue, frozen=True):
+class KurtosisValue(FeatureValue, frozen=True):
     excess: bool = False  # the device gives 0 for Gaussian noise, where we have 3
 
 
@@ -199,7 +199,7 @@ class SamplesValue(Section, frozen=True):
 
 def _setting_for(feature: Feature) -> type:
     if feature.name == "kurtosis":
-        return Kurtosis
+        return KurtosisValue
     quantity = units.quantity_in(feature.unit)
     return defstruct(feature.name, [], bases=(FeatureValue,), namespace={"quantity": quantity}, frozen=True)
 
@@ -272,11 +272,11 @@ class SensorMapping(ChannelMapping, frozen=True, kw_only=True):
 
     # What they measure, besides the keys of a single channel
     time: Time | None = None
-    temperature: Temperature | None = None
-    ambient: Temperature | None = None
+    temperature: TemperatureValue | None = None
+    ambient: TemperatureValue | None = None
     speed: SpeedValue | None = None
-    rotation: Rotation | None = None
-    odometer: Distance | None = None
+    rotation: RotationValue | None = None
+    odometer: DistanceValue | None = None
     channels: dict[str, ChannelMapping] = {}
 
     def __post_init__(self) -> None:

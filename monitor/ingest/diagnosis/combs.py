@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 from scipy import special
 
-from monitor.ingest.diagnosis.envelope import Array, Spectra
+from monitor.ingest.diagnosis.envelope import Reals, Spectra
 
 LINE = -math.log(0.01)  # the surprise at which one line counts as present
 SIGNIFICANT = 3.0  # a score: noise gets there once in a thousand records
@@ -24,11 +24,11 @@ class Comb(Struct, frozen=True):
     score: float = 0.0  # −log₁₀ of the chance that noise does as well anywhere in the search
 
     @property
-    def lines_hz(self) -> Array:
+    def lines_hz(self) -> Reals:
         return self.frequency_hz * np.arange(1.0, self.harmonics + 1)
 
     @property
-    def surprises(self) -> Array:
+    def surprises(self) -> Reals:
         return self.surprise_at(self.lines_hz)
 
     @property
@@ -40,10 +40,10 @@ class Comb(Struct, frozen=True):
     def precision_hz(self) -> float:
         return 0.002 * self.frequency_hz + self.spectra.resolution_hz / 8
 
-    def surprise_at(self, frequencies_hz: ArrayLike) -> Array:
+    def surprise_at(self, frequencies_hz: ArrayLike) -> Reals:
         return np.asarray(self.spectra.surprise[self.band, self.spectra.cells(frequencies_hz)])
 
-    def excess_at(self, frequencies_hz: ArrayLike) -> Array:
+    def excess_at(self, frequencies_hz: ArrayLike) -> Reals:
         """The squared depth that is left when the noise floor is taken away."""
         spectra, at = self.spectra, (self.band, self.spectra.cells(frequencies_hz))
         return np.asarray((spectra.power[at] - spectra.floor[at]) / (spectra.means[self.band] ** 2 + 1e-20))
@@ -74,7 +74,7 @@ class Comb(Struct, frozen=True):
         """Whether the frequency is a multiple of the source's, as far as this comb can tell."""
         return abs(frequency_hz - max(round(frequency_hz / source_hz), 1) * source_hz) < self.precision_hz
 
-    def tops_hz(self) -> tuple[Array, Array]:
+    def tops_hz(self) -> tuple[Reals, Reals]:
         """The spacing that each line's top gives, found between cells by a parabola, and its likely error."""
         spectra, numbers = self.spectra, np.arange(1, self.harmonics + 1)
         power = spectra.power[self.band]
@@ -91,7 +91,7 @@ class Comb(Struct, frozen=True):
         return replace(self, frequency_hz=float(weights @ each_hz / weights.sum()))
 
 
-def score(surprises: Array) -> float:
+def score(surprises: Reals) -> float:
     """−log₁₀ of the chance that noise gives lines as high as these together (Fisher's method)."""
     return float(_scores(np.array([surprises.sum()], float), np.array([len(surprises)]))[0])
 
@@ -130,7 +130,7 @@ def find_combs(spectra: Spectra, low_hz: float, high_hz: float, harmonics: int) 
         )
 
 
-def _scores(totals: Array, counts: Array) -> Array:
+def _scores(totals: Reals, counts: Reals) -> Reals:
     # The tail of the gamma law as a sum of logarithms, because the chance itself underflows.
     terms = np.arange(counts.max())
     logs = special.xlogy(terms, totals[:, None]) - special.gammaln(terms + 1)
@@ -138,7 +138,7 @@ def _scores(totals: Array, counts: Array) -> Array:
     return np.asarray((totals - np.logaddexp.reduce(logs, axis=1)) / math.log(10))
 
 
-def _median(values: Array) -> float:
+def _median(values: Reals) -> float:
     """NumPy's own takes ten times as long on so few."""
     ordered = np.sort(values, axis=None)
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

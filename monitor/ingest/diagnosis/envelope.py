@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage, special
 
-Array = NDArray[np.floating]
+Reals = NDArray[np.floating]  # of 32 or 64 bits
 Fourier = NDArray[np.complexfloating]
 
 MAINS_HZ = (50.0, 60.0)
@@ -27,7 +27,7 @@ _PROMINENCES = np.geomspace(0.01, 1e6, 2000)
 class Envelopes(Struct, frozen=True):
     """A row for each band, all at one low sampling rate."""
 
-    values: Array
+    values: Reals
     length_s: float
     bands_hz: list[tuple[float, float]]
     top_hz: float  # they hold nothing faster
@@ -39,18 +39,18 @@ class Spectra(Struct, frozen=True):
     envelopes: Envelopes
     resolution_hz: float
     step_hz: float
-    tops_hz: Array  # a narrow band cannot carry fast lines
-    means: Array  # of each envelope
-    power: Array  # the square of each line's amplitude
-    floor: Array  # the power of the noise around it
-    surprise: Array  # −ln of the chance that noise stands so high. For noise it is exponential, with mean 1.
+    tops_hz: Reals  # a narrow band cannot carry fast lines
+    means: Reals  # of each envelope
+    power: Reals  # the square of each line's amplitude
+    floor: Reals  # the power of the noise around it
+    surprise: Reals  # −ln of the chance that noise stands so high. For noise it is exponential, with mean 1.
 
     def cells(self, frequencies_hz: ArrayLike) -> NDArray[np.intp]:
         nearest = np.rint(np.divide(frequencies_hz, self.step_hz)).astype(np.intp)
         return np.clip(nearest, 0, self.power.shape[1] - 1)
 
 
-def transform(record: Array) -> Fourier:
+def transform(record: Reals) -> Fourier:
     """Scaled so that a line's height is half of its amplitude. The record's length must be even."""
     return np.asarray(fft.rfft(record.astype(np.float32) * taper(len(record), 0.02), norm="forward"))
 
@@ -81,7 +81,7 @@ def band_envelopes(
     return Envelopes(np.concatenate(values), length_s, bands_hz, top_hz)
 
 
-def envelope_of(bands: Fourier, top_cycles: float, squared: bool = False) -> Array:
+def envelope_of(bands: Fourier, top_cycles: float, squared: bool = False) -> Reals:
     """Of each row of Fourier lines, with what is faster than so many cycles in the record left out."""
     width = bands.shape[1]
     # Beats reach the band's width. With this much room, those that alias land above the top.
@@ -100,7 +100,7 @@ def without_knocks(envelopes: Envelopes, cage_hz: float) -> Envelopes:
     return replace(envelopes, values=np.minimum(values, usual + np.abs(usual - mean) / 2))
 
 
-def low_passed(fourier: Fourier, top_cycles: float) -> Array:
+def low_passed(fourier: Fourier, top_cycles: float) -> Reals:
     size = fft.next_fast_len(int(2.2 * top_cycles) + 16, real=True)
     return np.asarray(fft.irfft(fourier[:, : size // 2], size, norm="forward"))
 
@@ -138,7 +138,7 @@ def spectra_of(envelopes: Envelopes, segment_s: float) -> Spectra:
     )
 
 
-def periodograms(values: Array, hop: int, flank: float, padding: int) -> tuple[Array, Array, float]:
+def periodograms(values: Reals, hop: int, flank: float, padding: int) -> tuple[Reals, Reals, float]:
     """The squared amplitudes by row, segment and frequency; the segments' means; and the step in cycles."""
     pieces = sliding_window_view(values, 2 * hop, axis=1)[:, ::hop]
     window = taper(2 * hop, flank)
@@ -149,7 +149,7 @@ def periodograms(values: Array, hop: int, flank: float, padding: int) -> tuple[A
     return np.abs(lines) ** 2, means, values.shape[1] / padded
 
 
-def is_mains(frequencies_hz: Array, within_hz: float) -> NDArray[np.bool_]:
+def is_mains(frequencies_hz: Reals, within_hz: float) -> NDArray[np.bool_]:
     """Whether each is that near a multiple of the mains, which itself wanders by a thousandth."""
     apart_hz = [np.abs(frequencies_hz - hz * np.maximum(np.rint(frequencies_hz / hz), 1)) for hz in MAINS_HZ]
     return np.asarray(np.minimum(*apart_hz) < within_hz + 0.001 * frequencies_hz)
@@ -172,13 +172,13 @@ def taper(length: int, share: float) -> NDArray[np.float32]:
 
 
 @lru_cache(maxsize=32)
-def _surprises(segments: int) -> Array:
+def _surprises(segments: int) -> Reals:
     # The floor is itself an estimate, so a line over it follows an F law and not a χ² one.
     chance = special.fdtrc(2 * segments, 2 * segments * _FLOOR_WORTH, _PROMINENCES)
     return np.asarray(-np.log(np.maximum(chance, 1e-300)), np.float32)
 
 
-def _running_quantile(rows: Array, least: int, share: float, quantile: float) -> Array:
+def _running_quantile(rows: Reals, least: int, share: float, quantile: float) -> Reals:
     """Over `least` cells, or `share` of the distance from the first cell if that is more."""
     centres: list[float] = []
     levels = []

@@ -6,9 +6,9 @@ from scipy import ndimage
 from monitor.ingest.diagnosis import doubts
 from monitor.ingest.diagnosis.combs import LINE, SIGNIFICANT, find_combs
 from monitor.ingest.diagnosis.envelope import (
-    Array,
     Envelopes,
     Fourier,
+    Reals,
     envelope_of,
     spectra_of,
     without_knocks,
@@ -45,7 +45,7 @@ def flat_evidence(fourier: Fourier, length_s: float, given_hz: float) -> PartEvi
     return PartEvidence("wheel", given_hz, doubt, comb.frequency_hz, band_hz, comb.score, present, comb.depth)
 
 
-def _doubt(envelope: Array, turn_count: float) -> str | None:
+def _doubt(envelope: Reals, turn_count: float) -> str | None:
     # The wheel's angle, corrected by the phase of its first line, since its speed is never quite steady.
     turns = np.arange(len(envelope)) / len(envelope) * turn_count
     line = (envelope - envelope.mean()) * np.exp(-2j * np.pi * turns)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.ingest.diagnosis.envelope import Array, Spectra
+from monitor.ingest.diagnosis.envelope import Reals, Spectra
 from monitor.ingest.diagnosis.verdict import MOST_SAMPLES, PART_NAMES, Diagnosis
 
 _STYLES = {
@@ -18,7 +18,7 @@ _STYLES = {
 
 
 def save_plot(
-    path: Path, samples: Array, rate_hz: float, diagnosis: Diagnosis, spectra: Spectra | None
+    path: Path, samples: Reals, rate_hz: float, diagnosis: Diagnosis, spectra: Spectra | None
 ) -> None:
     from matplotlib.figure import Figure
 

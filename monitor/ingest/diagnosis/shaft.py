@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from monitor.ingest.diagnosis.combs import LINE, SIGNIFICANT, Comb, find_combs, score
-from monitor.ingest.diagnosis.envelope import Array, Envelopes, Fourier, is_mains, low_passed, spectra_of
+from monitor.ingest.diagnosis.envelope import Envelopes, Fourier, Reals, is_mains, low_passed, spectra_of
 
 SLOWEST, FASTEST = 0.89, 1.12  # times the speed given, which may be 10% out either way
 _HARMONICS = 6
@@ -113,7 +113,7 @@ def _is_anothers(comb: Comb, frequency_hz: float, first: int) -> bool:
     return bool((as_strong & (comb.surprise_at(beside_hz).min(axis=1) > LINE / 2)).any())
 
 
-def _is_in_every_turn(comb: Comb, lines_hz: Array) -> NDArray[np.bool_]:
+def _is_in_every_turn(comb: Comb, lines_hz: Reals) -> NDArray[np.bool_]:
     """For each line. A bogie's two axles strike a rail joint about a turn apart, but only now and then."""
     envelopes = comb.spectra.envelopes
     values = envelopes.values[comb.band]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from monitor.ingest.diagnosis.envelope import Array, Envelopes, Fourier, is_mains, periodograms
+from monitor.ingest.diagnosis.envelope import Envelopes, Fourier, Reals, is_mains, periodograms
 
 _FRAME_STRIKES = 40, 90  # short frames follow a quick change; long ones part a wheel flat's close lines
 _BANDS = 26  # the widest
@@ -13,7 +13,7 @@ _REACH = 4  # that change, in steps of the search
 _LEAST_CHANGE = 0.004  # over the record; less than this smears no line
 
 
-def speed_profile(envelopes: Envelopes, low_hz: float, high_hz: float) -> Array | None:
+def speed_profile(envelopes: Envelopes, low_hz: float, high_hz: float) -> Reals | None:
     """The speed at each sample of the envelopes, over its mean. None if it is steady, or nothing shows it.
 
     Any comb with a spacing between the two frequencies will do, since all move with the shaft.
@@ -49,7 +49,7 @@ def speed_profile(envelopes: Envelopes, low_hz: float, high_hz: float) -> Array 
     return profile if after > 1.2 * before else None
 
 
-def resampled(fourier: Fourier, profile: Array) -> Array:
+def resampled(fourier: Fourier, profile: Reals) -> Reals:
     """The record as it would have been at its mean speed."""
     size = 2 * (len(fourier) - 1)
     # A straight line between samples is true enough only once they are this dense.
@@ -61,8 +61,8 @@ def resampled(fourier: Fourier, profile: Array) -> Array:
 
 
 def _ridge(
-    envelopes: Array, hop: int, spacings: Array, harmonics: int, room: float
-) -> tuple[int, Array, float]:
+    envelopes: Reals, hop: int, spacings: Reals, harmonics: int, room: float
+) -> tuple[int, Reals, float]:
     """The band with the best unbroken path through the frames (Viterbi), its spacings and mean height."""
     power, _, cycles = periodograms(envelopes, hop, 0.5, harmonics - 1)
     cells = np.rint(np.outer(np.arange(1, harmonics + 1), spacings) / cycles).astype(np.intp)
@@ -86,18 +86,18 @@ def _ridge(
     return band, spacings[path[::-1]], float(totals[band, -1].max()) / len(path)
 
 
-def _smoothed(path: Array, hop: int, size: int) -> Array:
+def _smoothed(path: Reals, hop: int, size: int) -> Reals:
     """A train's speed changes slowly, so a polynomial of low degree follows it."""
     curve = np.polynomial.Legendre.fit(hop * np.arange(1, len(path) + 1), path, min(len(path) // 4 + 1, 8))
     speeds = np.clip(curve(np.arange(size)), 0.95 * path.min(), 1.05 * path.max())
     return np.asarray(speeds / speeds.mean())
 
 
-def _by_angle(envelope: Array, profile: Array) -> Array:
+def _by_angle(envelope: Reals, profile: Reals) -> Reals:
     return resampled(fft.rfft(envelope[: len(envelope) // 2 * 2], norm="forward"), profile).astype(np.float32)
 
 
-def _sharpness(envelope: Array, spacings: Array) -> float:
+def _sharpness(envelope: Reals, spacings: Reals) -> float:
     """The power of the strongest comb over the whole record."""
     power, _, cycles = periodograms(envelope[None], len(envelope) // 4, 0.5, 2)
     fine = np.arange(spacings[0], spacings[-1], cycles / 3)

@@ -25,9 +25,9 @@ from monitor.core.settings.schema import Geometry
 from monitor.ingest.diagnosis import doubts, tracking
 from monitor.ingest.diagnosis.amplitudes import DefectAmplitudes, defect_amplitudes
 from monitor.ingest.diagnosis.envelope import (
-    Array,
     Envelopes,
     Fourier,
+    Reals,
     Spectra,
     band_envelopes,
     hum_hz,
@@ -177,7 +177,7 @@ def _not_judged(why: str) -> tuple[Diagnosis, None]:
     return Diagnosis("none", f"Not judged: {why}."), None
 
 
-def _usable(samples: ArrayLike, most: int) -> tuple[Array, float]:
+def _usable(samples: ArrayLike, most: int) -> tuple[Reals, float]:
     """Centred and divided by a scale, with silence where a sample is missing. No scale means no vibration."""
     record = np.ravel(samples)[:most].astype(np.float64)
     finite = np.isfinite(record)

@@ -12,15 +12,15 @@ from monitor.ingest.formats import cbor, senml, sparkplug
 from monitor.ingest.formats.message import MessageContext, parse_json_or_cbor
 
 
-class Format(Struct, frozen=True):
+class PayloadFormat(Struct, frozen=True):
     parse: Callable[[bytes, MessageContext], object]
     topics: Callable[[str], list[str]] = lambda topic: [topic]  # all that a mapping of this topic must hear
 
 
 FORMATS = {
-    "json": Format(lambda payload, context: parse_json_or_cbor(payload, context.capacity.samples)),
-    "cbor": Format(lambda payload, context: cbor.parse(payload, context.capacity.samples)),
-    "bytes": Format(lambda payload, _: payload),
-    "senml": Format(senml.parse),
-    "sparkplug": Format(sparkplug.parse, sparkplug.topics),
+    "json": PayloadFormat(lambda payload, context: parse_json_or_cbor(payload, context.capacity.samples)),
+    "cbor": PayloadFormat(lambda payload, context: cbor.parse(payload, context.capacity.samples)),
+    "bytes": PayloadFormat(lambda payload, _: payload),
+    "senml": PayloadFormat(senml.parse),
+    "sparkplug": PayloadFormat(sparkplug.parse, sparkplug.topics),
 }

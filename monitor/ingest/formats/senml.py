@@ -9,17 +9,17 @@ _CBOR_LABELS = {"-2": "bn", "-3": "bt", "-4": "bu", "-5": "bv", "0": "n", "1": "
 _CBOR_LABELS |= {"4": "vb", "6": "t", "8": "vd"}
 _RELATIVE_BELOW = 2**28  # a smaller time counts from now
 
-_Fields = dict[str, object]
+_SenmlRecord = dict[str, object]
 
 
 def parse(payload: bytes, context: MessageContext) -> list[Metrics]:
-    base: _Fields = {}
+    base: _SenmlRecord = {}
     metrics = []
     for index, record in enumerate(elements(parse_json_or_cbor(payload, context.capacity.samples)), 1):
         try:
             if not isinstance(record, dict):
                 raise InputError(f"{shown(record)} is not a SenML record")
-            fields: _Fields = {
+            fields: _SenmlRecord = {
                 _CBOR_LABELS.get(key) or key: value for key, value in record.items() if value is not None
             }
             base |= {key: fields[key] for key in ("bn", "bt", "bu", "bv") if key in fields}
@@ -31,7 +31,7 @@ def parse(payload: bytes, context: MessageContext) -> list[Metrics]:
     return by_time(metrics)
 
 
-def _resolved(fields: _Fields, context: MessageContext) -> tuple[float | None, str, object, str | None]:
+def _resolved(fields: _SenmlRecord, context: MessageContext) -> tuple[float | None, str, object, str | None]:
     name = label(fields.get("bn", ""))[:LONGEST_NAME] + label(fields.get("n", ""))
     value = next((fields[key] for key in ("v", "vs", "vb", "vd") if key in fields), None)
     if "v" in fields and "bv" in fields:

@@ -11,7 +11,7 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from monitor.ingest.tables.sources import BLOCK_ROWS, TOP_ROWS, Blocks, Grid
+from monitor.ingest.tables.sources import BLOCK_ROWS, TOP_ROWS, Grid, RowBlocks
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def plain_table(grid: Grid) -> Grid | None:
     if not points:
         raise grid.error(start, "there are no readings below this header")
 
-    def blocks_after(_line: int) -> Blocks:
+    def blocks_after(_line: int) -> RowBlocks:
         remaining = iter(points.values())
         while block := list(islice(remaining, BLOCK_ROWS)):
             yield [line for line, _ in block], [[row.get(one, "") for one in titles] for _, row in block]

@@ -11,9 +11,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.ingest.tables.cells import MISSING, CellError, Cells, unit_fits, unit_of
 from monitor.ingest.tables.options import DecimalMark
-from monitor.ingest.tables.table import Numbers
 
 POINT, COMMA = DecimalMark.POINT, DecimalMark.COMMA
 
@@ -53,7 +53,7 @@ def is_number(cell: str) -> bool:
 
 def read_number_columns(
     columns: Sequence[Cells], chosen: DecimalMark | None, usual: DecimalMark
-) -> dict[str, Numbers]:
+) -> dict[str, Floats]:
     """`usual` is the mark that goes with the file's separator."""
     for cells in columns:
         _drop_units(cells)
@@ -96,11 +96,11 @@ def _unproven_mark(cells: Cells, usual: DecimalMark) -> DecimalMark:
     return usual
 
 
-def _read(cells: Cells, mark: DecimalMark) -> Numbers:
+def _read(cells: Cells, mark: DecimalMark) -> Floats:
     return np.concatenate([_read_block(cells, block, mark) for block in cells.blocks] or [np.empty(0)])
 
 
-def _read_block(cells: Cells, block: str, mark: DecimalMark) -> Numbers:
+def _read_block(cells: Cells, block: str, mark: DecimalMark) -> Floats:
     if not block.strip("\0"):
         return np.full(len(block) + 1, math.nan)
     if "_" not in block and (mark is POINT or "." not in block):

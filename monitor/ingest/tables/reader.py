@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.errors import InputError
 from monitor.ingest.tables.cells import (
     CellError,
@@ -24,7 +25,7 @@ from monitor.ingest.tables.numbers import COMMA, POINT, read_number_columns
 from monitor.ingest.tables.options import DEFAULT_OPTIONS, TableOptions
 from monitor.ingest.tables.rows import data_blocks
 from monitor.ingest.tables.sources import open_grids
-from monitor.ingest.tables.table import Column, Numbers, ParsedTable
+from monitor.ingest.tables.table import Column, ParsedTable
 from monitor.ingest.tables.time_columns import read_time_columns
 
 _CLOCK_ALONE = re.compile(r"\s*\d\d?:\d\d[^/]*$")
@@ -43,7 +44,7 @@ def read_body(header: Header, columns: Sequence[Column], options: TableOptions) 
     lines = array("q")
     words = {column.name: _Words(column) for column in present if column.kind in ("text", "choice")}
     cells = {column.name: Cells(column.name) for column in present if column.name not in words}
-    values: dict[str, Numbers | list[str | None]] = {name: column.values for name, column in words.items()}
+    values: dict[str, Floats | list[str | None]] = {name: column.values for name, column in words.items()}
     table = ParsedTable(header.grid.name, lines, columns, values, header.grid.unit, header.unused)
 
     for block_lines, block_rows in data_blocks(header, present):

@@ -10,7 +10,7 @@ from operator import itemgetter
 
 from monitor.ingest.tables.cells import shown, simplified, unit_fits, unit_of
 from monitor.ingest.tables.headers import Header
-from monitor.ingest.tables.sources import Blocks
+from monitor.ingest.tables.sources import RowBlocks
 from monitor.ingest.tables.table import Column
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ _DIGIT = re.compile(r"\d")
 _NO_DIGIT_FIRST = re.compile(r"\0(?![+-]?\d)")
 
 
-def data_blocks(header: Header, columns: Sequence[Column]) -> Blocks:
+def data_blocks(header: Header, columns: Sequence[Column]) -> RowBlocks:
     """The rows of data, each made as wide as the header."""
     width = len(header.titles)
     typed = [column for column in columns if column.kind in ("time", "number")]

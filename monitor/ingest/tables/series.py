@@ -9,6 +9,7 @@ from statistics import mode
 import numpy as np
 from msgspec.structs import replace
 
+from monitor.core.arrays import Floats
 from monitor.errors import InputError
 from monitor.ingest.tables.cells import shown, simplified
 from monitor.ingest.tables.headers import Header
@@ -16,14 +17,14 @@ from monitor.ingest.tables.numbers import COMMA, POINT, is_number, number
 from monitor.ingest.tables.options import DEFAULT_OPTIONS, TableOptions
 from monitor.ingest.tables.reader import read_body
 from monitor.ingest.tables.sources import UNSPLIT, Grid, open_grids
-from monitor.ingest.tables.table import Column, Numbers
+from monitor.ingest.tables.table import Column
 
 _SPOILT = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
 _MOST_CHANNELS = 16
 _AXIS = re.compile(r"(t|time|timestamp|zeit|seconds?|index|n)(s|sec|ms|us)?")
 
 
-def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: str | None = None) -> Numbers:
+def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: str | None = None) -> Floats:
     """The column with this title or number (from 1), or else the only one that is not a time or a count."""
     grid = _best_grid(open_grids(path, options), options)
     start = _first_data_row(grid)

@@ -25,13 +25,13 @@ SEPARATORS = (",", ";", "\t", "|", " ")
 UNSPLIT = "\x1f"  # the separator of a file with one column
 _OTHER_FORMATS = (b"%PDF", b"PAR1", b"RIFF", b"SQLite format", b"\x89", b"\x93NUMPY", b"\xfd7zXZ", b"BZh9")
 
-Blocks = Iterator[tuple[Sequence[int], list[list[str]]]]  # some rows at a time, with their lines
+RowBlocks = Iterator[tuple[Sequence[int], list[list[str]]]]  # some rows at a time, with their lines
 
 
 class Grid(Struct, frozen=True):
     name: str
     top: list[tuple[int, list[str]]]  # the first rows that are not empty, each with its line
-    blocks_after: Callable[[int], Blocks]
+    blocks_after: Callable[[int], RowBlocks]
     separator: str | None = None  # None in a workbook
     sheet: str | None = None
     unfinished_line: int | None = None  # the last line, if it has no line end
@@ -124,7 +124,7 @@ def _lines(data: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
 
 
-def _blocks(data: bytes, name: str, separator: str, after: int) -> Blocks:
+def _blocks(data: bytes, name: str, separator: str, after: int) -> RowBlocks:
     # Strictly, because a stray quote would otherwise swallow the rows below it without a word.
     reader = csv.reader(
         islice(_lines(data), after, None), delimiter=separator, skipinitialspace=True, strict=True

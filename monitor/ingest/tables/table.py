@@ -7,9 +7,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from monitor.core.arrays import Floats
 from monitor.errors import InputError
-
-Numbers = NDArray[np.float64]
 
 
 class Column(Struct, frozen=True):
@@ -33,7 +32,7 @@ class ParsedTable:
         name: str,
         lines: Sequence[int],
         columns: Sequence[Column],
-        values: Mapping[str, Numbers | list[str | None]],
+        values: Mapping[str, Floats | list[str | None]],
         unit: str = "line",
         unused: Sequence[str] = (),
     ) -> None:
@@ -55,7 +54,7 @@ class ParsedTable:
         """Whether the file has this optional column."""
         return column in self._values
 
-    def numbers(self, column: str) -> Numbers:
+    def numbers(self, column: str) -> Floats:
         """A number or time column, with NaN for an empty cell."""
         return np.asarray(self._values[column], float) if self.has(column) else np.full(len(self), np.nan)
 

@@ -10,10 +10,10 @@ from operator import attrgetter
 
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.ingest.tables.cells import MISSING, CellError, Cells, shown
 from monitor.ingest.tables.dates import UnknownZoneError, read_date, zone_in
 from monitor.ingest.tables.options import DateOrder, TableOptions
-from monitor.ingest.tables.table import Numbers
 from monitor.times import DAY
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ _WRITABLE_SECONDS = (-62135510400, 253402214400)  # the years 1 to 9999
 
 def read_time_columns(
     columns: Sequence[Cells], titles: Mapping[str, str], options: TableOptions, name: str
-) -> dict[str, Numbers]:
+) -> dict[str, Floats]:
     zone = options.zone()
     order = options.date_order or _proven_order(columns, zone)
     return {cells.name: _read(cells, order, zone_in(titles[cells.name]) or zone, name) for cells in columns}
@@ -72,7 +72,7 @@ def _proven_order(columns: Sequence[Cells], zone: tzinfo) -> DateOrder:
     return orders[0]
 
 
-def _read(cells: Cells, order: DateOrder, zone: tzinfo, name: str) -> Numbers:
+def _read(cells: Cells, order: DateOrder, zone: tzinfo, name: str) -> Floats:
     blocks, repeated = [np.empty(0)], []
     start = 0
     for block in cells.blocks:
@@ -101,7 +101,7 @@ def _read(cells: Cells, order: DateOrder, zone: tzinfo, name: str) -> Numbers:
     return times
 
 
-def _plain_times(texts: list[str], zone: tzinfo) -> Numbers | None:
+def _plain_times(texts: list[str], zone: tzinfo) -> Floats | None:
     """The quick way, for ISO 8601 and for whole counts since the epoch."""
     with suppress(ValueError):
         if _EPOCH_COUNTS.fullmatch(",".join(texts)):
@@ -118,7 +118,7 @@ def _plain_times(texts: list[str], zone: tzinfo) -> Numbers | None:
     return None
 
 
-def _place_repeated_hour(times: Numbers, second_pass: dict[int, float]) -> None:
+def _place_repeated_hour(times: Floats, second_pass: dict[int, float]) -> None:
     """Within a run of rows in the repeated hour, a step back in time starts the second pass."""
     for row, later in second_pass.items():
         if row - 1 in second_pass and times[row] < times[row - 1] <= later:

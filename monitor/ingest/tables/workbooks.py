@@ -14,7 +14,7 @@ import openpyxl
 
 from monitor.errors import InputError
 from monitor.ingest.tables.cells import StoredDate, StoredNumber
-from monitor.ingest.tables.sources import TOP_ROWS, Blocks, Grid
+from monitor.ingest.tables.sources import TOP_ROWS, Grid, RowBlocks
 
 
 def open_sheets(data: bytes, name: str, chosen: str | None) -> list[Grid]:
@@ -49,7 +49,7 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged, or not an .xlsx workbook") from None
 
 
-def _blocks(sheet: Any, name: str, after: int) -> Blocks:
+def _blocks(sheet: Any, name: str, after: int) -> RowBlocks:
     sheet.reset_dimensions()  # some programs record a wrong size, which would hide rows
     rows = sheet.iter_rows(min_row=after + 1)
     for first in count(after + 1, TOP_ROWS):
