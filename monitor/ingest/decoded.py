@@ -24,14 +24,14 @@ class Problems:
     """Collects a message's problems, and keeps the list short however many there are."""
 
     def __init__(self) -> None:
-        self.place = ""  # the part of the message being read, such as "element 3: "
         self.count = 0
         self._first: list[str] = []
 
-    def add(self, problem: object) -> None:
+    def add(self, place: str, problem: object) -> None:
+        """`place` is the part of the message, such as "element 3: "."""
         self.count += 1
         if self.count <= _PROBLEMS_LISTED:
-            text = f"{self.place}{problem}"[:_LONGEST_PROBLEM]  # a path from the settings may be anything
+            text = f"{place}{problem}"[:_LONGEST_PROBLEM]  # a path from the settings may be anything
             self._first.append("".join(sign if sign.isprintable() else "?" for sign in text))
 
     def listed(self) -> list[str]:

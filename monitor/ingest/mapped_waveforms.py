@@ -17,7 +17,8 @@ _LISTS = "f64le"  # how a list of numbers is held
 
 def waveforms_in(
     record: MessageRecord, setting: SamplesValue, source: Reading, assembler: Assembler, arrival: float
-) -> list[Waveform]:
+) -> list[Waveform] | None:
+    """None for a part that waits for the rest."""
     found = record.find(setting.path or "$", is_measured=True)
     if found is None and not (setting.parts and _describes_the_whole(record, setting.parts)):
         return []
@@ -30,16 +31,15 @@ def waveforms_in(
         data = samples.as_array(found).astype("<f8").tobytes()
     has_unit = setting.parts is None or not setting.unit_path or record.find(setting.unit_path) is not None
     scale = setting.scale * record.conversion("acceleration", setting)[1] if has_unit else None
-    whole: WaveformPart | None = WaveformPart(source, data, _rate_hz(record, setting), scale)
-    if whole and setting.parts:
+    whole = WaveformPart(source, data, _rate_hz(record, setting), scale)
+    if setting.parts:
         sample_bytes = samples.ENCODINGS[encoding].itemsize * len(channels)
         waveform_id = record.given(setting.parts, "id")
         waveform_id = str(source.time) if waveform_id is None else label(waveform_id)[:256]
         part = _placed(whole, record, setting.parts, sample_bytes)
-        whole = assembler.add(waveform_id, part, assembler.most_samples * sample_bytes, arrival)
-    if whole is None:
-        record.waits = True
-        return []
+        if not (joined := assembler.add(waveform_id, part, assembler.most_samples * sample_bytes, arrival)):
+            return None
+        whole = joined
     if whole.rate_hz is None:
         raise InputError(f"nothing at {setting.rate_hz_path or setting.spacing_s_path}")
     if whole.scale is None:
@@ -77,20 +77,20 @@ def _placed(part: WaveformPart, record: MessageRecord, setting: Parts, sample_by
         return int(value)
 
     unit_bytes = 1 if setting.counted_in == "bytes" else sample_bytes
-    part.count, total = whole_number("count", 1), whole_number("total", 1)
-    part.total_bytes, part.timeout_s = total and total * unit_bytes, setting.timeout
-    part.by_bytes = bool(setting.offset or setting.offset_path)
+    count, total = whole_number("count", 1), whole_number("total", 1)
+    by_bytes = bool(setting.offset or setting.offset_path)
+    total_bytes = total and total * unit_bytes
+    part = replace(part, by_bytes=by_bytes, count=count, total_bytes=total_bytes, timeout_s=setting.timeout)
     if not part.data:
         return replace(part, start=-1)
-    key = "offset" if part.by_bytes else "index"
-    if (place := whole_number(key, setting.first)) is None:
+    if (place := whole_number("offset" if by_bytes else "index", setting.first)) is None:
         raise InputError(f"nothing at {setting.offset_path or setting.index_path}")
-    part.start = (place - setting.first) * (unit_bytes if part.by_bytes else 1)
-    part.length = len(part.data) if part.by_bytes else 1
-    if not part.by_bytes and part.count and part.start >= part.count:
+    start = place - setting.first
+    if not by_bytes and count and start >= count:
         raise InputError(
-            f"there is no part {place} of {part.count} when they count from {setting.first}; see first"
+            f"there is no part {place} of {count} when they count from {setting.first}; see first"
         )
     last = record.find(setting.last_path) if setting.last_path else None
-    part.is_last = isinstance(last, int | str) and str(last).lower() in ("true", "1")
-    return part
+    is_last = isinstance(last, int | str) and str(last).lower() in ("true", "1")
+    start, length = (start * unit_bytes, len(part.data)) if by_bytes else (start, 1)
+    return replace(part, start=start, length=length, is_last=is_last)

@@ -1,26 +1,23 @@
-"""Reads other makers' messages, as the `sensors` settings describe them."""
+"""Reads other makers' messages, as one entry of the `sensors` settings describes them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.core import paths
 from monitor.core.names import check_name
-from monitor.core.readings import DEFAULT_CHANNEL, UNREADABLE_TIME, Reading
-from monitor.core.settings.schema import Capacity, Settings
+from monitor.core.readings import DEFAULT_CHANNEL, Reading
+from monitor.core.settings.schema import Settings
 from monitor.core.settings.sensors import Device
 from monitor.core.topics import Pattern, filled
 from monitor.core.values import MOST_NAMED, elements, label, shown
 from monitor.errors import InputError
-from monitor.ingest.decoded import Decoded, DecodedItem, Problems
-from monitor.ingest.formats import FORMATS
-from monitor.ingest.formats.message import MessageContext, Metrics, Skip
-from monitor.ingest.formats.sparkplug import EdgeNodes
+from monitor.ingest.decoded import DecodedItem
+from monitor.ingest.formats import PayloadFormat
+from monitor.ingest.formats.message import Metrics, Skip
 from monitor.ingest.mapped_waveforms import waveforms_in
 from monitor.ingest.parts import Assembler
 from monitor.ingest.records import MessageRecord, ParsedMessage
-from monitor.ingest.stamps import read_time
 
 _NAMES = ("train", "position", "channel", "device")
 _ANY_DEVICE = Device()
@@ -28,33 +25,26 @@ _ANY_DEVICE = Device()
 Names = Mapping[str, str]  # what stands in each placeholder
 
 
-class _UnknownDevice(InputError):
+class UnknownDevice(InputError):
     """A problem, unless another mapping of the same topic knows the device."""
-
-
-class _Findings(Struct):
-    """What the mappings of a topic have made of one message so far. Records are known by their place."""
-
-    problems: Problems
-    items: list[DecodedItem] = []
-    skipped: str | None = None
-    claimed: set[object] = set()
-    strangers: dict[object, str] = {}
 
 
 class MappingReader:
     """One entry of `sensors`."""
 
-    def __init__(self, name: str, settings: Settings, assembler: Assembler) -> None:
+    def __init__(
+        self, name: str, settings: Settings, formats: Mapping[str, PayloadFormat], assembler: Assembler
+    ) -> None:
         self.prefix = f"sensors.{name}: "
         self._setting = setting = settings.sensors[name]
         self.format = "bytes" if setting.is_raw() else setting.format
         try:
-            if self.format not in FORMATS:
-                raise InputError(f"the format {self.format!r} is not one of {', '.join(FORMATS)}")
-            self._patterns = [Pattern(topic) for topic in FORMATS[self.format].topics(setting.topic)]
+            if self.format not in formats:
+                raise InputError(f"the format {self.format!r} is not one of {', '.join(formats)}")
+            self._patterns = [Pattern(topic) for topic in formats[self.format].topics(setting.topic)]
         except InputError as error:
             raise InputError(f"{self.prefix}{error}") from None
+        self.parse = formats[self.format].parse
         self._trains, self._assembler = frozenset(settings.trains), assembler
         self._templates = {key: setting.template(key) or "" for key in _NAMES}
         self._name_paths = {key: path for key in _NAMES if (path := getattr(setting, f"{key}_path"))}
@@ -80,33 +70,19 @@ class MappingReader:
         names = self._patterns[0].match(topic)
         return names is not None or any(one.match(topic) is not None for one in self._patterns[1:]), names
 
-    def read(self, parsed: object, names: Names, arrival: float, findings: _Findings) -> None:
-        problems = findings.problems
-        message = ParsedMessage(parsed, self._records(parsed, names), problems)
+    def records(self, parsed: object, names: Names) -> Iterator[tuple[object, str, MessageRecord]]:
+        """Each with a key that the topic's other mappings give it too, and its place for a problem."""
+        message = ParsedMessage(parsed, self._elements(parsed, names))
         for index, record in self._each(message, names):
-            problems.place = f"{self.prefix}element {index}: " if len(message.records) > 1 else self.prefix
-            place = self._setting.records_path, index, *(record.names.values() if self._open_paths else ())
-            try:
-                findings.items += self._items(record, arrival)
-                findings.claimed.add(place)
-                if record.waits:
-                    findings.skipped = f"{problems.place}a part of a waveform, which waits for the rest"
-                elif record.absent and not (findings.items and isinstance(record.fields, Metrics)):
-                    findings.skipped = f"{problems.place}no value at {', '.join(record.absent)}"
-            except Skip as skip:
-                findings.skipped = f"{problems.place}{skip}"
-            except _UnknownDevice as error:
-                findings.strangers.setdefault(place, f"{problems.place}{error}")
-            except InputError as error:
-                problems.add(error)
-                findings.claimed.add(place)
+            key = self._setting.records_path, index, *(record.names.values() if self._open_paths else ())
+            yield key, f"{self.prefix}element {index}: " if len(message.records) > 1 else self.prefix, record
 
-    def _records(self, parsed: object, names: Names) -> Sequence[object]:
+    def _elements(self, parsed: object, names: Names) -> Sequence[object]:
         path = self._setting.records_path
         if path is None:
             found = [parsed] if self._list_is_one_record else parsed
         else:
-            whole = MessageRecord(parsed, ParsedMessage(parsed, (), Problems()), names)
+            whole = MessageRecord(parsed, ParsedMessage(parsed, ()), names)
             if (found := whole.find(path)) is None:
                 self._select(whole)
                 raise InputError(f"nothing at {path}")
@@ -136,12 +112,13 @@ class MappingReader:
                 f"nothing at {', '.join(self._open_paths)}"
             )
 
-    def _items(self, record: MessageRecord, arrival: float) -> list[DecodedItem]:
+    def read(self, record: MessageRecord, arrival: float) -> tuple[list[DecodedItem], bool]:
+        """What the record holds, and whether a part of a waveform in it waits for the rest."""
         setting = self._setting
         self._select(record)
         train, position, channel = self._bearing(record)
-        time = self._time(record)
-        problems_before = record.problems.count
+        time = record.time(setting.time)
+        problems_before = len(record.problems)
         source = Reading(
             train,
             position,
@@ -151,29 +128,32 @@ class MappingReader:
             speed_rpm=record.value(setting.rotation),
             odometer_km=record.value(setting.odometer),
         )
-        if self._measures_a_bearing:
-            record.says_unmeasured = False  # a null speed is no excuse for a missing temperature
+        # A null speed is no excuse for a missing temperature.
+        unmeasured_before = record.unmeasured if self._measures_a_bearing else 0
         items: list[DecodedItem] = []
+        waits = False
         if (temperature_c := record.value(setting.temperature)) is not None:
             items.append(replace(source, temperature_c=temperature_c))
         for name, waveform, features in self._channels:
             try:
                 in_channel = replace(source, channel=check_name("channel", name or channel))
                 if waveform:
-                    items += waveforms_in(record, waveform, in_channel, self._assembler, arrival)
+                    waveforms = waveforms_in(record, waveform, in_channel, self._assembler, arrival)
+                    items += waveforms or ()
+                    waits |= waveforms is None
                     continue
                 for feature, value in features.items():
                     setattr(in_channel, feature, record.value(value))
                 if in_channel.has_vibration:
                     items.append(in_channel)
             except InputError as error:
-                record.problems.add(error)
+                record.report(str(error))
         if not self._measures_a_bearing and source != Reading(train, position, time):
             items.append(source)
-        excused = record.waits or record.says_unmeasured or isinstance(record.fields, Metrics)
-        if not (items or excused or record.problems.count > problems_before):
+        excused = waits or record.unmeasured > unmeasured_before or isinstance(record.fields, Metrics)
+        if not (items or excused or len(record.problems) > problems_before):
             raise InputError(f"no value at {', '.join(record.absent)}")
-        return items
+        return items, waits
 
     def _select(self, record: MessageRecord) -> None:
         needed = self._setting.skip_without
@@ -195,7 +175,7 @@ class MappingReader:
         device = self._setting.devices.get(named("device")) if self._setting.devices else _ANY_DEVICE
         if device is None:
             cause = f"the device {shown(named('device'))} is not listed under devices"
-            raise Skip(cause) if self._setting.other_devices == "skip" else _UnknownDevice(cause)
+            raise Skip(cause) if self._setting.other_devices == "skip" else UnknownDevice(cause)
         train = check_name("train", device.train or named("train"))
         if self._trains and train not in self._trains:
             raise Skip(f"the train {shown(train)} is not listed under trains")
@@ -208,52 +188,9 @@ class MappingReader:
             channel = str(found) if isinstance(found, str | int) else ""
         return train, position, channel or DEFAULT_CHANNEL
 
-    def _time(self, record: MessageRecord) -> float | None:
-        setting = self._setting.time
-        try:
-            if setting and (found := record.find(setting.path)) is not None:
-                return read_time(found, setting.timezone(), setting.format)
-            if isinstance(record.fields, Metrics) and record.fields.time is not None:
-                return read_time(record.fields.time)
-        except InputError as error:
-            record.problems.add(f"{setting.path if setting else 'time'}: {error}")
-            return UNREADABLE_TIME
-        return None
-
 
 def _spelling(value: object) -> str | None:
     """As `only_if` would have it."""
     if value is None or isinstance(value, str):
         return value
     return str(int(value)) if type(value) is float and value.is_integer() else shown(value)
-
-
-class MappedTopic(Struct, gc=False):
-    """Reads the messages of one topic with every mapping that matches it."""
-
-    topic: str
-    mappings: list[tuple[MappingReader, Names | None]]
-    capacity: Capacity
-    edge_nodes: EdgeNodes
-
-    def __call__(self, payload: bytes, arrival: float) -> Decoded:
-        findings = _Findings(problems := Problems())
-        context = MessageContext(self.topic, arrival, self.capacity, self.edge_nodes, problems)
-        parsed: dict[str, object] = {}  # by format: parsing may change what is remembered, so it is done once
-        for mapping, names in self.mappings:
-            problems.place = mapping.prefix
-            try:
-                if mapping.format not in parsed:
-                    parsed[mapping.format] = FORMATS[mapping.format].parse(payload, context)
-                if names is None:
-                    raise Skip("noted, but its values are not mapped")
-                mapping.read(parsed[mapping.format], names, arrival, findings)
-            except Skip as skip:
-                findings.skipped = f"{mapping.prefix}{skip}"
-            except InputError as error:
-                problems.add(error)
-        problems.place = ""
-        for place, problem in findings.strangers.items():
-            if place not in findings.claimed:
-                problems.add(problem)
-        return Decoded(findings.items, problems.listed(), findings.skipped)

@@ -12,9 +12,11 @@ from monitor.core.values import shown
 from monitor.errors import InputError
 from monitor.ingest.carryover import CarryoverChanges
 from monitor.ingest.decoded import Decoded
+from monitor.ingest.formats import payload_formats
 from monitor.ingest.formats.message import GZIP, unpacked
 from monitor.ingest.formats.sparkplug import EdgeNodes
-from monitor.ingest.mappings import MappedTopic, MappingReader
+from monitor.ingest.mapped_topics import MappedTopic
+from monitor.ingest.mappings import MappingReader
 from monitor.ingest.parts import Assembler
 from monitor.ingest.standard import TOPICS, VALUE_KEYS, StandardTopic, encode
 
@@ -36,7 +38,10 @@ class Decoder:
         self._assembler = Assembler(settings.capacity.samples)
         self._edge_nodes = EdgeNodes(all(one.request_births for one in settings.sensors.values()))
         self.requests = self._edge_nodes.requests  # payloads by topic, for the caller to pop and publish
-        self._mappings = [MappingReader(name, settings, self._assembler) for name in settings.sensors]
+        formats = payload_formats(self._edge_nodes)
+        self._mappings = [
+            MappingReader(name, settings, formats, self._assembler) for name in settings.sensors
+        ]
         self._capacity, self._most_bytes = settings.capacity, settings.capacity.payload
         self._readers: dict[str, _Reader] = {}
         self._cache_bytes = 0
@@ -53,7 +58,7 @@ class Decoder:
                 raise InputError(
                     f"{len(payload):,} bytes are more than capacity.payload ({self._most_bytes:,})"
                 )
-            return (self._readers.get(topic) or self._learn(topic))(payload, arrival)
+            return (self._readers.get(topic) or self._cache_reader(topic))(payload, arrival)
         except InputError as error:
             return Decoded([], [str(error)])
         except Exception as error:  # a fault of ours must not stop the other sensors' messages
@@ -70,7 +75,7 @@ class Decoder:
         self._assembler.restore(pairs := list(pairs))
         self._edge_nodes.births.restore(pairs)
 
-    def _learn(self, topic: str) -> _Reader:
+    def _cache_reader(self, topic: str) -> _Reader:
         reader = self._reader_for(topic)
         size = 2 * len(topic) + (_STANDARD_BYTES if isinstance(reader, StandardTopic) else _MAPPED_BYTES)
         if self._cache_bytes + size > _CACHE_BYTES:
@@ -87,12 +92,10 @@ class Decoder:
         if for_json := [pair for pair in found if pair[0].format != "bytes"]:
             # A mapping that reads our own keys gives them another meaning, such as another unit.
             redefines = any(VALUE_KEYS & mapping.top_keys for mapping, _ in for_json)
-            mapped = MappedTopic(topic, for_json, self._capacity, self._edge_nodes)
+            mapped = MappedTopic(topic, for_json, self._capacity)
             reader = partial(_either, mapped, reader) if reader and not redefines else mapped
         if for_bytes := [pair for pair in found if pair[0].format == "bytes"]:
-            reader = partial(
-                _bytes_or_json, MappedTopic(topic, for_bytes, self._capacity, self._edge_nodes), reader
-            )
+            reader = partial(_bytes_or_json, MappedTopic(topic, for_bytes, self._capacity), reader)
         if reader:
             return partial(_unpacking, reader, self._most_bytes) if found else reader
         if any(overlap(topic, subscribed) for subscribed in self.filters):

@@ -5,26 +5,28 @@ from collections.abc import Mapping, Sequence
 
 from monitor.core import paths, units
 from monitor.core.paths import ABSENT
+from monitor.core.readings import UNREADABLE_TIME
 from monitor.core.settings.sensors import (
     FeatureValue,
     KurtosisValue,
     NumberValue,
     SamplesValue,
     TemperatureValue,
+    Time,
 )
 from monitor.core.topics import filled
 from monitor.core.values import label, number
 from monitor.errors import InputError
 from monitor.ingest import samples
-from monitor.ingest.decoded import Problems
 from monitor.ingest.formats.message import Metrics
+from monitor.ingest.stamps import read_time
 
 
 class ParsedMessage:
     """A payload and the records in it."""
 
-    def __init__(self, whole: object, records: Sequence[object], problems: Problems) -> None:
-        self.whole, self.records, self.problems = whole, records, problems
+    def __init__(self, whole: object, records: Sequence[object]) -> None:
+        self.whole, self.records = whole, records
         self._in_records: dict[paths.PathSteps, bool] = {}
 
     def any_record_has(self, route: paths.PathSteps) -> bool:
@@ -37,10 +39,13 @@ class MessageRecord:
     """One record of a payload. `names` fills the placeholders of paths."""
 
     def __init__(self, fields: object, message: ParsedMessage, names: Mapping[str, str]) -> None:
-        self.fields, self.names, self.problems, self._message = fields, names, message.problems, message
+        self.fields, self.names, self._message = fields, names, message
+        self.problems: list[str] = []
         self.absent: list[str] = []  # the paths that gave no value
-        self.waits = False  # it holds a part of a waveform
-        self.says_unmeasured = False  # as by a null, which is no fault in the message
+        self.unmeasured = 0  # how many of those say so, as by a null, which is no fault in the message
+
+    def report(self, problem: str) -> None:
+        self.problems.append(problem)
 
     def find(self, path: str, is_measured: bool = False) -> object:
         """What the record lacks is looked for in the message around it.
@@ -62,7 +67,7 @@ class MessageRecord:
             return found
         if is_measured:
             self.absent.append(path)
-            self.says_unmeasured |= found is not ABSENT or (
+            self.unmeasured += found is not ABSENT or (
                 len(message.records) > 1 and message.any_record_has(route)
             )
         return None
@@ -92,7 +97,7 @@ class MessageRecord:
         try:
             sent = number(samples.one_number(found, setting) if setting.encoding else found)
             if sent in setting.not_measured or (type(found) is int and found in setting.not_measured):
-                return self._unmeasured(setting)
+                return self._note_unmeasured(setting)
             zero, factor = self.conversion(setting.quantity, setting)
             result = (sent * setting.scale + setting.offset - zero) * factor
             if isinstance(setting, KurtosisValue) and setting.excess:
@@ -100,15 +105,26 @@ class MessageRecord:
             if not math.isfinite(result) or (result < 0 and isinstance(setting, FeatureValue)):
                 raise InputError(f"{result:g} is impossible")
         except InputError as error:
-            self.problems.add(f"{setting.path}: {error}")
+            self.report(f"{setting.path}: {error}")
             return None
         # Conversion leaves noise in the last digit, which could put 176 °F just under a limit of 80 °C.
         result = sent if result == sent else round(result, 10)
         if isinstance(setting, TemperatureValue) and result in setting.not_measured_c:
-            return self._unmeasured(setting)
+            return self._note_unmeasured(setting)
         return result
 
-    def _unmeasured(self, setting: NumberValue) -> float | None:
+    def time(self, setting: Time | None) -> float | None:
+        try:
+            if setting and (found := self.find(setting.path)) is not None:
+                return read_time(found, setting.timezone(), setting.format)
+            if isinstance(self.fields, Metrics) and self.fields.time is not None:
+                return read_time(self.fields.time)
+        except InputError as error:
+            self.report(f"{setting.path if setting else 'time'}: {error}")
+            return UNREADABLE_TIME
+        return None
+
+    def _note_unmeasured(self, setting: NumberValue) -> float | None:
         self.absent.append(setting.path)
-        self.says_unmeasured = True
+        self.unmeasured += 1
         return None

@@ -35,7 +35,7 @@ TOPICS = {
 _NotNegative = Annotated[float, Meta(ge=0)]
 
 
-class _ContextMessage(Struct, gc=False, omit_defaults=True):
+class _ContextJson(Struct, gc=False, omit_defaults=True):
     time: float | datetime | None = None
     ambient_c: float | None = None
     speed_kmh: float | None = None
@@ -43,25 +43,25 @@ class _ContextMessage(Struct, gc=False, omit_defaults=True):
     odometer_km: float | None = None
 
 
-class _TemperatureMessage(_ContextMessage, gc=False):
+class _TemperatureJson(_ContextJson, gc=False):
     temperature_c: float | None = None
 
 
 if TYPE_CHECKING:
 
-    class _FeatureFields(_TemperatureMessage):
+    class _FeaturesJson(_TemperatureJson):
         rms_g: float | None = None
 
 else:
-    _FeatureFields = msgspec.defstruct(
-        "_FeatureFields",
+    _FeaturesJson = msgspec.defstruct(
+        "_FeaturesJson",
         [(name, _NotNegative | None, None) for name in FEATURES],
-        bases=(_TemperatureMessage,),
+        bases=(_TemperatureJson,),
         gc=False,
     )
 
 
-class _VibrationMessage(_FeatureFields, gc=False):
+class _VibrationJson(_FeaturesJson, gc=False):
     channel: Annotated[str, Meta(max_length=LONGEST_NAME)] | None = None
     clipped: bool = False
     rate_hz: float | None = None
@@ -78,9 +78,9 @@ _after_temperature = attrgetter(*Reading.__struct_fields__[4:])
 _CONTEXT = ("ambient_c", "speed_kmh", "speed_rpm", "odometer_km")
 _context_of = attrgetter(*_CONTEXT)
 _MESSAGES: dict[str, Any] = {
-    "temperature": _TemperatureMessage,
-    "vibration": _VibrationMessage,
-    "context": _ContextMessage,
+    "temperature": _TemperatureJson,
+    "vibration": _VibrationJson,
+    "context": _ContextJson,
 }
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (for times with no offset, which are in UTC)
 
@@ -110,14 +110,14 @@ class StandardTopic(Struct, gc=False):
                     else:
                         time = time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds()
                     if not EARLIEST <= time < LATEST:
-                        return self._salvage(payload)
+                        return self._read_field_by_field(payload)
                 add(self, items, message, time)
         except (ValueError, RecursionError):
-            return self._salvage(payload)
+            return self._read_field_by_field(payload)
         return Decoded(items) if items else Decoded(items, skipped="an empty array")
 
     def _add_temperature(
-        self, items: list[DecodedItem], message: _TemperatureMessage, time: float | None
+        self, items: list[DecodedItem], message: _TemperatureJson, time: float | None
     ) -> None:
         """Like its two siblings, adds what a message holds, and raises InputError for what it lacks."""
         if message.temperature_c is None:
@@ -135,15 +135,13 @@ class StandardTopic(Struct, gc=False):
             )
         )
 
-    def _add_context(self, items: list[DecodedItem], message: _ContextMessage, time: float | None) -> None:
+    def _add_context(self, items: list[DecodedItem], message: _ContextJson, time: float | None) -> None:
         values = _context_of(message)
         if values.count(None) == len(values):
             raise InputError(f"none of {', '.join(_CONTEXT)}")
         items.append(Reading(self.train, self.position, time, None, *values))
 
-    def _add_vibration(
-        self, items: list[DecodedItem], message: _VibrationMessage, time: float | None
-    ) -> None:
+    def _add_vibration(self, items: list[DecodedItem], message: _VibrationJson, time: float | None) -> None:
         if message.temperature_c is not None:  # on its own, so that it never waits for a window
             self._add_temperature(items, message, time)
         channel = message.channel or DEFAULT_CHANNEL
@@ -157,7 +155,7 @@ class StandardTopic(Struct, gc=False):
             raise InputError(f"no {', '.join(MODELLED)}, samples or samples_b64")
         items.append(reading)
 
-    def _waveform(self, message: _VibrationMessage, source: Reading) -> Waveform:
+    def _waveform(self, message: _VibrationJson, source: Reading) -> Waveform:
         if message.rate_hz is None:
             raise InputError("samples need rate_hz")
         if not message.samples_b64:
@@ -169,7 +167,7 @@ class StandardTopic(Struct, gc=False):
         scale = 1.0 if message.scale is None else message.scale
         return samples.waveform(source, message.rate_hz, values, scale, self.capacity.samples)
 
-    def _salvage(self, payload: bytes) -> Decoded:
+    def _read_field_by_field(self, payload: bytes) -> Decoded:
         if payload.startswith(GZIP):  # looked for only now, so that it costs plain JSON nothing
             payload = unpacked(payload, self.capacity.payload)
             if not payload.startswith(GZIP):
@@ -178,21 +176,25 @@ class StandardTopic(Struct, gc=False):
         items: list[DecodedItem] = []
         problems = Problems()
         for index, element in enumerate(elements(parsed), 1):
-            problems.place = f"element {index}: " if isinstance(parsed, list) else ""
+            place = f"element {index}: " if isinstance(parsed, list) else ""
             if not isinstance(element, dict):
-                problems.add(f"{shown(element)} is not a JSON object; other shapes need a sensor mapping")
+                problems.add(
+                    place, f"{shown(element)} is not a JSON object; other shapes need a sensor mapping"
+                )
                 continue
-            fields, refused = _readable_fields(element, _MESSAGES[self.kind].__struct_fields__, problems)
+            fields, refused = _readable_fields(element, _MESSAGES[self.kind].__struct_fields__)
+            for name, cause in refused.items():
+                problems.add(place, f"{name}: {cause}")
             if "scale" in refused:  # a default in its place would give wrong values
                 fields["samples"] = fields["samples_b64"] = None
             if "channel" in refused:  # or put right ones in the wrong series
-                fields = {name: fields.get(name) for name in _TemperatureMessage.__struct_fields__}
+                fields = {name: fields.get(name) for name in _TemperatureJson.__struct_fields__}
             time = UNREADABLE_TIME if "time" in refused else fields.get("time")
             try:
                 _KINDS[self.kind][1](self, items, _MESSAGES[self.kind](**fields), time)
             except InputError as error:
-                if refused <= {"time", *_CONTEXT}:  # otherwise the cause has been given
-                    problems.add(error)
+                if refused.keys() <= {"time", *_CONTEXT}:  # otherwise the cause has been given
+                    problems.add(place, error)
         return Decoded(items, problems.listed(), None if items or problems.count else "an empty array")
 
 
@@ -220,30 +222,29 @@ _READERS: dict[str, Callable[[object], object]] = {
 
 
 def _readable_fields(
-    element: dict[str, object], names: tuple[str, ...], problems: Problems
-) -> tuple[dict[str, Any], set[str]]:
-    """The values that can be read, and the names of those that cannot."""
-    fields, refused = {}, set()
+    element: dict[str, object], names: tuple[str, ...]
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The values that can be read, and for each of the others why not."""
+    fields, refused = {}, {}
     for name, value in element.items():
         if name in names and value is not None and value != "":
             try:
                 fields[name] = _READERS.get(name, number)(value)
             except InputError as error:
-                problems.add(f"{name}: {error}")
-                refused.add(name)
+                refused[name] = str(error)
     return fields, refused
 
 
 def encode(reading: Reading) -> list[tuple[str, bytes]]:
     """The topics and payloads that carry a reading. One with no bearing values goes as train context."""
     context = {field: getattr(reading, field) for field in _CONTEXT}
-    messages: dict[str, _ContextMessage] = {}
+    messages: dict[str, _ContextJson] = {}
     if reading.temperature_c is not None:
-        messages["temperature"] = _TemperatureMessage(
+        messages["temperature"] = _TemperatureJson(
             reading.time, **context, temperature_c=reading.temperature_c
         )
     if reading.has_vibration:
-        messages["vibration"] = _VibrationMessage(
+        messages["vibration"] = _VibrationJson(
             reading.time,
             **context,
             **{field: getattr(reading, field) for field in FEATURES},
@@ -251,7 +252,7 @@ def encode(reading: Reading) -> list[tuple[str, bytes]]:
             clipped=reading.clipped,
         )
     if not messages and any(value is not None for value in context.values()):
-        messages["context"] = _ContextMessage(reading.time, **context)
+        messages["context"] = _ContextJson(reading.time, **context)
     train, position = segment(reading.train), segment(reading.position)
     return [
         (TOPICS[kind].format(train=train, position=position), _to_json(message))

@@ -17,10 +17,11 @@ class PayloadFormat(Struct, frozen=True):
     topics: Callable[[str], list[str]] = lambda topic: [topic]  # all that a mapping of this topic must hear
 
 
-FORMATS = {
-    "json": PayloadFormat(lambda payload, context: parse_json_or_cbor(payload, context.capacity.samples)),
-    "cbor": PayloadFormat(lambda payload, context: cbor.parse(payload, context.capacity.samples)),
-    "bytes": PayloadFormat(lambda payload, _: payload),
-    "senml": PayloadFormat(senml.parse),
-    "sparkplug": PayloadFormat(sparkplug.parse, sparkplug.topics),
-}
+def payload_formats(edge_nodes: sparkplug.EdgeNodes) -> dict[str, PayloadFormat]:
+    return {
+        "json": PayloadFormat(lambda payload, context: parse_json_or_cbor(payload, context.capacity.samples)),
+        "cbor": PayloadFormat(lambda payload, context: cbor.parse(payload, context.capacity.samples)),
+        "bytes": PayloadFormat(lambda payload, _: payload),
+        "senml": PayloadFormat(senml.parse),
+        "sparkplug": PayloadFormat(edge_nodes.parse, sparkplug.topics),
+    }

@@ -3,19 +3,14 @@
 import gzip
 import io
 import zlib
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
 from msgspec import Struct
 
 from monitor.core.settings.schema import Capacity
 from monitor.core.values import MOST_CONTAINERS, check_counts, parse_json
 from monitor.errors import InputError
-from monitor.ingest.decoded import Problems
 from monitor.ingest.formats import cbor
-
-if TYPE_CHECKING:
-    from monitor.ingest.formats.sparkplug import EdgeNodes
 
 GZIP = b"\x1f\x8b\x08"
 
@@ -24,14 +19,13 @@ class Skip(Exception):
     """The message or record is none of our business."""
 
 
-class MessageContext(Struct, gc=False):
+class MessageContext(Struct, frozen=True, gc=False):
     """What a parser may need besides the payload."""
 
     topic: str
     arrival: float
     capacity: Capacity
-    edge_nodes: "EdgeNodes"
-    problems: Problems  # for what spoils only a part of the message
+    report: Callable[[str], None]  # takes a problem that spoils only a part of the message
 
 
 class Metrics(dict[str, object]):

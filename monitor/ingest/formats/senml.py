@@ -27,7 +27,7 @@ def parse(payload: bytes, context: MessageContext) -> list[Metrics]:
                 raise InputError(f"the field {shown(unknown)} must be understood, and is not known")
             metrics.append(_resolved(base | fields, context))
         except InputError as error:
-            context.problems.add(f"record {index}: {error}")
+            context.report(f"record {index}: {error}")
     return by_time(metrics)
 
 

@@ -48,9 +48,8 @@ class Birth(Struct, array_like=True):
     types: dict[str, tuple[int, str]] = {}  # by name, the data type and the unit
 
     def size_bytes(self) -> int:
-        return sum(250 + len(name) + len(unit) for name, (_, unit) in self.types.items()) + 100 * len(
-            self.names
-        )
+        of_types = sum(250 + len(name) + len(unit) for name, (_, unit) in self.types.items())
+        return of_types + 100 * len(self.names)
 
 
 class EdgeNodes:
@@ -62,20 +61,56 @@ class EdgeNodes:
         self._may_ask = may_ask
         self._asked: dict[tuple[str, str], float] = {}  # when; minus infinity if its birth came unasked
 
-    def born(self, group: str, node: str, device: str, birth: Birth) -> None:
+    def parse(self, payload: bytes, context: MessageContext) -> list[Metrics]:
+        _, group, kind, node, device = [*context.topic.split("/", 4), "", "", "", ""][:5]
+        if not node or kind[:1] not in "ND" or kind[1:] not in ("BIRTH", "DATA", "DEATH"):
+            raise Skip("not a birth, a death or data")
+        message, now = _message(payload), context.arrival
+        if message.uuid == b"SPBV1.0_COMPRESSED":
+            message = _message(unpacked(message.body, context.capacity.payload))
+        if _count(message.metrics) > MOST_NAMED:
+            raise InputError(f"more than {MOST_NAMED:,} metrics in one message")
+        time = message.timestamp / 1000 if message.HasField("timestamp") else None
+        if kind.endswith("DEATH"):
+            self._died(group, node, device, _session(message))
+            raise Skip(f"{shown(device or node)} has gone offline")
+        if kind.endswith("BIRTH"):
+            self._born(group, node, device, _birth(message, time or now))
+        birth = self.births.entries.get(key_of(group, node, device)) or Birth(now)
+        metrics, unknown = [], 0
+        for name, own_time, metric in _flattened(message.metrics, birth, time):
+            if name:
+                datatype, unit = birth.types.get(name, (0, ""))
+                metrics.append((own_time, name, _value(metric, metric.datatype or datatype), unit))
+            else:
+                unknown += 1
+        if unknown:
+            context.report(f"{unknown} metric(s) have only an alias, and no birth has named it")
+        if kind.endswith("DATA"):
+            self._ask(group, node, now, again=unknown > 0)
+        return by_time(metrics)
+
+    def _died(self, group: str, node: str, device: str, session: int | None) -> None:
+        birth = self.births.entries.get(key := key_of(group, node, device))
+        if device:
+            self.births.pop(key)
+        elif birth is None or birth.session in (None, session) or session is None:  # not an old last will
+            self._forget(group, node)
+
+    def _born(self, group: str, node: str, device: str, birth: Birth) -> None:
         if not device:
-            self.forget(group, node, before=birth.time)
+            self._forget(group, node, before=birth.time)
         self.births.put(key_of(group, node, device), birth)
         self.births.shrink(_MEMORY_BYTES)
         self._note((group, node), self._asked.get((group, node), float("-inf")))
 
-    def forget(self, group: str, node: str, before: float = float("inf")) -> None:
+    def _forget(self, group: str, node: str, before: float = float("inf")) -> None:
         prefix = key_of(group, node).removesuffix("]")
         for key in [key for key in self.births.entries if key.startswith(prefix)]:
             if self.births.entries[key].time < before:
                 self.births.pop(key)
 
-    def ask(self, group: str, node: str, now: float, again: bool) -> None:
+    def _ask(self, group: str, node: str, now: float, again: bool) -> None:
         """Once in any case, since births are not queued for us and one may have passed while we were away."""
         last = self._asked.get((group, node))
         if self._may_ask and (last is None or (again and abs(now - last) >= _ASK_EVERY_S)):
@@ -102,45 +137,18 @@ def topics(topic: str) -> list[str]:
     return ["/".join(levels), *(f"spBv1.0/{levels[1]}/{kind}/{levels[3]}" for kind in of_node)]
 
 
-def parse(payload: bytes, context: MessageContext) -> list[Metrics]:
-    _, group, kind, node, device = [*context.topic.split("/", 4), "", "", "", ""][:5]
-    if not node or kind[:1] not in "ND" or kind[1:] not in ("BIRTH", "DATA", "DEATH"):
-        raise Skip("not a birth, a death or data")
-    message, nodes, now = _message(payload), context.edge_nodes, context.arrival
-    if message.uuid == b"SPBV1.0_COMPRESSED":
-        message = _message(unpacked(message.body, context.capacity.payload))
-    if _count(message.metrics) > MOST_NAMED:
-        raise InputError(f"more than {MOST_NAMED:,} metrics in one message")
-    time = message.timestamp / 1000 if message.HasField("timestamp") else None
-    session = next((one.long or one.int for one in message.metrics if one.name == b"bdSeq"), None)
-    birth = nodes.births.entries.get(key_of(group, node, device))
-    if kind.endswith("DEATH"):
-        if device:
-            nodes.births.pop(key_of(group, node, device))
-        elif birth is None or birth.session in (None, session) or session is None:  # not an old last will
-            nodes.forget(group, node)
-        raise Skip(f"{shown(device or node)} has gone offline")
-    if kind.endswith("BIRTH"):
-        birth = Birth(time or now, session)
-        for name, _, metric in _flattened(message.metrics, birth, time):
-            if name:
-                birth.types[name] = metric.datatype, _text(_property(metric, b"engUnit"))
-            if name and metric.HasField("alias"):
-                birth.names[metric.alias] = name
-        nodes.born(group, node, device, birth)
-    birth = birth or Birth(now)
-    metrics, unknown = [], 0
-    for name, own_time, metric in _flattened(message.metrics, birth, time):
+def _session(message: Any) -> int | None:
+    return next((one.long or one.int for one in message.metrics if one.name == b"bdSeq"), None)
+
+
+def _birth(message: Any, time: float) -> Birth:
+    birth = Birth(time, _session(message))
+    for name, _, metric in _flattened(message.metrics, birth, time):
         if name:
-            datatype, unit = birth.types.get(name, (0, ""))
-            metrics.append((own_time, name, _value(metric, metric.datatype or datatype), unit))
-        else:
-            unknown += 1
-    if unknown:
-        context.problems.add(f"{unknown} metric(s) have only an alias, and no birth has named it")
-    if kind.endswith("DATA"):
-        nodes.ask(group, node, now, again=unknown > 0)
-    return by_time(metrics)
+            birth.types[name] = metric.datatype, _text(_property(metric, b"engUnit"))
+        if name and metric.HasField("alias"):
+            birth.names[metric.alias] = name
+    return birth
 
 
 def _count(metrics: Any) -> int:
