@@ -27,6 +27,8 @@ _OPEN_RUNS = 3  # besides the live one, these keep their leftover samples
 _MEMORY_BYTES = 64_000_000
 _RUN_BYTES = 200
 
+_SamplesG = NDArray[np.floating]
+
 
 class _SampleRun(Struct, array_like=True, gc=False):
     """Stored by position: add fields at the end only."""
@@ -36,6 +38,19 @@ class _SampleRun(Struct, array_like=True, gc=False):
     end: float  # when the next sample is due
     leftover: bytes = b""  # the samples from the start of the next window on
     dtype: str = "<f4"
+
+    def extend(self, source: Reading, start: float, new: _SamplesG, length: int, hop: int) -> list[Reading]:
+        """A reading for each window that the new samples complete."""
+        held = np.frombuffer(self.leftover, self.dtype)
+        samples = np.concatenate((held, new)) if held.size else new
+        firsts = range(0, samples.size - length + 1, hop)
+        self.end = start + new.size / self.rate_hz
+        self.leftover, self.dtype = samples[len(firsts) * hop :].tobytes(), samples.dtype.str
+        readings = []
+        for first in firsts:
+            timed = replace(source, time=round(start + (first - held.size) / self.rate_hz, 6))
+            readings.append(measure(Waveform(timed, self.rate_hz, samples[first : first + length])))
+        return readings
 
 
 class _Stream(Struct, array_like=True):
@@ -47,6 +62,46 @@ class _Stream(Struct, array_like=True):
 
     def size_bytes(self) -> int:
         return sum(_RUN_BYTES + len(run.leftover) for run in (*self.runs, self.untimed) if run)
+
+    def cut_timed(self, waveform: Waveform, time: float, length: int, hop: int) -> list[Reading]:
+        rate_hz = waveform.rate_hz
+        # Never as much as a message, or a repeat of a short one would pass for its successor.
+        slack = min(_JITTER_S, waveform.samples.size / rate_hz / 2)
+        runs = [run for run in self.runs if run.rate_hz == rate_hz]
+        readings = []
+        for start, samples in _unused(waveform, time, runs, slack):
+            run = next((run for run in runs if abs(run.end - start) <= slack), None)
+            run = run or _SampleRun(rate_hz, start, start)
+            self.runs = [*(other for other in self.runs if other is not run), run]
+            readings += run.extend(waveform.source, start, samples, length, hop)
+        return readings
+
+    def cut_untimed(self, waveform: Waveform, arrival: float, length: int, hop: int) -> list[Reading]:
+        rate_hz = waveform.rate_hz
+        duration = waveform.samples.size / rate_hz
+        start = arrival - duration  # the last sample was taken before the message was sent
+        run = self.untimed
+        if run and arrival < run.end - _ARRIVAL_JITTER_S:  # our own clock was set back
+            run, self.last_untimed_window = None, 0.0
+        if not run or run.rate_hz != rate_hz or start - run.end > max(duration, _ARRIVAL_JITTER_S):
+            run = self.untimed = _SampleRun(rate_hz, start, start)
+        readings = run.extend(waveform.source, start, waveform.samples, length, hop)
+        # Messages that were queued arrive together, and points that share a time overwrite each other.
+        step = min(0.001, max(2e-6, hop / rate_hz))
+        for reading in readings:
+            earliest = round(self.last_untimed_window + step, 6)
+            reading.time = self.last_untimed_window = max(reading.time or earliest, earliest)
+        return readings
+
+    def forget_old_runs(self, arrival: float) -> None:
+        if len(self.runs) <= _OPEN_RUNS:
+            return
+        live = max(self.runs, key=lambda run: (run.end < arrival + _CLOCK_LEAD_S, run.end))
+        for run in self.runs[:-_OPEN_RUNS]:
+            if run is not live:
+                run.leftover = b""
+        while len(self.runs) > _RUNS:
+            del self.runs[1 if self.runs[0] is live else 0]
 
 
 class Windower:
@@ -64,10 +119,10 @@ class Windower:
         key = key_of(source.train, source.position, source.channel)
         stream = self._streams.pop(key) or _Stream()
         if source.time is None or source.time == UNREADABLE_TIME:
-            readings = self._cut_untimed(stream, waveform, arrival)
+            readings = stream.cut_untimed(waveform, arrival, self._length, self._hop)
         else:
-            readings = self._cut_timed(stream, waveform, source.time)
-            _forget_old_runs(stream, arrival)
+            readings = stream.cut_timed(waveform, source.time, self._length, self._hop)
+            stream.forget_old_runs(arrival)
         self._streams.put(key, stream)
         self._streams.shrink(_MEMORY_BYTES, self._most_streams)
         return readings
@@ -79,54 +134,10 @@ class Windower:
         if self._length:
             self._streams.restore(pairs)
 
-    def _cut_timed(self, stream: _Stream, waveform: Waveform, time: float) -> list[Reading]:
-        rate_hz = waveform.rate_hz
-        # Never as much as a message, or a repeat of a short one would pass for its successor.
-        slack = min(_JITTER_S, waveform.samples.size / rate_hz / 2)
-        runs = [run for run in stream.runs if run.rate_hz == rate_hz]
-        readings = []
-        for start, samples in _unused(waveform, time, runs, slack):
-            run = next((run for run in runs if abs(run.end - start) <= slack), None)
-            run = run or _SampleRun(rate_hz, start, start)
-            stream.runs = [*(other for other in stream.runs if other is not run), run]
-            readings += self._extend(run, waveform.source, start, samples)
-        return readings
-
-    def _cut_untimed(self, stream: _Stream, waveform: Waveform, arrival: float) -> list[Reading]:
-        rate_hz = waveform.rate_hz
-        duration = waveform.samples.size / rate_hz
-        start = arrival - duration  # the last sample was taken before the message was sent
-        run = stream.untimed
-        if run and arrival < run.end - _ARRIVAL_JITTER_S:  # our own clock was set back
-            run, stream.last_untimed_window = None, 0.0
-        if not run or run.rate_hz != rate_hz or start - run.end > max(duration, _ARRIVAL_JITTER_S):
-            run = stream.untimed = _SampleRun(rate_hz, start, start)
-        readings = self._extend(run, waveform.source, start, waveform.samples)
-        # Messages that were queued arrive together, and points that share a time overwrite each other.
-        step = min(0.001, max(2e-6, self._hop / rate_hz))
-        for reading in readings:
-            earliest = round(stream.last_untimed_window + step, 6)
-            reading.time = stream.last_untimed_window = max(reading.time or earliest, earliest)
-        return readings
-
-    def _extend(
-        self, run: _SampleRun, source: Reading, start: float, new: NDArray[np.floating]
-    ) -> list[Reading]:
-        held = np.frombuffer(run.leftover, run.dtype)
-        samples = np.concatenate((held, new)) if held.size else new
-        firsts = range(0, samples.size - self._length + 1, self._hop)
-        run.end = start + new.size / run.rate_hz
-        run.leftover, run.dtype = samples[len(firsts) * self._hop :].tobytes(), samples.dtype.str
-        readings = []
-        for first in firsts:
-            timed = replace(source, time=round(start + (first - held.size) / run.rate_hz, 6))
-            readings.append(measure(Waveform(timed, run.rate_hz, samples[first : first + self._length])))
-        return readings
-
 
 def _unused(
     waveform: Waveform, time: float, runs: list[_SampleRun], slack: float
-) -> Iterator[tuple[float, NDArray[np.floating]]]:
+) -> Iterator[tuple[float, _SamplesG]]:
     """The stretches of a message that lie in no run, each with the time of its first sample."""
     samples, rate_hz = waveform.samples, waveform.rate_hz
     end = time + samples.size / rate_hz
@@ -137,14 +148,3 @@ def _unused(
         if used_from - start > slack and first < last:
             yield time + first / rate_hz, samples[first:last]
         start = max(start, used_to)
-
-
-def _forget_old_runs(stream: _Stream, arrival: float) -> None:
-    if len(stream.runs) <= _OPEN_RUNS:
-        return
-    live = max(stream.runs, key=lambda run: (run.end < arrival + _CLOCK_LEAD_S, run.end))
-    for run in stream.runs[:-_OPEN_RUNS]:
-        if run is not live:
-            run.leftover = b""
-    while len(stream.runs) > _RUNS:
-        del stream.runs[1 if stream.runs[0] is live else 0]
