@@ -11,10 +11,8 @@ from msgspec.structs import replace
 
 from monitor.core.arrays import Floats
 from monitor.errors import InputError
-from monitor.ingest.tables import Column, ParsedTable, TableOptions, series, simplified
-from monitor.ingest.tables.headers import Header
-from monitor.ingest.tables.numbers import COMMA, POINT, is_number, number
-from monitor.ingest.tables.reader import read_body
+from monitor.ingest.tables import ParsedTable, TableOptions, series, simplified
+from monitor.ingest.tables.numbers import is_number, rough_numbers
 from monitor.ingest.tables.sources import Grid, RowBlocks, open_grids
 
 log = logging.getLogger(__name__)
@@ -38,19 +36,13 @@ def read_table_waveform(
 ) -> tuple[Floats, float | None]:
     """The samples, and the rate that is given or else the one that a column of times shows."""
     grids = open_grids(path, options)
-    grid = series._best_grid([_with_plain_numbers(one) for one in grids], options)
-    start = series._first_data_row(grid)
+    grid = series.best_grid([_with_plain_numbers(one) for one in grids], options)
+    start = series.first_data_row(grid)
     if start is None or start == len(grid.top) - 1:  # no numbers, or one long row of them
         return series.read_numbers(path, options, column), rate_hz
     line, titles, columns = _layout(grid, start)
-
-    def read(place: int, as_text: bool = False) -> tuple[ParsedTable, str]:
-        name = titles[place].strip() or "the value"
-        wanted = Column(name, "text" if as_text else "number")
-        return read_body(Header(grid, line - 1, titles, {name: place}), [wanted], options), name
-
-    place = series._named_place(grid, titles, column) if column else _vibration_place(grid, titles, columns)
-    table, name = read(place)
+    place = series.named_place(grid, titles, column) if column else _vibration_place(grid, titles, columns)
+    table, name = series.read_column(grid, line, titles, place, options)
     samples = table.numbers(name)
     times = [at for at in range(len(titles)) if at != place and _is_time(titles[at], columns[at])]
     if not times:
@@ -60,7 +52,7 @@ def read_table_waveform(
     stated = _TIME.fullmatch(simplified(titles[at]))
     unit = "s" if is_clock else stated and stated[2]
     try:
-        table, name = read(at, as_text=is_clock)
+        table, name = series.read_column(grid, line, titles, at, options, as_text=is_clock)
         values = _clock_s(table, name) if is_clock else table.numbers(name)
         rates_hz, within = _rates_hz(table, values, _SECONDS.get(unit or ""))
     except InputError as error:
@@ -92,8 +84,7 @@ def _layout(grid: Grid, start: int) -> tuple[int, list[str], list[tuple[str, ...
             f"{title} {unit}" if _TIME.fullmatch(simplified(title + unit)) else title
             for title, unit in zip(rows[start - 2], above, strict=True)
         ]
-    titled = len(above) >= len([cell for cell in rows[start] if cell.strip()])
-    titles = ((above if titled else []) + [""] * width)[:width]
+    titles = series.titles_from(above, rows[start], width)
     return grid.top[start][0], titles, list(zip_longest(*rows[start:], fillvalue=""))[:width]
 
 
@@ -131,15 +122,12 @@ def _vibration_place(grid: Grid, titles: list[str], columns: Sequence[Sequence[s
     ]
     if not places:
         raise InputError(f"{grid.name} has no column of numbers other than times and counts")
-    if len(places) > 1:
-        listed = series._listed(titles, places)
-        raise InputError(f"{grid.name} has several columns of numbers; choose with --column: {listed}")
-    return places[0]
+    return series.only_place(grid, titles, places)
 
 
 def _steps(cells: Sequence[str]) -> Floats | None:
     """Those of a column that only ever rises, as times and counts do."""
-    values = np.array([number(cell, COMMA if "," in cell else POINT) for cell in cells], float)
+    values = rough_numbers(cells)
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < 2 or steps.min() < 0:
         return None

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from operator import indexOf
 
 from monitor.core.features import FEATURES
 
@@ -66,11 +67,11 @@ def shown(cell: str) -> str:
 
 
 class CellError(Exception):
-    """What is wrong with a cell. The reader adds the place."""
+    """What is wrong with the cell at this index of a column. The reader adds the place."""
 
-    def __init__(self, cells: "Cells", cell: str, cause: str) -> None:
-        super().__init__(f"{cells.name} {shown(cell)} {cause}")
-        self.index = next(index for index, other in enumerate(cells) if other == cell)
+    def __init__(self, column: str, index: int, cell: str, cause: str) -> None:
+        super().__init__(f"{column} {shown(cell)} {cause}")
+        self.index = index
 
 
 class Cells:
@@ -79,9 +80,9 @@ class Cells:
     Each block is one string, which takes a tenth of the memory of its separate cells.
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, blocks: Iterable[str] = ()) -> None:
         self.name = name
-        self.blocks: list[str] = []
+        self.blocks = list(blocks)
 
     def extend(self, cells: Sequence[str]) -> None:
         block = "\0".join(cells)
@@ -92,6 +93,9 @@ class Cells:
     def __iter__(self) -> Iterator[str]:
         for block in self.blocks:
             yield from block.split("\0")
+
+    def error(self, cell: str, cause: str) -> CellError:
+        return CellError(self.name, indexOf(self, cell), cell, cause)
 
     def distinct(self, sign: re.Pattern[str]) -> Iterator[str]:
         """The cells of the blocks in which `sign` is found, with few repeats."""

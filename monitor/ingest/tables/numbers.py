@@ -8,11 +8,12 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.ingest.tables.cells import MISSING, CellError, Cells, unit_fits, unit_of
+from monitor.ingest.tables.cells import MISSING, Cells, unit_fits, unit_of
 from monitor.ingest.tables.options import DecimalMark
 
 POINT, COMMA = DecimalMark.POINT, DecimalMark.COMMA
@@ -51,12 +52,16 @@ def is_number(cell: str) -> bool:
     )
 
 
+def rough_numbers(cells: Sequence[str]) -> Floats:
+    """Enough to see how a column runs: any comma is a decimal one, and what is no number is NaN."""
+    return np.array([number(cell, COMMA if "," in cell else POINT) for cell in cells], float)
+
+
 def read_number_columns(
     columns: Sequence[Cells], chosen: DecimalMark | None, usual: DecimalMark
 ) -> dict[str, Floats]:
     """`usual` is the mark that goes with the file's separator."""
-    for cells in columns:
-        _drop_units(cells)
+    columns = [_without_units(cells) if unit_of(cells.name) else cells for cells in columns]
     if chosen:
         return {cells.name: _read(cells, chosen) for cells in columns}
     proven = [_proven_mark(cells) for cells in columns]
@@ -67,15 +72,10 @@ def read_number_columns(
     }
 
 
-def _drop_units(cells: Cells) -> None:
+def _without_units(cells: Cells) -> Cells:
     """`45.2 °C` is a temperature_c. `113 °F` stays as it is, to be refused."""
-    if unit_of(cells.name):
-        cells.blocks = [
-            _UNIT_AFTER.sub(lambda unit: "" if unit_fits(unit[1], cells.name) else unit[0], block)
-            if _LETTER.search(block)
-            else block
-            for block in cells.blocks
-        ]
+    drop = partial(_UNIT_AFTER.sub, lambda unit: "" if unit_fits(unit[1], cells.name) else unit[0])
+    return Cells(cells.name, (drop(block) if _LETTER.search(block) else block for block in cells.blocks))
 
 
 def _proven_mark(cells: Cells) -> DecimalMark | None:
@@ -92,7 +92,7 @@ def _unproven_mark(cells: Cells, usual: DecimalMark) -> DecimalMark:
         if is_number(cell):
             readings = sorted(number(cell, mark) or 0 for mark in DecimalMark)
             cause = f"could be {readings[0]:g} or {readings[1]:g}; give --decimal point or --decimal comma"
-            raise CellError(cells, cell, cause)
+            raise cells.error(cell, cause)
     return usual
 
 
@@ -114,5 +114,5 @@ def _read_block(cells: Cells, block: str, mark: DecimalMark) -> Floats:
     for cell, value in known.items():
         if value is None:
             other = f"is not a number with a decimal {mark}, which this column uses"
-            raise CellError(cells, cell, other if is_number(cell) else "is not a number")
+            raise cells.error(cell, other if is_number(cell) else "is not a number")
     return np.array([known[cell] for cell in texts], float)

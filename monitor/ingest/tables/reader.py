@@ -44,29 +44,23 @@ def read_body(header: Header, columns: Sequence[Column], options: TableOptions) 
     lines = array("q")
     words = {column.name: _Words(column) for column in present if column.kind in ("text", "choice")}
     cells = {column.name: Cells(column.name) for column in present if column.name not in words}
-    values: dict[str, Floats | list[str | None]] = {name: column.values for name, column in words.items()}
-    table = ParsedTable(header.grid.name, lines, columns, values, header.grid.unit, header.unused)
-
-    for block_lines, block_rows in data_blocks(header, present):
-        lines.extend(block_lines)
-        block = list(zip(*block_rows, strict=True))
-        for column in present:
-            if column.name in words:
-                words[column.name].extend(block[header.places[column.name]], table)
-            else:
-                cells[column.name].extend(_texts(block, header, column))
-
     times, numbers = (
         [cells[column.name] for column in present if column.kind == kind] for kind in ("time", "number")
     )
+    grid, titles = header.grid, {name: header.titles[place] for name, place in header.places.items()}
+    values: dict[str, Floats | list[str | None]] = {}
     try:
-        titles = {name: header.titles[place] for name, place in header.places.items()}
-        values |= read_time_columns(times, titles, options, table.name)
-        values |= read_number_columns(
-            numbers, options.decimal, COMMA if header.grid.separator == ";" else POINT
-        )
+        for block_lines, block_rows in data_blocks(header, present):
+            lines.extend(block_lines)
+            block = list(zip(*block_rows, strict=True))
+            for column in present:
+                (words if column.name in words else cells)[column.name].extend(_texts(block, header, column))
+        values |= {name: column.values for name, column in words.items()}
+        values |= read_time_columns(times, titles, options, grid.name)
+        values |= read_number_columns(numbers, options.decimal, COMMA if grid.separator == ";" else POINT)
     except CellError as error:
-        raise table.error(error.index, str(error)) from None
+        raise grid.error(lines[error.index], str(error)) from None
+    table = ParsedTable(grid.name, lines, columns, values, grid.unit, header.unused)
     for column in present:
         if column.required and not column.blanks:
             _check_filled(table, column.name, cells.get(column.name))
@@ -109,14 +103,14 @@ class _Words:
         self._meanings = {simplified(word): word for word in spellings.values()}
         self._meanings |= {simplified(spelling): word for spelling, word in spellings.items()}
 
-    def extend(self, cells: Sequence[str], table: ParsedTable) -> None:
+    def extend(self, cells: Sequence[str]) -> None:
         for cell in dict.fromkeys(cells):
             if cell not in self._known:
                 try:
                     self._known[cell] = self._read(cell)
                 except InputError as error:
                     index = len(self.values) + cells.index(cell)
-                    raise table.error(index, f"{self._column.name} {shown(cell)} {error}") from None
+                    raise CellError(self._column.name, index, cell, str(error)) from None
         self.values += map(self._known.__getitem__, cells)
 
     def _read(self, cell: str) -> str | None:

@@ -13,11 +13,11 @@ from monitor.core.arrays import Floats
 from monitor.errors import InputError
 from monitor.ingest.tables.cells import shown, simplified
 from monitor.ingest.tables.headers import Header
-from monitor.ingest.tables.numbers import COMMA, POINT, is_number, number
+from monitor.ingest.tables.numbers import COMMA, POINT, is_number, number, rough_numbers
 from monitor.ingest.tables.options import DEFAULT_OPTIONS, TableOptions
 from monitor.ingest.tables.reader import read_body
 from monitor.ingest.tables.sources import UNSPLIT, Grid, open_grids
-from monitor.ingest.tables.table import Column
+from monitor.ingest.tables.table import Column, ParsedTable
 
 _SPOILT = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
 _MOST_CHANNELS = 16
@@ -26,27 +26,37 @@ _AXIS = re.compile(r"(t|time|timestamp|zeit|seconds?|index|n)(s|sec|ms|us)?")
 
 def read_numbers(path: Path, options: TableOptions = DEFAULT_OPTIONS, column: str | None = None) -> Floats:
     """The column with this title or number (from 1), or else the only one that is not a time or a count."""
-    grid = _best_grid(open_grids(path, options), options)
-    start = _first_data_row(grid)
+    grid = best_grid(open_grids(path, options), options)
+    start = first_data_row(grid)
     if start is None:
         raise InputError(f"{grid.name} has no column of numbers")
     body = [row for _, row in grid.top[start:]]
+    line = grid.top[start][0]
     if len(body) == 1 and len(body[0]) > _MOST_CHANNELS:
-        grid = _turned(grid, grid.top[start][0])
-        return read_body(
-            Header(grid, 0, [""], {"a value": 0}), [Column("a value", "number")], options
-        ).numbers("a value")
-    above = grid.top[start - 1][1] if start else []
-    width = len(body[0])
-    titled = len(above) >= len([cell for cell in body[0] if cell.strip()])
-    titles = ((above if titled else []) + [""] * width)[:width]
-    place = _named_place(grid, titles, column) if column else _only_signal(grid, titles, body)
+        header = Header(_transposed(grid, line), 0, [""], {"a value": 0})
+        return read_body(header, [Column("a value", "number")], options).numbers("a value")
+    titles = titles_from(grid.top[start - 1][1] if start else [], body[0], len(body[0]))
+    place = named_place(grid, titles, column) if column else _only_signal(grid, titles, body)
+    table, name = read_column(grid, line, titles, place, options)
+    return table.numbers(name)
+
+
+def read_column(
+    grid: Grid, line: int, titles: list[str], place: int, options: TableOptions, as_text: bool = False
+) -> tuple[ParsedTable, str]:
+    """From this line on, with the name that the column has in the table."""
     name = titles[place].strip() or "the value"
-    header = Header(grid, grid.top[start][0] - 1, titles, {name: place})
-    return read_body(header, [Column(name, "number")], options).numbers(name)
+    header = Header(grid, line - 1, titles, {name: place})
+    return read_body(header, [Column(name, "text" if as_text else "number")], options), name
 
 
-def _turned(grid: Grid, line: int) -> Grid:
+def titles_from(above: list[str], first_row: list[str], width: int) -> list[str]:
+    """They are all empty if the row above is too short to be a header."""
+    titled = len(above) >= len([cell for cell in first_row if cell.strip()])
+    return ((above if titled else []) + [""] * width)[:width]
+
+
+def _transposed(grid: Grid, line: int) -> Grid:
     """A waveform saved as one long row, as a column."""
     _, rows = next(grid.blocks_after(line - 1))
     column = [[cell] for cell in rows[0]]
@@ -68,7 +78,7 @@ def _shape(row: list[str]) -> tuple[bool, ...]:
     return tuple(texts)
 
 
-def _first_data_row(grid: Grid) -> int | None:
+def first_data_row(grid: Grid) -> int | None:
     """The first row that looks like those further down, which `Rate,25600` above a waveform does not."""
     shapes = [_shape(row) for _, row in grid.top if _is_data(row)]
     if not shapes:
@@ -77,7 +87,7 @@ def _first_data_row(grid: Grid) -> int | None:
     return next(index for index, (_, row) in enumerate(grid.top) if _shape(row) == usual)
 
 
-def _best_grid(grids: Sequence[Grid], options: TableOptions) -> Grid:
+def best_grid(grids: Sequence[Grid], options: TableOptions) -> Grid:
     counts = [sum(_is_data(row) for _, row in grid.top) for grid in grids]
     fitting = [grid for grid, count in zip(grids, counts, strict=True) if count > max(counts) / 2]
     if not fitting:
@@ -95,7 +105,7 @@ def _best_grid(grids: Sequence[Grid], options: TableOptions) -> Grid:
 
 def _has_two_columns(grid: Grid, options: TableOptions) -> bool:
     """Whether `1,512` is two whole numbers rather than one with a decimal comma."""
-    start = _first_data_row(grid) or 0
+    start = first_data_row(grid) or 0
     body = [row for _, row in grid.top[start:]]
     if options.decimal is COMMA or any(len(row) != 2 for row in body):
         return False
@@ -104,12 +114,11 @@ def _has_two_columns(grid: Grid, options: TableOptions) -> bool:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    values = np.array([number(cell, COMMA if "," in cell else POINT) for cell in cells], float)
-    steps = np.diff(values)
+    steps = np.diff(rough_numbers(cells))
     return len(steps) > 1 and bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())
 
 
-def _named_place(grid: Grid, titles: list[str], column: str) -> int:
+def named_place(grid: Grid, titles: list[str], column: str) -> int:
     for place, title in enumerate(titles):
         if title.strip() and simplified(title) == simplified(column):
             return place
@@ -128,11 +137,14 @@ def _only_signal(grid: Grid, titles: list[str], body: list[list[str]]) -> int:
     signals = [
         place for place in places if not _counts_up([row[place] for row in body if place < len(row)])
     ] or places
-    if len(signals) > 1:
-        raise InputError(
-            f"{grid.name} has several columns of numbers; choose with --column: {_listed(titles, signals)}"
-        )
-    return signals[0]
+    return only_place(grid, titles, signals)
+
+
+def only_place(grid: Grid, titles: list[str], places: list[int]) -> int:
+    if len(places) > 1:
+        listed = _listed(titles, places)
+        raise InputError(f"{grid.name} has several columns of numbers; choose with --column: {listed}")
+    return places[0]
 
 
 def _listed(titles: list[str], places: Sequence[int]) -> str:

@@ -11,7 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.ingest.tables.cells import MISSING, CellError, Cells, shown
+from monitor.ingest.tables.cells import MISSING, Cells, shown
 from monitor.ingest.tables.dates import UnknownZoneError, read_date, zone_in
 from monitor.ingest.tables.options import DateOrder, TableOptions
 from monitor.times import DAY
@@ -43,32 +43,32 @@ def _date(cells: Cells, cell: str, order: DateOrder, zone: tzinfo) -> datetime |
     try:
         return read_date(cell, order, zone)
     except UnknownZoneError:
-        raise CellError(
-            cells, cell, "names a zone that is not certain; give --timezone, such as Europe/London"
+        raise cells.error(
+            cell, "names a zone that is not certain; give --timezone, such as Europe/London"
         ) from None
 
 
 def _proven_order(columns: Sequence[Cells], zone: tzinfo) -> DateOrder:
     """The one order that makes a date of every cell."""
     orders = [DMY, MDY, YMD]
-    doubts: dict[str, tuple[Cells, str]] = {}
+    ambiguous: dict[str, tuple[Cells, str]] = {}
     for cells in columns:
         for cell in cells.distinct(_MAY_NEED_ORDER):
             match = _YEAR_NOT_FIRST.search(cell)
-            if not match or match[0] in doubts:
+            if not match or match[0] in ambiguous:
                 continue
-            doubts[match[0]] = cells, cell
+            ambiguous[match[0]] = cells, cell
             # Nobody puts the month first with dots, and a short year comes first only with dashes.
             customary = {".": [DMY], "-": [DMY, MDY, YMD]}.get(match[1], [DMY, MDY])
             fitting = [order for order in orders if order in customary and read_date(match[0], order, zone)]
             if len(fitting) == 1:
                 return fitting[0]
             orders = fitting or orders
-    for date, (cells, cell) in doubts.items():
+    for date, (cells, cell) in ambiguous.items():
         days = {order: day for order in orders if (day := read_date(date, order, zone))}
         if len(set(days.values())) > 1:
             ways = " or ".join(f"{day.day} {day:%B %Y} (--date-order {order})" for order, day in days.items())
-            raise CellError(cells, cell, f"could be {ways}")
+            raise cells.error(cell, f"could be {ways}")
     return orders[0]
 
 
@@ -138,10 +138,10 @@ def _seconds(cells: Cells, cell: str, order: DateOrder, zone: tzinfo) -> tuple[f
         moment = _counted(cells, cell, text) if _COUNT.fullmatch(text) else _date(cells, cell, order, zone)
     if moment is None:
         if _YEAR_NOT_FIRST.search(cell) and any(_date(cells, cell, other, zone) for other in (DMY, MDY)):
-            raise CellError(
-                cells, cell, f"is not a date in the order {order}, which this file uses (see --date-order)"
+            raise cells.error(
+                cell, f"is not a date in the order {order}, which this file uses (see --date-order)"
             )
-        raise CellError(cells, cell, "is not a date and time; write it like 2026-01-05T08:30:00Z")
+        raise cells.error(cell, "is not a date and time; write it like 2026-01-05T08:30:00Z")
     if moment.tzinfo:
         first = last = moment.timestamp()
     elif zone is UTC:
@@ -149,9 +149,9 @@ def _seconds(cells: Cells, cell: str, order: DateOrder, zone: tzinfo) -> tuple[f
     else:
         first, last = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
     if first > last:
-        raise CellError(cells, cell, f"was skipped when the clocks went forward in {zone}; check --timezone")
+        raise cells.error(cell, f"was skipped when the clocks went forward in {zone}; check --timezone")
     if not _WRITABLE_SECONDS[0] < first < _WRITABLE_SECONDS[1]:
-        raise CellError(cells, cell, "is out of range")
+        raise cells.error(cell, "is out of range")
     return first, last
 
 
@@ -161,7 +161,7 @@ def _counted(cells: Cells, cell: str, text: str) -> datetime | None:
         with suppress(ValueError):
             return datetime.fromisoformat(f"{text[:8]}T{text[8:] or '00'}")
     if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", text):
-        raise CellError(cells, cell, "has lost its last digits in a spreadsheet; export the column in full")
+        raise cells.error(cell, "has lost its last digits in a spreadsheet; export the column in full")
     count = float(text.replace(",", "."))
     if _SPREADSHEET_DAYS[0] <= count < _SPREADSHEET_DAYS[1]:
         seconds = (count - _SPREADSHEET_EPOCH_DAY) * DAY
