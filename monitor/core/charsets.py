@@ -21,13 +21,13 @@ _LETTER = re.compile("[\udc8a\udc8c\udc8e\udc9a\udc9c\udc9e\udc9f\udcc0-\udcff]|
 
 
 def to_utf8(data: bytes, name: str, remedy: str, encoding: str | None = None) -> bytes:
-    """The same text with no byte-order mark. `remedy` tells the user how to settle a doubt."""
+    """The same text with no byte-order mark. `remedy` is the advice for an unclear encoding."""
     encoding = _marked_encoding(data) or encoding or _unmarked_utf16(data) or "utf-8"
     try:
         if encoding != "utf-8":
             data = data.decode(encoding).encode()
         elif not data.isascii():
-            data = _mend_western(data, name, remedy)
+            data = _from_windows_1252(data, name, remedy)
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{name}, line {line}: this is not {encoding} text; {remedy}") from None
@@ -49,7 +49,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _mend_western(data: bytes, name: str, remedy: str) -> bytes:
+def _from_windows_1252(data: bytes, name: str, remedy: str) -> bytes:
     """Reads whatever is not UTF-8 as Windows-1252, so a file that two editors have touched reads too."""
     text = data.decode("utf-8", "surrogateescape")
     if not _STRAY_BYTES.search(text):

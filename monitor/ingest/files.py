@@ -119,9 +119,11 @@ def _check_readings(table: ParsedTable) -> None:
                 raise table.error(names.index(name), str(error)) from None
     context = np.array([position is None for position in table.values("position")])
     for name in of_a_bearing:
-        homeless = context & ~np.isnan(table.numbers(name))
-        if homeless.any():
-            raise table.error(int(homeless.argmax()), f"position is empty, but {name} belongs to a bearing")
+        without_position = context & ~np.isnan(table.numbers(name))
+        if without_position.any():
+            raise table.error(
+                int(without_position.argmax()), f"position is empty, but {name} belongs to a bearing"
+            )
     if (negative := table.numbers("age_h") < 0).any():
         raise table.error(int(negative.argmax()), "age_h is negative")
 

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, tzinfo
 from monitor.core.values import number, shown
 from monitor.errors import InputError
 
-# The years 2000 to 2099. In this span, the size of an epoch time tells its unit.
-EARLIEST, LATEST = 946_684_800.0, 4_102_444_800.0
+# Between these, the size of an epoch time tells its unit.
+YEAR_2000, YEAR_2100 = 946_684_800.0, 4_102_444_800.0
 
 _DATE_LENGTH = len("2026-03-02")
 
@@ -33,7 +33,7 @@ def read_time(value: object, zone: tzinfo = UTC, layout: str | None = None) -> f
             if moment.utcoffset() != moment.replace(fold=1).utcoffset():
                 return None
         moment = moment.timestamp()
-    if not EARLIEST <= moment < LATEST:
+    if not YEAR_2000 <= moment < YEAR_2100:
         raise InputError(f"{shown(value)} is not in the years 2000 to 2099")
     return moment
 

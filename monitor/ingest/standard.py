@@ -24,7 +24,7 @@ from monitor.ingest import samples
 from monitor.ingest.decoded import Decoded, DecodedItem, Problems
 from monitor.ingest.formats import cbor
 from monitor.ingest.formats.message import GZIP, parse_json_or_cbor, unpacked
-from monitor.ingest.stamps import EARLIEST, LATEST, epoch_seconds, read_time
+from monitor.ingest.stamps import YEAR_2000, YEAR_2100, epoch_seconds, read_time
 
 TOPICS = {
     "temperature": "rail/{train}/{position}/temperature",
@@ -106,10 +106,10 @@ class StandardTopic(Struct, gc=False):
                 time = message.time
                 if time is not None:
                     if type(time) is float:
-                        time = time if time < LATEST else epoch_seconds(time)
+                        time = time if time < YEAR_2100 else epoch_seconds(time)
                     else:
                         time = time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds()
-                    if not EARLIEST <= time < LATEST:
+                    if not YEAR_2000 <= time < YEAR_2100:
                         return self._read_field_by_field(payload)
                 add(self, items, message, time)
         except (ValueError, RecursionError):

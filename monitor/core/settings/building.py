@@ -25,7 +25,7 @@ Layers = Sequence[Node]
 _SHORT_WORD = re.compile(r"[\w.,+%-]{1,12}( \w{1,7})?|\$\{\w+\}")
 
 
-def fault(node: Node, key: str, cause: object) -> InputError:
+def error_at(node: Node, key: str, cause: object) -> InputError:
     text = f"{key}: {cause}" if key else str(cause)
     text = text if len(text) < 1000 else f"{text[:400]} … {text[-400:]}"  # it may quote a value of any length
     return InputError(f"{node.place}: {text}")
@@ -50,11 +50,11 @@ def build(layers: Layers, kind: Any, base: Any = None, key: str = "") -> Any:
     if container is tuple:
         return _sequence(node, kind, key)
     if node.value is None and container is not dict:
-        raise fault(node, key, _cannot_be_off(kind))
+        raise error_at(node, key, _cannot_be_off(kind))
     if container is not dict and not _is_section(kind):
         return _scalar(node, kind, key)
     if isinstance(node.value, list):
-        raise fault(node, key, "expected keys and values")
+        raise error_at(node, key, "expected keys and values")
     return _mapping(layers, kind, base, key) if container is dict else _section(layers, kind, base, key)
 
 
@@ -77,7 +77,7 @@ def _text(node: Node, key: str) -> str:
     try:
         return node.text
     except InputError as error:
-        raise fault(node, key, error) from None
+        raise error_at(node, key, error) from None
 
 
 def _switch(node: Node, key: str) -> bool | None:
@@ -89,7 +89,7 @@ def _turns_off(node: Node, kind: Any, base: Any, key: str) -> bool:
         return node.value is None
     if not _text(node, key):
         if isinstance(base, int | float):  # a forgotten number must not switch an alarm off
-            raise fault(node, key, "the value is missing; write null to turn it off")
+            raise error_at(node, key, "the value is missing; write null to turn it off")
         return True
     return (bare(kind) in (int, float) or _is_section(kind)) and _switch(node, key) is False
 
@@ -104,18 +104,18 @@ def _cannot_be_off(kind: Any) -> str:
 
 def _scalar(node: Node, kind: Any, key: str) -> Any:
     if not isinstance(node.value, str):
-        raise fault(node, key, "expected a single value; put it in quotes if it has brackets")
+        raise error_at(node, key, "expected a single value; put it in quotes if it has brackets")
     if node.blank:
-        raise fault(node, key, "the value is missing; put it in quotes if it starts with #")
+        raise error_at(node, key, "the value is missing; put it in quotes if it starts with #")
     text = _text(node, key)
     if not node.quoted and re.fullmatch("[“„‘].*[”“’]", node.value):
-        raise fault(node, key, "the value is in curly quotes; use straight ones")
+        raise error_at(node, key, "the value is in curly quotes; use straight ones")
     try:
         return read_scalar(text, kind)
     except InputError as error:
         # A short word is safe to show; more may be a secret that has run on from another line.
         harmless = bare(kind) not in (str, Secret, Path) and _SHORT_WORD.fullmatch(node.value)
-        raise fault(node, f"{key} is {node.value!r}" if harmless else key, error) from None
+        raise error_at(node, f"{key} is {node.value!r}" if harmless else key, error) from None
 
 
 def _sequence(node: Node, kind: Any, key: str) -> Any:
@@ -125,12 +125,12 @@ def _sequence(node: Node, kind: Any, key: str) -> Any:
     if kinds[-1] is ...:
         kinds = kinds[:1] * len(items)
     elif len(kinds) != len(items):
-        raise fault(node, key, f"expected a list of {len(kinds)} values")
+        raise error_at(node, key, f"expected a list of {len(kinds)} values")
     values = tuple(build([item], kinds[index], None, f"{key}[{index}]") for index, item in enumerate(items))
     try:
         return values if kind is bare(kind) else constrained(values, kind)
     except InputError as error:
-        raise fault(node, key, str(error).replace("`array`", "a list")) from None
+        raise error_at(node, key, str(error).replace("`array`", "a list")) from None
 
 
 def in_force(layers: Layers) -> Layers:
@@ -142,7 +142,7 @@ def _mapping(layers: Layers, kind: Any, base: Any, key: str) -> Any:
     name_kind, value_kind = get_args(kind)
     live = in_force(layers)
     if not live and layers[-1].value is not None:
-        raise fault(layers[-1], key, "expected keys and values, with a space after each colon")
+        raise error_at(layers[-1], key, "expected keys and values, with a space after each colon")
     values = dict(base) if isinstance(base, dict) and len(live) == len(layers) else {}
     for text, nodes in entries(live).items():
         name = build([Node(text, nodes[-1].place, quoted=True)], name_kind, None, key)
@@ -158,23 +158,23 @@ def _section(layers: Layers, section: type[Struct], base: Any, key: str) -> Stru
     if not live and not (switch := _switch(layers[-1], key)):  # `tls: true` asks for the defaults
         example = next(iter(known))
         expected = f"expected keys and values, such as `{example}: ...`, with a space after the colon"
-        raise fault(layers[-1], key, _cannot_be_off(section) if switch is False else expected)
+        raise error_at(layers[-1], key, _cannot_be_off(section) if switch is False else expected)
     given = entries(live)
     for name in given:
         if name not in known:
-            raise fault(given[name][-1], key, _unknown(name, given[name][-1], section))
+            raise error_at(given[name][-1], key, _unknown(name, given[name][-1], section))
     values = {}
     for name, field in known.items():
         value = getattr(base, field.name) if isinstance(base, section) else _default(field)
         if name in given:
             value = build(given[name], field.type, value, f"{key}.{name}".removeprefix("."))
         elif value is NODEFAULT:
-            raise fault(layers[-1], key, f"{name!r} is missing")
+            raise error_at(layers[-1], key, f"{name!r} is missing")
         values[field.name] = value
     try:
         return section(**values)
     except ValueError as error:
-        raise fault(layers[-1], key, error) from None
+        raise error_at(layers[-1], key, error) from None
 
 
 @cache

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import fields, replace
 
-from monitor.core.settings.building import Layers, build, entries, fault, in_force
+from monitor.core.settings.building import Layers, build, entries, error_at, in_force
 from monitor.core.settings.checks import Key, objections
 from monitor.core.settings.document import Node, read_document
 from monitor.core.settings.schema import BearingClass, Settings
@@ -23,7 +23,7 @@ def load_settings(paths: Sequence[Path] | None) -> Settings:
     if influxdb and not (influxdb.database or influxdb.bucket):
         settings = replace(settings, influxdb=replace(influxdb, database=DEFAULT_DATABASE))
     for key, cause in objections(settings):
-        raise fault(_locate(documents, key), ".".join(key), cause)
+        raise error_at(_locate(documents, key), ".".join(key), cause)
     return settings
 
 
@@ -41,7 +41,7 @@ def _build_settings(documents: Layers) -> Settings:
 
 def _without_classes(document: Node) -> Node:
     if not isinstance(document.value, dict):
-        raise fault(
+        raise error_at(
             document, "", "expected keys and values, such as `site: north`, with a space after the colon"
         )
     return Node({name: node for name, node in document.value.items() if name != "classes"}, document.place)

@@ -121,8 +121,10 @@ def find_combs(spectra: Spectra, low_hz: float, high_hz: float, harmonics: int) 
     others = totals * (apart & is_peak)
     best, bands = np.append(first, others.argmax(axis=1)), np.tile(bands, 2)
     # Bonferroni: every band and spacing was another chance for noise, for each of four parts.
-    handicap = math.log10(2 * len(bands) * trials)
-    scores = _scores(np.append(totals.max(axis=1), others.max(axis=1)).astype(float), room[bands]) - handicap
+    correction = math.log10(2 * len(bands) * trials)
+    scores = (
+        _scores(np.append(totals.max(axis=1), others.max(axis=1)).astype(float), room[bands]) - correction
+    )
     for index in np.argsort(-scores, kind="stable").tolist():
         band = int(bands[index])
         yield Comb(

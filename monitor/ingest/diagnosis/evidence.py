@@ -7,11 +7,11 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from monitor.ingest.diagnosis import doubts
+from monitor.ingest.diagnosis import rejections
 from monitor.ingest.diagnosis.combs import LINE, SIGNIFICANT, Comb, find_combs
-from monitor.ingest.diagnosis.doubts import SLIP
 from monitor.ingest.diagnosis.envelope import Spectra
 from monitor.ingest.diagnosis.kinematics import Part
+from monitor.ingest.diagnosis.rejections import SLIP
 from monitor.ingest.diagnosis.shaft import FASTEST, FEWEST_TURNS, SLOWEST, ShaftLines
 
 Suspect = Literal[Part, "wheel"]
@@ -26,13 +26,13 @@ class PartEvidence(Struct, frozen=True):
 
     part: Suspect
     expected_hz: float
-    doubt: str | None  # why this is not taken for a defect
+    doubt: str | None  # why this is not taken for a defect; a key of `diagnose --json`
     found_hz: float | None = None
     band_hz: tuple[float, float] | None = None
     score: float = 0.0  # −log₁₀ of the chance that noise does as well anywhere in the search
     harmonics: int = 0
     depth: float = 0.0
-    sidebands: doubts.Sidebands = None
+    sidebands: rejections.Sidebands = None
 
 
 def harmonics_of(part: Part, frequency_hz: float) -> int:
@@ -62,9 +62,9 @@ class PartSearch(Struct, frozen=True):
 
     def evidence(self) -> list[PartEvidence]:
         """For the outer race, the inner race, a roller and the cage."""
-        found = [self._weigh(part) for part in self.orders]
+        found = [self._best_evidence(part) for part in self.orders]
         # Damage anywhere else disturbs the cage's rhythm too, so the cage is named only when it is alone.
-        if any(one.doubt in (None, doubts.FAINT, doubts.WRONG_SPEED) for one in found[:3]):
+        if any(one.doubt in (None, rejections.FAINT, rejections.WRONG_SPEED) for one in found[:3]):
             found[3] = replace(found[3], doubt=found[3].doubt or "other parts have lines too")
         return found
 
@@ -85,8 +85,8 @@ class PartSearch(Struct, frozen=True):
         best = next(combs, None)
         return [best, *takewhile(lambda comb: comb.score >= SIGNIFICANT, combs)] if best else []
 
-    def _weigh(self, part: Part) -> PartEvidence:
-        """The part's strongest comb that is beyond doubt, or else its strongest."""
+    def _best_evidence(self, part: Part) -> PartEvidence:
+        """The part's strongest comb that is not rejected, or else its strongest."""
         strongest = None
         foreign: list[Comb] = []
         for comb in self._combs(part):
@@ -94,16 +94,16 @@ class PartSearch(Struct, frozen=True):
                 return self._evidence(part, comb, NOISE)
             if any(abs(comb.frequency_hz - other.frequency_hz) < comb.precision_hz for other in foreign):
                 continue
-            doubt = doubts.weakness(comb, part, self.least_depth)
-            if doubt and strongest:
+            reason = rejections.weakness(comb, part, self.least_depth)
+            if reason and strongest:
                 continue
             if source := self._other_source(part, comb):
                 foreign.append(comb)
-            if not source and doubt in (None, doubts.FAINT) and self._is_outshone(comb):
-                doubt = "stronger lines share its band"
-            if not (doubt := source or doubt):
+            if not source and reason in (None, rejections.FAINT) and self._has_stronger_comb(comb):
+                reason = "stronger lines share its band"
+            if not (reason := source or reason):
                 return self._evidence(part, comb, None)
-            strongest = strongest or self._evidence(part, comb, doubt)
+            strongest = strongest or self._evidence(part, comb, reason)
         return strongest or PartEvidence(part, self.orders[part] * self.shaft_hz, TOO_SHORT)
 
     def _other_source(self, part: Part, comb: Comb) -> str | None:
@@ -114,18 +114,20 @@ class PartSearch(Struct, frozen=True):
         cage_hz = self.orders["cage"] * shaft_hz
         # A defect that turns has sidebands, which the mains has not. No gear has as few teeth as an inner
         # race has strikes. And where the geometry itself puts a defect in step, the coincidence says nothing.
-        turns = part != "outer" and self._sidebands(part, comb) == doubts.SIGNATURES.get(part, "")
+        turns = part != "outer" and self._sidebands(part, comb) == rejections.SIGNATURES.get(part, "")
         if self._is_shafts(comb) and not turns and not comb.is_in_step(expected_hz, self.shaft_hz):
             return "in step with the shaft"
         if not turns and self._is_mains(comb, expected_hz if part == "outer" else None):
             return "in step with the mains"
-        doubt = doubts.other_source(comb, part, shaft_hz, cage_hz, self.rollers)
-        if doubt or part == "cage":
-            return doubt
-        speeds_hz = {one: self._speed_hz(one, comb) for one in doubts.SIGNATURES if self._can_make(one, comb)}
-        if (likeliest := doubts.likeliest(comb, speeds_hz, self.orders["cage"], self.shaft_hz)) != part:
-            return doubts.WRONG_SPEED if likeliest and not self.is_measured else ALIKE
-        if doubts.has_foreign_sidebands(comb, shaft_hz, cage_hz, self.given_hz):
+        reason = rejections.other_source(comb, part, shaft_hz, cage_hz, self.rollers)
+        if reason or part == "cage":
+            return reason
+        speeds_hz = {
+            one: self._speed_hz(one, comb) for one in rejections.SIGNATURES if self._can_make(one, comb)
+        }
+        if (likeliest := rejections.likeliest(comb, speeds_hz, self.orders["cage"], self.shaft_hz)) != part:
+            return rejections.WRONG_SPEED if likeliest and not self.is_measured else ALIKE
+        if rejections.has_foreign_sidebands(comb, shaft_hz, cage_hz, self.given_hz):
             return "its sidebands belong to another speed"
         return None
 
@@ -135,7 +137,7 @@ class PartSearch(Struct, frozen=True):
         return low_hz - margin_hz <= comb.frequency_hz <= high_hz + margin_hz
 
     def _is_mains(self, comb: Comb, expected_hz: float | None) -> bool:
-        if hz := doubts.mains_of(comb):
+        if hz := rejections.mains_of(comb):
             return hz == self.hum_hz or not (expected_hz and comb.is_in_step(expected_hz, hz))
         # Order tracking smears the buzz into faint combs on either side of it.
         is_near = self.hum_hz and abs(comb.frequency_hz / (2 * self.hum_hz) - 1) < 0.6 * self.speed_change
@@ -147,9 +149,9 @@ class PartSearch(Struct, frozen=True):
         order = comb.refined().frequency_hz / shaft.frequency_hz
         return abs(order - round(order)) < min((0.0005 + shaft.error) * order, 0.05)
 
-    def _is_outshone(self, comb: Comb) -> bool:
+    def _has_stronger_comb(self, comb: Comb) -> bool:
         """A strong defect has so many sidebands that some fall where another part's lines would."""
-        for part in doubts.SIGNATURES:
+        for part in rejections.SIGNATURES:
             # At any speed, in case the shaft's lines have misled.
             spacings_hz = np.arange(
                 *replace(self, shaft=None)._range_hz(part), self.spectra.step_hz / comb.harmonics
@@ -157,22 +159,22 @@ class PartSearch(Struct, frozen=True):
             powers = comb.excess_at(np.outer(spacings_hz, np.arange(1, comb.harmonics + 1))).sum(axis=1)
             if len(powers) and powers.max() > (1.2 * comb.depth) ** 2:
                 other = replace(comb, frequency_hz=float(spacings_hz[powers.argmax()]))
-                if not doubts.mains_of(other) and not self._is_shafts(other):
+                if not rejections.mains_of(other) and not self._is_shafts(other):
                     return True
         return False
 
     def _speed_hz(self, part: Part, comb: Comb) -> float:
         return self.shaft_hz if self.is_measured else comb.frequency_hz / self.orders[part]
 
-    def _sidebands(self, part: Part, comb: Comb) -> doubts.Sidebands:
+    def _sidebands(self, part: Part, comb: Comb) -> rejections.Sidebands:
         shaft_hz = self._speed_hz(part, comb)
-        return doubts.sidebands_of(comb, shaft_hz, self.orders["cage"] * shaft_hz)
+        return rejections.sidebands_of(comb, shaft_hz, self.orders["cage"] * shaft_hz)
 
-    def _evidence(self, part: Part, comb: Comb, doubt: str | None) -> PartEvidence:
+    def _evidence(self, part: Part, comb: Comb, reason: str | None) -> PartEvidence:
         return PartEvidence(
             part,
             self.shaft_hz * self.orders[part],
-            doubt,
+            reason,
             found_hz=comb.frequency_hz,
             band_hz=self.spectra.envelopes.bands_hz[comb.band],
             score=comb.score,

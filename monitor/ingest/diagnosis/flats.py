@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from monitor.ingest.diagnosis import doubts
+from monitor.ingest.diagnosis import rejections
 from monitor.ingest.diagnosis.combs import LINE, SIGNIFICANT, find_combs
 from monitor.ingest.diagnosis.envelope import (
     Envelopes,
@@ -36,16 +36,22 @@ def flat_evidence(fourier: Fourier, length_s: float, given_hz: float) -> PartEvi
     if not comb or comb.frequency_hz * length_s < _FEWEST_TURNS:
         return PartEvidence("wheel", given_hz, TOO_SHORT)
     comb = comb.refined()
-    doubt = _doubt(envelopes.values[0], comb.frequency_hz * length_s) if comb.score >= SIGNIFICANT else NOISE
+    reason = (
+        _why_no_flat(envelopes.values[0], comb.frequency_hz * length_s)
+        if comb.score >= SIGNIFICANT
+        else NOISE
+    )
     # A flat's lines fall away from the first. An inner race that knocks only where it is loaded has its own.
     strongest = comb.excess_at(np.arange(2.5 * comb.frequency_hz, top_hz, spectra.step_hz)).max()
-    if not doubt and strongest > 1.3 * comb.excess_at(comb.frequency_hz):
-        doubt = "a burst of faster impacts, and not one knock"
+    if not reason and strongest > 1.3 * comb.excess_at(comb.frequency_hz):
+        reason = "a burst of faster impacts, and not one knock"
     present = int((comb.surprises > LINE).sum())
-    return PartEvidence("wheel", given_hz, doubt, comb.frequency_hz, band_hz, comb.score, present, comb.depth)
+    return PartEvidence(
+        "wheel", given_hz, reason, comb.frequency_hz, band_hz, comb.score, present, comb.depth
+    )
 
 
-def _doubt(envelope: Reals, turn_count: float) -> str | None:
+def _why_no_flat(envelope: Reals, turn_count: float) -> str | None:
     # The wheel's angle, corrected by the phase of its first line, since its speed is never quite steady.
     turns = np.arange(len(envelope)) / len(envelope) * turn_count
     line = (envelope - envelope.mean()) * np.exp(-2j * np.pi * turns)
@@ -60,4 +66,4 @@ def _doubt(envelope: Reals, turn_count: float) -> str | None:
     # Unbalance and a loaded zone swell for longer than a fifth of a turn, and tones beat at random.
     if np.convolve(np.tile(raised, 2), np.ones(_SECTORS // 5), "valid").max() < 0.85 * raised.sum():
         return "not one knock in each turn"
-    return doubts.FAINT if between**2 > (1 - _LEAST_SHARE) * np.mean(usual_turn**2) else None
+    return rejections.FAINT if between**2 > (1 - _LEAST_SHARE) * np.mean(usual_turn**2) else None

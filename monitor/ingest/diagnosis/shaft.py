@@ -35,6 +35,9 @@ class ShaftLines(Struct, frozen=True):
         """One or two lines may be something else's."""
         return self.count >= 3 and self.is_exact
 
+    def agrees_with(self, other: "ShaftLines") -> bool:
+        return abs(self.frequency_hz / other.frequency_hz - 1) < self.error + other.error
+
 
 def find_shaft(
     fourier: Fourier, envelopes: Envelopes, given_hz: float, defects_hz: float
@@ -46,17 +49,16 @@ def find_shaft(
     top_hz = min(2 * _HARMONICS * given_hz, envelopes.top_hz)
     slow = low_passed(fft.rfft(envelopes.values, norm="forward"), top_hz * length_s)
     harmonics = int(np.clip(0.9 * defects_hz / given_hz, 3, _HARMONICS))
-    felt = _lines(replace(envelopes, values=slow, top_hz=top_hz), given_hz, harmonics, in_vibration=False)
+    in_envelope = _lines(
+        replace(envelopes, values=slow, top_hz=top_hz), given_hz, harmonics, in_vibration=False
+    )
     plain = Envelopes(low_passed(fourier[None], top_hz * length_s), length_s, [(0.0, math.inf)], top_hz)
-    heard = _lines(plain, given_hz, _HARMONICS, in_vibration=True)
-    if felt and heard and abs(felt.frequency_hz / heard.frequency_hz - 1) < felt.error + heard.error:
-        return [
-            replace(
-                min(felt, heard, key=lambda one: one.error), count=felt.count + heard.count, in_vibration=True
-            )
-        ]
+    in_signal = _lines(plain, given_hz, _HARMONICS, in_vibration=True)
+    if in_envelope and in_signal and in_envelope.agrees_with(in_signal):
+        better = min(in_envelope, in_signal, key=lambda one: one.error)
+        return [replace(better, count=in_envelope.count + in_signal.count, in_vibration=True)]
     # A bogie has resonances of its own near the shaft's speed, so in the vibration one line says nothing.
-    found = [felt, heard if heard and heard.count > 1 else None]
+    found = [in_envelope, in_signal if in_signal and in_signal.count > 1 else None]
     return sorted(filter(None, found), key=lambda one: not one.is_certain)
 
 
@@ -92,12 +94,12 @@ def _agreeing(comb: Comb, in_vibration: bool) -> ShaftLines | None:
     weights = errors_hz[used] ** -2
     frequency_hz = float(weights @ each_hz[used] / weights.sum())
 
-    if _is_anothers(comb, frequency_hz, found[0]):
+    if _has_other_source(comb, frequency_hz, found[0]):
         return None
     return ShaftLines(frequency_hz, len(found), float(weights.sum() ** -0.5) / frequency_hz, in_vibration)
 
 
-def _is_anothers(comb: Comb, frequency_hz: float, first: int) -> bool:
+def _has_other_source(comb: Comb, frequency_hz: float, first: int) -> bool:
     line_hz = first * frequency_hz
     power = comb.excess_at(line_hz)
     # Every second line of the cage's comb looks like the comb of a shaft 10 to 20% slower.

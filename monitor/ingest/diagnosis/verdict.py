@@ -6,7 +6,7 @@
 3. The shaft's lines are sought in the vibration and in the envelopes. Three that agree fix the speed.
 4. For each part, a comb is fitted near its defect frequency, which allows for slip. If the speed is not
    fixed, the lines and sidebands of the shaft and cage decide whose comb it is.
-5. If `doubts.py` rejects them all, the search is repeated with the tones left in, because impacts that
+5. If `rejections.py` rejects them all, the search is repeated with the tones left in, because impacts that
    hardly slip are tones themselves.
 6. A damaged race or roller is named before a wheel flat, and the cage only when no other part has lines.
 """
@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from monitor.core.settings.schema import Geometry
-from monitor.ingest.diagnosis import doubts, tracking
+from monitor.ingest.diagnosis import rejections, tracking
 from monitor.ingest.diagnosis.amplitudes import DefectAmplitudes, defect_amplitudes
 from monitor.ingest.diagnosis.envelope import (
     Envelopes,
@@ -100,7 +100,7 @@ def examine(
         return _not_judged("the record is too short, or holds no vibration")
     orders, length_s = defect_frequencies_hz(60, geometry), len(record) / rate_hz
     slowest_hz, fastest_hz = (
-        given_hz * pick(orders[part] for part in doubts.SIGNATURES) for pick in (min, max)
+        given_hz * pick(orders[part] for part in rejections.SIGNATURES) for pick in (min, max)
     )
     if fastest_hz * length_s < 4 or fastest_hz > rate_hz / 2:
         return _not_judged(f"{TOO_SHORT} for this speed")
@@ -142,7 +142,7 @@ def examine(
     flat = flat_evidence(fourier, length_s, given_hz)
     diagnosis = _conclude([*evidence, flat], search)
     found = defect_frequencies_hz(diagnosis.speed_rpm or rpm, geometry)
-    wheel_hz = flat.found_hz if flat.doubt in (None, doubts.FAINT) else None
+    wheel_hz = flat.found_hz if flat.doubt in (None, rejections.FAINT) else None
     amplitudes = defect_amplitudes(fourier, scale, length_s, bands.segment_s, found, wheel_hz)
     return replace(diagnosis, amplitudes=amplitudes), search.spectra
 
@@ -196,16 +196,16 @@ def _conclude(evidence: list[PartEvidence], search: PartSearch) -> Diagnosis:
     ranked = sorted(evidence, key=lambda one: ({"wheel": 1, "cage": 2}.get(one.part, 0), -one.score))
     named = next((one for one in ranked if not one.doubt), None)
     shaft_hz, source = _speed(
-        named or next((one for one in ranked if one.doubt == doubts.FAINT), None), search
+        named or next((one for one in ranked if one.doubt == rejections.FAINT), None), search
     )
-    paced = [replace(one, expected_hz=shaft_hz * search.order(one.part)) for one in evidence]
+    at_speed = [replace(one, expected_hz=shaft_hz * search.order(one.part)) for one in evidence]
     # Lines in the envelope alone may be the beat of two other sources, unless a defect bears them out.
     shaft = search.shaft if source == "shaft" else None
     error = shaft.error if shaft and (shaft.in_vibration or named) else math.inf
     return Diagnosis(
         named.part if named else "none",
         _summary(named, ranked),
-        tuple(paced),
+        tuple(at_speed),
         speed_rpm=60 * shaft_hz,
         speed_from=source,
         speed_is_sure=error < _SURE_WITHIN and search.speed_change < 2 * _SURE_WITHIN,
@@ -220,7 +220,11 @@ def _speed(clearest: PartEvidence | None, search: PartSearch) -> tuple[float, Sp
     if not (clearest and clearest.found_hz):
         return search.given_hz, "given"
     defects_hz = clearest.found_hz / search.order(clearest.part)
-    if (shaft := search.shaft) and shaft.is_exact and abs(shaft.frequency_hz / defects_hz - 1) < doubts.SLIP:
+    if (
+        (shaft := search.shaft)
+        and shaft.is_exact
+        and abs(shaft.frequency_hz / defects_hz - 1) < rejections.SLIP
+    ):
         return shaft.frequency_hz, "shaft"
     return defects_hz, "defect"
 

@@ -27,7 +27,7 @@ class Header(Struct, frozen=True):
 def find_header(grids: Sequence[Grid], columns: Sequence[Column], options: TableOptions) -> Header:
     required = {column.name for column in columns if column.required}
 
-    def merit(header: Header) -> tuple[int, ...]:
+    def rank(header: Header) -> tuple[int, ...]:
         # A title such as "Life by condition" must not beat the header below it.
         spare = sum(bool(title.strip()) for title in header.titles) - len(header.places)
         found = len(required & header.places.keys())
@@ -36,11 +36,11 @@ def find_header(grids: Sequence[Grid], columns: Sequence[Column], options: Table
     candidates = [
         max(
             (Header(grid, line, row, places_in(options.retitled(row), columns)) for line, row in grid.top),
-            key=merit,
+            key=rank,
         )
         for grid in grids
     ]
-    header = max(candidates, key=lambda header: (bool(header.places), merit(header)))
+    header = max(candidates, key=lambda header: (bool(header.places), rank(header)))
     if not header.places:
         firsts = [Header(grid, *grid.top[0], {}) for grid in grids if grid.separator != " "]
         header = max(firsts, key=lambda header: len(header.titles))
