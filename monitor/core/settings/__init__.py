@@ -1,4 +1,7 @@
-"""Validated YAML settings."""
+"""Validated YAML settings.
+
+Start at `schema.py` for the keys and their defaults, and `loading.py` for how files become `Settings`.
+"""
 
 from monitor.core.settings.checks import listen_address
 from monitor.core.settings.loading import load_settings

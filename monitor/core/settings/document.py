@@ -26,6 +26,7 @@ _SHOW = {hidden: shown for shown, hidden in _HIDE.items()}
 _INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
 _TAB_BEFORE_COMMENT = re.compile(r"""^((?:[^"'\n\t]|"[^"\n]*"|'[^'\n]*')*+)\t[ \t]*#""", re.MULTILINE)
 _QUOTE_IT = "put the value in single quotes"
+_BACKSLASH = f"a backslash inside double quotes; {_QUOTE_IT}"
 
 
 class Node(Struct, frozen=True, dict=True):
@@ -58,7 +59,7 @@ def read_document(path: Path) -> Node:
     except InputError:
         raise
     except (OverflowError, ValueError):  # PyYAML does not check the range of a \U escape
-        raise InputError(f"{path}: a backslash inside double quotes; {_QUOTE_IT}") from None
+        raise InputError(f"{path}: {_BACKSLASH}") from None
     if len(documents) > 1:
         raise InputError(f"{documents[1].place}: a second YAML document; remove the `---` above it")
     return documents[0] if documents else Node({}, str(path))
@@ -91,7 +92,7 @@ def _syntax_error(path: Path, error: yaml.MarkedYAMLError) -> InputError:
         line = error.problem_mark.line + 1 if error.problem_mark else line
         cause = "a tab; YAML is indented with spaces only"
     elif "escape" in problem:
-        cause = f"a backslash inside double quotes; {_QUOTE_IT}"
+        cause = _BACKSLASH
     elif "quoted scalar" in context:
         cause = "a quote is never closed"
     elif "flow" in context:
@@ -132,7 +133,7 @@ class _Composer:
             return self._anchors[event.anchor]
         if isinstance(event, yaml.ScalarEvent):
             if re.search("[\0\ud800-\udfff]", event.value):
-                raise InputError(f"{place}: a backslash inside double quotes; {_QUOTE_IT}")
+                raise InputError(f"{place}: {_BACKSLASH}")
             quoted = bool(event.style) or tag == "tag:yaml.org,2002:str"
             null = not quoted and event.value in ("null", "Null", "NULL", "~")
             node = Node(None if null else event.value.translate(_SHOW), place, quoted)

@@ -1,4 +1,4 @@
-"""The one table of payload formats. A new format is a parser and an entry here.
+"""The one table of payload formats. A new format is a parser and an entry in `payload_formats`.
 
 A parser turns bytes into what JSON would give: objects, lists, numbers and text. Formats that list named
 values with their own times and units give a list of `Metrics`. What cannot be read raises InputError.

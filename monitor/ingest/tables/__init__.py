@@ -1,5 +1,7 @@
 """The one reader of tables: CSV and its relatives, gzip, zip and xlsx, as people really save them.
 
+Start at `reader.py`, which takes a file through `sources.py`, `headers.py` and `rows.py`. To use it:
+
 table = read_table(path, [Column("unit"), Column("value", "number")], options)
 for row in table:
     if row["value"] < 0:

@@ -87,9 +87,5 @@ class ParsedRow(Struct, frozen=True):
         """None for an empty cell, and for an optional column that the file lacks."""
         return self.values[column]
 
-    @property
-    def line(self) -> int:
-        return self.table.lines[self.index]
-
     def error(self, cause: str) -> InputError:
         return self.table.error(self.index, cause)

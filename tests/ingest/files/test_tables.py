@@ -293,7 +293,7 @@ def test_choices_aliases_and_lines(saved):
     table = read_table(
         saved("Life by condition and outcome\nLife (h),Status\n10,Broken\n\n20,running\n"), columns
     )
-    assert [(row.line, row["life"], row["outcome"], row["condition"]) for row in table] == [
+    assert [(table.lines[row.index], row["life"], row["outcome"], row["condition"]) for row in table] == [
         (3, 10, "failed", None),
         (5, 20, "running", None),
     ]
