@@ -36,13 +36,8 @@ def defect_amplitudes(
     highest_hz = max(frequencies_hz.values())
     top_hz = min((HARMONICS + 0.5) * highest_hz, len(fourier) / length_s)
     envelope = 2 * envelope_of(fourier[None, first:], top_hz * length_s)
-    spectra = spectra_of(
-        without_knocks(
-            Envelopes(envelope, length_s, [(first / length_s, len(fourier) / length_s)], top_hz),
-            frequencies_hz["cage"],
-        ),
-        segment_s,
-    )
+    plain = Envelopes(envelope, length_s, [(first / length_s, len(fourier) / length_s)], top_hz)
+    spectra = spectra_of(without_knocks(plain, frequencies_hz["cage"]), segment_s)
     whole, floor = spectra.power[0], spectra.floor[0]
     power = whole
     if shaft_hz:

@@ -11,7 +11,7 @@ from monitor.ingest.diagnosis import rejections
 from monitor.ingest.diagnosis.combs import LINE, SIGNIFICANT, Comb, find_combs
 from monitor.ingest.diagnosis.envelope import Spectra
 from monitor.ingest.diagnosis.kinematics import Part
-from monitor.ingest.diagnosis.rejections import SLIP
+from monitor.ingest.diagnosis.rejections import FAINT, SIGNATURES, SLIP, WRONG_SPEED
 from monitor.ingest.diagnosis.shaft import FASTEST, FEWEST_TURNS, SLOWEST, ShaftLines
 
 Suspect = Literal[Part, "wheel"]
@@ -64,7 +64,7 @@ class PartSearch(Struct, frozen=True):
         """For the outer race, the inner race, a roller and the cage."""
         found = [self._best_evidence(part) for part in self.orders]
         # Damage anywhere else disturbs the cage's rhythm too, so the cage is named only when it is alone.
-        if any(one.doubt in (None, rejections.FAINT, rejections.WRONG_SPEED) for one in found[:3]):
+        if any(one.doubt in (None, FAINT, WRONG_SPEED) for one in found[:3]):
             found[3] = replace(found[3], doubt=found[3].doubt or "other parts have lines too")
         return found
 
@@ -99,7 +99,7 @@ class PartSearch(Struct, frozen=True):
                 continue
             if source := self._other_source(part, comb):
                 foreign.append(comb)
-            if not source and reason in (None, rejections.FAINT) and self._has_stronger_comb(comb):
+            if not source and reason in (None, FAINT) and self._has_stronger_comb(comb):
                 reason = "stronger lines share its band"
             if not (reason := source or reason):
                 return self._evidence(part, comb, None)
@@ -114,7 +114,7 @@ class PartSearch(Struct, frozen=True):
         cage_hz = self.orders["cage"] * shaft_hz
         # A defect that turns has sidebands, which the mains has not. No gear has as few teeth as an inner
         # race has strikes. And where the geometry itself puts a defect in step, the coincidence says nothing.
-        turns = part != "outer" and self._sidebands(part, comb) == rejections.SIGNATURES.get(part, "")
+        turns = part != "outer" and self._sidebands(part, comb) == SIGNATURES.get(part, "")
         if self._is_shafts(comb) and not turns and not comb.is_in_step(expected_hz, self.shaft_hz):
             return "in step with the shaft"
         if not turns and self._is_mains(comb, expected_hz if part == "outer" else None):
@@ -122,11 +122,9 @@ class PartSearch(Struct, frozen=True):
         reason = rejections.other_source(comb, part, shaft_hz, cage_hz, self.rollers)
         if reason or part == "cage":
             return reason
-        speeds_hz = {
-            one: self._speed_hz(one, comb) for one in rejections.SIGNATURES if self._can_make(one, comb)
-        }
+        speeds_hz = {one: self._speed_hz(one, comb) for one in SIGNATURES if self._can_make(one, comb)}
         if (likeliest := rejections.likeliest(comb, speeds_hz, self.orders["cage"], self.shaft_hz)) != part:
-            return rejections.WRONG_SPEED if likeliest and not self.is_measured else ALIKE
+            return WRONG_SPEED if likeliest and not self.is_measured else ALIKE
         if rejections.has_foreign_sidebands(comb, shaft_hz, cage_hz, self.given_hz):
             return "its sidebands belong to another speed"
         return None
@@ -151,7 +149,7 @@ class PartSearch(Struct, frozen=True):
 
     def _has_stronger_comb(self, comb: Comb) -> bool:
         """A strong defect has so many sidebands that some fall where another part's lines would."""
-        for part in rejections.SIGNATURES:
+        for part in SIGNATURES:
             # At any speed, in case the shaft's lines have misled.
             spacings_hz = np.arange(
                 *replace(self, shaft=None)._range_hz(part), self.spectra.step_hz / comb.harmonics

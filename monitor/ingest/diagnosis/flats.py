@@ -36,11 +36,8 @@ def flat_evidence(fourier: Fourier, length_s: float, given_hz: float) -> PartEvi
     if not comb or comb.frequency_hz * length_s < _FEWEST_TURNS:
         return PartEvidence("wheel", given_hz, TOO_SHORT)
     comb = comb.refined()
-    reason = (
-        _why_no_flat(envelopes.values[0], comb.frequency_hz * length_s)
-        if comb.score >= SIGNIFICANT
-        else NOISE
-    )
+    turn_count = comb.frequency_hz * length_s
+    reason = _why_no_flat(envelopes.values[0], turn_count) if comb.score >= SIGNIFICANT else NOISE
     # A flat's lines fall away from the first. An inner race that knocks only where it is loaded has its own.
     strongest = comb.excess_at(np.arange(2.5 * comb.frequency_hz, top_hz, spectra.step_hz)).max()
     if not reason and strongest > 1.3 * comb.excess_at(comb.frequency_hz):
@@ -55,9 +52,8 @@ def _why_no_flat(envelope: Reals, turn_count: float) -> str | None:
     # The wheel's angle, corrected by the phase of its first line, since its speed is never quite steady.
     turns = np.arange(len(envelope)) / len(envelope) * turn_count
     line = (envelope - envelope.mean()) * np.exp(-2j * np.pi * turns)
-    turns += np.unwrap(np.angle(ndimage.uniform_filter1d(line, int(8 * len(envelope) / turn_count)))) / (
-        2 * np.pi
-    )
+    smoothed = ndimage.uniform_filter1d(line, int(8 * len(envelope) / turn_count))
+    turns += np.unwrap(np.angle(smoothed)) / (2 * np.pi)
     places = turns[0] + np.arange(max(int(turns[-1] - turns[0]), 1) * _SECTORS) / _SECTORS
     # The median over the turns leaves out rail joints, which come in only some.
     usual_turn = np.median(np.interp(places, np.sort(turns), envelope).reshape(-1, _SECTORS), axis=0)

@@ -47,11 +47,10 @@ def find_shaft(
     if length_s * given_hz < FEWEST_TURNS:
         return []
     top_hz = min(2 * _HARMONICS * given_hz, envelopes.top_hz)
-    slow = low_passed(fft.rfft(envelopes.values, norm="forward"), top_hz * length_s)
+    values = low_passed(fft.rfft(envelopes.values, norm="forward"), top_hz * length_s)
+    slow = replace(envelopes, values=values, top_hz=top_hz)
     harmonics = int(np.clip(0.9 * defects_hz / given_hz, 3, _HARMONICS))
-    in_envelope = _lines(
-        replace(envelopes, values=slow, top_hz=top_hz), given_hz, harmonics, in_vibration=False
-    )
+    in_envelope = _lines(slow, given_hz, harmonics, in_vibration=False)
     plain = Envelopes(low_passed(fourier[None], top_hz * length_s), length_s, [(0.0, math.inf)], top_hz)
     in_signal = _lines(plain, given_hz, _HARMONICS, in_vibration=True)
     if in_envelope and in_signal and in_envelope.agrees_with(in_signal):

@@ -73,9 +73,8 @@ def _ridge(
     )
     floor = np.partition(around, 24)[..., 24:25] / 0.7 + 1e-20
     totals = np.log1p(lines / floor).mean(axis=2)
-    totals[
-        :, totals.shape[1] // 2, (spacings < room * spacings[0]) | (spacings > spacings[-1] / room)
-    ] = -np.inf
+    is_near_an_end = (spacings < room * spacings[0]) | (spacings > spacings[-1] / room)
+    totals[:, totals.shape[1] // 2, is_near_an_end] = -np.inf
     for frame in range(1, totals.shape[1]):
         totals[:, frame] += ndimage.maximum_filter1d(totals[:, frame - 1], 2 * _REACH + 1)
     band = int(totals[:, -1].max(axis=1).argmax())

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from monitor.core.settings.schema import Geometry
-from monitor.ingest.diagnosis import rejections, tracking
+from monitor.ingest.diagnosis import tracking
 from monitor.ingest.diagnosis.amplitudes import DefectAmplitudes, defect_amplitudes
 from monitor.ingest.diagnosis.envelope import (
     Envelopes,
@@ -46,6 +46,7 @@ from monitor.ingest.diagnosis.evidence import (
 )
 from monitor.ingest.diagnosis.flats import flat_evidence
 from monitor.ingest.diagnosis.kinematics import Part, defect_frequencies_hz
+from monitor.ingest.diagnosis.rejections import FAINT, SIGNATURES, SLIP
 from monitor.ingest.diagnosis.shaft import FASTEST, find_shaft
 
 SpeedSource = Literal["shaft", "defect", "given"]
@@ -99,9 +100,7 @@ def examine(
     if not scale:
         return _not_judged("the record is too short, or holds no vibration")
     orders, length_s = defect_frequencies_hz(60, geometry), len(record) / rate_hz
-    slowest_hz, fastest_hz = (
-        given_hz * pick(orders[part] for part in rejections.SIGNATURES) for pick in (min, max)
-    )
+    slowest_hz, fastest_hz = (given_hz * pick(orders[part] for part in SIGNATURES) for pick in (min, max))
     if fastest_hz * length_s < 4 or fastest_hz > rate_hz / 2:
         return _not_judged(f"{TOO_SHORT} for this speed")
 
@@ -142,7 +141,7 @@ def examine(
     flat = flat_evidence(fourier, length_s, given_hz)
     diagnosis = _conclude([*evidence, flat], search)
     found = defect_frequencies_hz(diagnosis.speed_rpm or rpm, geometry)
-    wheel_hz = flat.found_hz if flat.doubt in (None, rejections.FAINT) else None
+    wheel_hz = flat.found_hz if flat.doubt in (None, FAINT) else None
     amplitudes = defect_amplitudes(fourier, scale, length_s, bands.segment_s, found, wheel_hz)
     return replace(diagnosis, amplitudes=amplitudes), search.spectra
 
@@ -195,9 +194,7 @@ def _conclude(evidence: list[PartEvidence], search: PartSearch) -> Diagnosis:
     # A race or roller matters more than the wheel. A flat's lines lie on every second of a fast cage's.
     ranked = sorted(evidence, key=lambda one: ({"wheel": 1, "cage": 2}.get(one.part, 0), -one.score))
     named = next((one for one in ranked if not one.doubt), None)
-    shaft_hz, source = _speed(
-        named or next((one for one in ranked if one.doubt == rejections.FAINT), None), search
-    )
+    shaft_hz, source = _speed(named or next((one for one in ranked if one.doubt == FAINT), None), search)
     at_speed = [replace(one, expected_hz=shaft_hz * search.order(one.part)) for one in evidence]
     # Lines in the envelope alone may be the beat of two other sources, unless a defect bears them out.
     shaft = search.shaft if source == "shaft" else None
@@ -220,11 +217,7 @@ def _speed(clearest: PartEvidence | None, search: PartSearch) -> tuple[float, Sp
     if not (clearest and clearest.found_hz):
         return search.given_hz, "given"
     defects_hz = clearest.found_hz / search.order(clearest.part)
-    if (
-        (shaft := search.shaft)
-        and shaft.is_exact
-        and abs(shaft.frequency_hz / defects_hz - 1) < rejections.SLIP
-    ):
+    if (shaft := search.shaft) and shaft.is_exact and abs(shaft.frequency_hz / defects_hz - 1) < SLIP:
         return shaft.frequency_hz, "shaft"
     return defects_hz, "defect"
 

@@ -93,7 +93,5 @@ def _rows(grid: Grid) -> Iterator[tuple[int, dict[str, str]]]:
                         cell or default
                         for cell, default in zip(row, defaults + [""] * len(row), strict=False)
                     ]
-                yield (
-                    line,
-                    {key: cell for key, cell in zip(header, row, strict=False) if key not in _BOOKKEEPING},
-                )
+                cells = zip(header, row, strict=False)
+                yield line, {key: cell for key, cell in cells if key not in _BOOKKEEPING}

@@ -130,10 +130,8 @@ def _is_totals(
 
 
 def _gives_units(row: list[str], line: int, header: Header, typed: Sequence[Column], has_units: bool) -> bool:
-    if (
-        has_units and _always_filled(typed) and not _DIGIT.search("".join(row))
-    ):  # a logger's row of Avg, Max and Smp
-        return True
+    if has_units and _always_filled(typed) and not _DIGIT.search("".join(row)):
+        return True  # a logger's row of Avg, Max and Smp
     if not "".join(row).strip("-–— "):  # a dash is the unit of a plain number
         return True
     cells = {column.name: _cell(row, header, column) for column in typed}
