@@ -20,12 +20,11 @@ class Decoded(Struct, gc=False):
     skipped: str | None = None
 
 
-class Problems:
+class Problems(Struct, gc=False):
     """Collects a message's problems, and keeps the list short however many there are."""
 
-    def __init__(self) -> None:
-        self.count = 0
-        self._first: list[str] = []
+    count: int = 0
+    _first: list[str] = []
 
     def add(self, place: str, problem: object) -> None:
         """`place` is the part of the message, such as "element 3: "."""

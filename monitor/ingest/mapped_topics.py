@@ -16,25 +16,24 @@ class MappedTopic(Struct, gc=False):
     capacity: Capacity
 
     def __call__(self, payload: bytes, arrival: float) -> Decoded:
-        message = _MappedMessage(payload)
+        message = _MappedMessage(payload, Problems())
         context = MessageContext(self.topic, arrival, self.capacity, message.report)
         for mapping, names in self.mappings:
             message.read_with(mapping, names, context)
         return message.decoded()
 
 
-class _MappedMessage:
+class _MappedMessage(Struct, gc=False):
     """One message, and what the mappings have made of it so far."""
 
-    def __init__(self, payload: bytes) -> None:
-        self._payload = payload
-        self._parsed: dict[str, object] = {}  # by format, once each: parsing may change what is remembered
-        self._items: list[DecodedItem] = []
-        self._problems = Problems()
-        self._skipped: str | None = None
-        self._place = ""  # the mapping and the element being read
-        self._recognised: set[object] = set()  # the keys of the records whose device some mapping knows
-        self._unknown_devices: dict[object, tuple[str, str]] = {}  # the place and the problem, by key
+    _payload: bytes
+    _problems: Problems
+    _parsed: dict[str, object] = {}  # by format: parsing may change what is remembered, so it is done once
+    _items: list[DecodedItem] = []
+    _skipped: str | None = None
+    _place: str = ""  # the mapping and the element being read
+    _recognised: set[object] = set()  # the keys of the records whose device some mapping knows
+    _unknown_devices: dict[object, tuple[str, str]] = {}  # the place and the problem, by key
 
     def report(self, problem: object) -> None:
         self._problems.add(self._place, problem)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from msgspec import Struct
+
 from monitor.core import paths, units
 from monitor.core.paths import ABSENT
 from monitor.core.readings import UNREADABLE_TIME
@@ -22,12 +24,12 @@ from monitor.ingest.formats.message import Metrics
 from monitor.ingest.stamps import read_time
 
 
-class ParsedMessage:
+class ParsedMessage(Struct, gc=False):
     """A payload and the records in it."""
 
-    def __init__(self, whole: object, records: Sequence[object]) -> None:
-        self.whole, self.records = whole, records
-        self._in_records: dict[paths.PathSteps, bool] = {}
+    whole: object
+    records: Sequence[object]
+    _in_records: dict[paths.PathSteps, bool] = {}
 
     def any_record_has(self, route: paths.PathSteps) -> bool:
         if route not in self._in_records:
@@ -35,14 +37,15 @@ class ParsedMessage:
         return self._in_records[route]
 
 
-class MessageRecord:
+class MessageRecord(Struct, gc=False):
     """One record of a payload. `names` fills the placeholders of paths."""
 
-    def __init__(self, fields: object, message: ParsedMessage, names: Mapping[str, str]) -> None:
-        self.fields, self.names, self._message = fields, names, message
-        self.problems: list[str] = []
-        self.absent: list[str] = []  # the paths that gave no value
-        self.unmeasured = 0  # how many of those say so, as by a null, which is no fault in the message
+    fields: object
+    _message: ParsedMessage
+    names: Mapping[str, str]
+    problems: list[str] = []
+    absent: list[str] = []  # the paths that gave no value
+    unmeasured: int = 0  # how many of those say so, as by a null, which is no fault in the message
 
     def report(self, problem: str) -> None:
         self.problems.append(problem)
