@@ -10,7 +10,8 @@ from msgspec import Struct
 from monitor.alarms.alarm import Alarm, urgency
 from monitor.alarms.lifecycle import Phase
 from monitor.core.events import Severity, rank
-from monitor.core.rules import PART_NAMES, POINTS_TO, RULES, Deadline
+from monitor.core.parts import PART_NAMES, POINTS_TO
+from monitor.core.rules import RULES, Deadline
 
 _HOT_AND_ROUGH = "A failing bearing: it is both hot and rough."
 

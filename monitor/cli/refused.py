@@ -8,8 +8,8 @@ import typer
 
 from monitor.cli.options import ConfigFiles
 from monitor.core.settings.loading import load_settings
+from monitor.core.text import counted, printable
 from monitor.errors import InputError, OperationError
-from monitor.publish.text import counted, printable
 from monitor.store.database import open_existing_database
 from monitor.store.refused import RefusedPoints
 from monitor.times import iso

@@ -202,10 +202,6 @@ RULES = {
 _ORDER = {name: at for at, name in enumerate(RULES)}
 
 
-PART_NAMES = {"outer": "the outer race", "inner": "the inner race", "roller": "a roller", "cage": "the cage"}
-POINTS_TO = {part: f"Envelope analysis points to {name}." for part, name in PART_NAMES.items()}
-
-
 def label_of(rule: str) -> str:
     """The monitor's own alarms have no row, and go by their names."""
     return RULES[rule].label if rule in RULES else rule

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from monitor.core.parts import PARTS
 from monitor.core.readings import Reading, Waveform
 from monitor.core.rules import rules_of
 from monitor.core.settings.schema import Geometry
 from monitor.daemon.depot import Depot
 from monitor.daemon.logs import Throttle
-from monitor.health.vibration.defect_lines import PARTS, SLOT_S, Analysis
+from monitor.health.vibration.defect_lines import SLOT_S, Analysis
 from monitor.pipeline import analyses
 from monitor.pipeline.sample_blocks import stored_samples
 from monitor.pipeline.train import Bearing, Train

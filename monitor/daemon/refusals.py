@@ -7,6 +7,7 @@ from msgspec import Struct
 from monitor.core.events import SYSTEM_TRAIN, Finding, Kind, Severity
 from monitor.core.names import LONGEST_NAME
 from monitor.core.rules import RULES
+from monitor.core.text import printable
 from monitor.daemon.alarm_service import AlarmService
 from monitor.ingest.decoded import Decoded
 from monitor.times import DAY, HOUR, MINUTE
@@ -85,5 +86,5 @@ class Refusals:
 def _sample(payload: bytes) -> str:
     """It goes to the log and to pagers, so it is short, on one line, and shows no credential."""
     text = _CREDENTIAL.sub(r"\1***", payload[:_SAMPLE_BYTES].decode(errors="replace"))
-    shown = "".join(sign if sign.isprintable() else "?" for sign in " ".join(text.split()))
+    shown = printable(" ".join(text.split()), "?")
     return shown + " ..." * (len(payload) > _SAMPLE_BYTES) if payload else "nothing"

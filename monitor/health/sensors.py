@@ -32,7 +32,7 @@ _AT_REST_G = 0.02
 _BAD_READINGS = 3
 _STUCK_REPEATS = 30
 
-_Outcome = tuple[Severity | None, str]
+_Judgement = tuple[Severity | None, str]
 
 
 class SensorState(Struct, gc=False, rename={"bad_readings": "strikes", "bad_time": "struck"}):
@@ -81,8 +81,8 @@ def check_thermometer(
             is_hot = alarmed or sensor.is_hot
             is_snow = is_cooled and not (is_hot or sensor.reads_air)  # a fall that all share is no short
             air_c = nan if is_snow else ambient_c
-            trust, outcome = _check_temperature(sensor, time, value, air_c, running, is_hot, settings)
-            verdicts += _verdicts(sensor, (position, ""), time, outcome)
+            trust, judgement = _check_temperature(sensor, time, value, air_c, running, is_hot, settings)
+            verdicts += _verdicts(sensor, (position, ""), time, judgement)
         if trust:
             sensor.believed, sensor.is_hot = value, value >= hot_c or value - ambient_c >= hot_k
         sensor.time, sensor.value = time, value
@@ -98,7 +98,7 @@ def _check_temperature(
     running: bool,
     is_hot: bool,
     settings: BearingClass,
-) -> tuple[int, _Outcome | None]:
+) -> tuple[int, _Judgement | None]:
     elapsed_s = time - sensor.time
     change_k = 0.0 if sensor.believed is None else value - sensor.believed
     jumped = abs(change_k) > max(_JUMP_K, _FASTEST_K_PER_S * elapsed_s)
@@ -148,23 +148,23 @@ def check_channel(
     """
     trusts, verdicts, label = [], [], f"vibration channel {name[1]}"
     for time, value, running, has_speed in samples:
-        outcome: _Outcome | None = None
+        judgement: _Judgement | None = None
         fault = faults.get(time) if value >= DEAD_RMS else "is flat while running, as with an open circuit"
         if not 0 <= value <= TOP_RMS:
             _count_bad(sensor, time)
-            trust, outcome = IMPOSSIBLE, (Severity.WARNING, f"{label} reads an impossible {value:.6g}.")
+            trust, judgement = IMPOSSIBLE, (Severity.WARNING, f"{label} reads an impossible {value:.6g}.")
         elif value < DEAD_RMS and has_speed and not running:
             trust = DOUBTFUL
         elif fault:
             # One rail joint can clip a window, so it takes several to call the crew.
             severity = Severity.WARNING if _count_bad(sensor, time) >= _BAD_READINGS else Severity.ADVISORY
-            trust, outcome = DOUBTFUL if value >= DEAD_RMS else IMPOSSIBLE, (severity, f"{label} {fault}.")
+            trust, judgement = DOUBTFUL if value >= DEAD_RMS else IMPOSSIBLE, (severity, f"{label} {fault}.")
         elif value == sensor.value and value < _AT_REST_G and not has_speed:
             trust = DOUBTFUL  # this is a parked train as likely as a stuck sensor
         else:
-            trust, outcome = _follow_up(sensor, time, value, running, label, settings)
-        if outcome:
-            verdicts += _verdicts(sensor, name, time, outcome)
+            trust, judgement = _follow_up(sensor, time, value, running, label, settings)
+        if judgement:
+            verdicts += _verdicts(sensor, name, time, judgement)
         sensor.time, sensor.value = time, value
         trusts.append(trust)
     return trusts, verdicts
@@ -197,7 +197,7 @@ def check_ambient(
 
 def _follow_up(
     sensor: SensorState, time: float, value: float, running: bool, label: str, settings: BearingClass
-) -> tuple[int, _Outcome | None]:
+) -> tuple[int, _Judgement | None]:
     """For a possible value: is the sensor stuck, or has it recovered?"""
     if value != sensor.value:
         _note_change(sensor)
@@ -233,10 +233,12 @@ def _count_bad(sensor: SensorState, time: float) -> int:
     return sensor.bad_readings
 
 
-def _verdicts(sensor: SensorState, name: SensorName, time: float, outcome: _Outcome | None) -> list[Verdict]:
-    if outcome is None or outcome[0] is sensor.severity:
+def _verdicts(
+    sensor: SensorState, name: SensorName, time: float, judgement: _Judgement | None
+) -> list[Verdict]:
+    if judgement is None or judgement[0] is sensor.severity:
         return []
-    (position, channel), (severity, message) = name, outcome
+    (position, channel), (severity, message) = name, judgement
     if severity and sensor.severity is Severity.CRITICAL:
         return []  # a box that was hot is no better for its sensor staying broken
     sensor.severity, rule = severity, RULES["vibration_sensor" if channel else "temperature_sensor"]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from monitor.core.readings import Reading, Waveform
+from monitor.core.text import printable
 
 DecodedItem = Reading | Waveform
 
@@ -31,7 +32,7 @@ class Problems(Struct, gc=False):
         self.count += 1
         if self.count <= _PROBLEMS_LISTED:
             text = f"{place}{problem}"[:_LONGEST_PROBLEM]  # a path from the settings may be anything
-            self._first.append("".join(sign if sign.isprintable() else "?" for sign in text))
+            self._first.append(printable(text, "?"))
 
     def listed(self) -> list[str]:
         more = self.count - len(self._first)

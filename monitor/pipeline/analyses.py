@@ -5,6 +5,7 @@ import zlib
 from msgspec import Struct, msgpack
 
 from monitor.core.events import Severity, Verdict
+from monitor.core.parts import PARTS
 from monitor.core.positions import locate
 from monitor.core.rules import RULES
 from monitor.health.vibration import defect_lines
@@ -70,7 +71,7 @@ def judge_lines(fleet: Fleet, bearing: Bearing) -> None:
         return
     others = (analyses_of(fleet, other).trend for other in _neighbours(fleet, bearing))
     if is_told:
-        ratio = trend[-1].ratios[defect_lines.PARTS.index(rise.part)]
+        ratio = trend[-1].ratios[PARTS.index(rise.part)]
         fleet.note_present(bearing, RULE, trend[-1].time, ratio)
     if is_told or defect_lines.is_copy(rise.part, trend, others):
         return

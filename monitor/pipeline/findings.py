@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from monitor.alarms.told import Update, forget_before, reconcile
 from monitor.core.events import WHOLE_TRAIN, Finding, Verdict, rank
-from monitor.core.rules import POINTS_TO, RULES, finding_of
+from monitor.core.parts import POINTS_TO
+from monitor.core.rules import RULES, finding_of
 from monitor.health.state import TrainState
 from monitor.health.verdicts import AlarmName
 from monitor.pipeline.slow_clocks import keeps_pace

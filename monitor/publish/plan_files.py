@@ -7,11 +7,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from monitor.alarms.alarm import fingerprint
+from monitor.core.text import printable
 from monitor.core.zones import zone_of
 from monitor.health.prior import Priors
 from monitor.pipeline.plan import WheelsetChange, spares_by_week
 from monitor.publish.csv_files import CsvWriter
-from monitor.publish.text import printable
 from monitor.times import iso
 
 View = dict[str, Any]

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-_Result = TypeVar("_Result")
+_Returned = TypeVar("_Returned")
 
 
-async def in_own_thread(name: str, work: Callable[[], _Result]) -> _Result:
+async def in_own_thread(name: str, work: Callable[[], _Returned]) -> _Returned:
     """Unlike a pool's thread, one that hangs holds up neither another sender nor the exit."""
-    outcome: Future[_Result] = Future()
+    outcome: Future[_Returned] = Future()
 
     def run() -> None:
         if outcome.set_running_or_notify_cancel():

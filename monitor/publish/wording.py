@@ -6,7 +6,7 @@ from monitor.alarms.instruction import evidence_of, figures_of
 from monitor.alarms.notices import Notice
 from monitor.core.events import rank
 from monitor.core.rules import label_of
-from monitor.publish.text import printable
+from monitor.core.text import printable
 
 _LISTED = 30  # lines of a group; the work list has the rest
 _MARKUP = re.compile(r"<(?=[A-Za-z!@#/])|(?<!\w)@(?=\w)")  # a space after either makes it plain text

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from monitor.core.parts import Part
 from monitor.core.readings import Reading, Waveform
 from monitor.core.settings.schema import Geometry
 from monitor.errors import InputError
@@ -15,7 +16,6 @@ from monitor.times import DAY, HOUR, MINUTE
 
 Array = NDArray[np.float64]
 Times = TypeVar("Times", float, Array)
-Part = Literal["outer", "inner", "roller", "cage"]
 FaultKind = Literal[
     "wear", "hot-box", "spalled", "warm",
     "dragging-brake", "wheel-flat",

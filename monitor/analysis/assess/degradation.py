@@ -10,9 +10,9 @@ import numpy as np
 from monitor import models
 from monitor.analysis.assess.summary import p_value, reliabilities_shown
 from monitor.analysis.reports import number
+from monitor.core.text import counted
 from monitor.models import IncrementCheck, Interval, WienerBootstrap, WienerDegradation, WienerFit
 from monitor.models.wiener_fit import Paths
-from monitor.publish.text import counted
 
 PARAMETERS = ("start_mean", "start_var", "drift_mean", "drift_var", "diffusion")
 _SIGNIFICANT = 0.01

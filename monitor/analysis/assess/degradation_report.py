@@ -9,8 +9,8 @@ from monitor.analysis.assess import charts
 from monitor.analysis.assess.degradation import PARAMETERS, DegradationStudy
 from monitor.analysis.assess.summary import chance, interval_note, long_table, p_value, span
 from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number, percent
+from monitor.core.text import counted
 from monitor.models.checks import Floats
-from monitor.publish.text import counted
 
 _LABELS = ("start, mean", "start, variance", "drift, mean", "drift, variance", "diffusion")
 _METHOD = (

@@ -9,11 +9,11 @@ import numpy as np
 from monitor import models
 from monitor.analysis.assess.charts import thinned
 from monitor.analysis.assess.summary import RemainingLife
+from monitor.core.text import counted
 from monitor.errors import InputError
 from monitor.models import HazardFit, WeibullHazards
 from monitor.models.checks import Floats
 from monitor.models.hazards import survival
-from monitor.publish.text import counted
 
 _HINDSIGHT_POINTS = 20
 _FAILURES_PER_PARAMETER = 5

@@ -9,8 +9,8 @@ from monitor.analysis.assess import charts
 from monitor.analysis.assess.hazards import HazardsStudy, UnitHistory
 from monitor.analysis.assess.summary import REMAINING_LIFE_COLUMNS, chance, interval_note, long_table, span
 from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number, percent
+from monitor.core.text import counted
 from monitor.models.checks import Floats
-from monitor.publish.text import counted
 
 _METHOD = (
     "The failure rate is a Weibull function of age, times exp(coefficient × reading) for each reading. "

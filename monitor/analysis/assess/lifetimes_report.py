@@ -16,9 +16,9 @@ from monitor.analysis.assess.summary import (
     span,
 )
 from monitor.analysis.reports import Axes, Fact, Plot, Report, Row, Table, number, percent
+from monitor.core.text import counted
 from monitor.models import InverseGaussian, Life, kaplan_meier
 from monitor.models.checks import Floats
-from monitor.publish.text import counted
 
 _LAWS = {"inverse_gaussian": "inverse Gaussian", "weibull": "Weibull", "lognormal": "lognormal"}
 _METHOD = (

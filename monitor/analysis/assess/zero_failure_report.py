@@ -8,8 +8,8 @@ from monitor.analysis.assess import charts
 from monitor.analysis.assess.summary import chance, long_table
 from monitor.analysis.assess.zero_failure import C_VALUES, ZeroFailureStudy
 from monitor.analysis.reports import Axes, Fact, Plot, Report, Table, number, percent
+from monitor.core.text import counted
 from monitor.models import GreyDegrees
-from monitor.publish.text import counted
 
 _METHOD = (
     "The estimate at each stopping time is the mean of a two-layer Bayesian model, given the units that got "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from msgspec import Struct
 
-from monitor.publish.text import printable
+from monitor.core.text import printable
 
 if TYPE_CHECKING:
     import matplotlib.axes

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from monitor.analysis.reports.content import Plot, Report
+from monitor.core.text import printable
 from monitor.errors import InputError
-from monitor.publish.text import printable
 
 # Told apart with any common kind of colour blindness.
 _COLOURS = ["#0b63a8", "#d9730d", "#12906a", "#b5508f", "#5aa9dd", "#8a6d00", "#5b6470", "#c23b22"]

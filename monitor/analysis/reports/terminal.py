@@ -7,7 +7,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from monitor.analysis.reports.content import Report, Table
-from monitor.publish.text import printable
+from monitor.core.text import printable
 
 
 def print_report(report: Report) -> None:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from monitor.daemon.crew.wording import counted, table
+from monitor.core.text import counted
+from monitor.daemon.crew.wording import table
 from monitor.publish.plan_files import View
 
 _REMARKS = {

@@ -5,6 +5,7 @@ from pathlib import Path
 from shlex import quote
 
 from monitor.alarms.lifecycle import SHOWN_AS
+from monitor.core.text import counted
 from monitor.daemon.crew.export_files import FILES, Exported
 from monitor.publish.plan_files import View
 from monitor.times import HOUR
@@ -159,10 +160,6 @@ def exported(folder: Path, done: Exported) -> list[str]:
         *([harmless(done.remark)] if done.remark else []),
         f"Next: bearing-monitor fit {readings} --lives {lives} --out model.json --config SETTINGS",
     ]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _which(one: View) -> str:

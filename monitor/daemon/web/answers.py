@@ -22,7 +22,7 @@ CALLER = web.RequestKey("caller", Caller)
 DAEMON = web.AppKey("daemon", Daemon)
 CACHE = web.AppKey("recent", AnswerCache)
 
-_Order = TypeVar("_Order", bound=Order)
+_AnyOrder = TypeVar("_AnyOrder", bound=Order)
 
 
 def answer(content: object, status: int = 200) -> web.Response:
@@ -45,7 +45,7 @@ async def explain(request: web.Request, handler: Handler) -> web.StreamResponse:
         return refusal(error.status, error.text or error.reason)
 
 
-async def read_order(request: web.Request, kind: type[_Order], most_bytes: int = 32_000) -> _Order:
+async def read_order(request: web.Request, kind: type[_AnyOrder], most_bytes: int = 32_000) -> _AnyOrder:
     # No form can send this type, and no script of another site may.
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="send JSON, with Content-Type: application/json")

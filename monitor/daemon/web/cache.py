@@ -12,15 +12,15 @@ _CHEAP_S = 0.005
 _KEPT_PER_COST = 40
 _LONGEST_S = 2.0
 
-_Answer = TypeVar("_Answer")
+_Cached = TypeVar("_Cached")
 
 
 class AnswerCache:
     def __init__(self) -> None:
         self._kept: dict[str, tuple[float, Any]] = {}  # until when, and what
 
-    def get(self, name: str, make: Callable[[], _Answer]) -> _Answer:
-        answer: _Answer
+    def get(self, name: str, make: Callable[[], _Cached]) -> _Cached:
+        answer: _Cached
         until, answer = self._kept.get(name, (0.0, None))
         if monotonic() >= until:
             began = thread_time()

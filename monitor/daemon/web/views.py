@@ -13,15 +13,15 @@ from monitor.alarms.instruction import evidence_of, figures_of, instruction_of, 
 from monitor.alarms.lifecycle import SHOWN_AS, Phase
 from monitor.core.events import HEALTH_FIELDS, AlarmEvent, Kind, Severity
 from monitor.core.features import FEATURES
+from monitor.core.parts import PART_NAMES, PARTS
 from monitor.core.positions import locate
-from monitor.core.rules import HEAT_RULES, ON_EVERY_READING, PART_NAMES, RULES, label_of
+from monitor.core.rules import HEAT_RULES, ON_EVERY_READING, RULES, label_of
 from monitor.core.settings.schema import Settings
 from monitor.daemon.crew.steps import StepFinder
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.depot import Depot
 from monitor.daemon.periodic import status_of
 from monitor.health.points import cells
-from monitor.health.vibration.defect_lines import PARTS
 from monitor.pipeline.analyses import analyses_of, axle_diameter_m
 from monitor.pipeline.coverage import kind_of
 from monitor.pipeline.history import FORECAST_FIELDS

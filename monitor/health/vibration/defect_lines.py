@@ -10,9 +10,9 @@ from statistics import median
 
 from msgspec import Struct
 
+from monitor.core.parts import PARTS
 from monitor.times import DAY, HOUR
 
-PARTS = ("outer", "inner", "roller", "cage")  # stored analyses are in this order
 SLOT_S = 6 * HOUR  # each channel has one analysis in a slot: that of its earliest usable waveform
 
 _BASELINE, _FEWEST = 12, 4  # analyses

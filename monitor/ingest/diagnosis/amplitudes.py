@@ -6,8 +6,8 @@ Naming a part picks the best of many levelled bands. A trend needs the same plai
 import numpy as np
 from msgspec import Struct
 
+from monitor.core.parts import Part
 from monitor.ingest.diagnosis.envelope import Envelopes, Fourier, envelope_of, spectra_of, without_knocks
-from monitor.ingest.diagnosis.kinematics import Part
 from monitor.ingest.diagnosis.rejections import SLIP
 
 ABOVE_HZ = 2000.0  # most of the noise of wheel and rail is below

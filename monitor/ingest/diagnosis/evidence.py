@@ -7,10 +7,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from monitor.core.parts import Part
 from monitor.ingest.diagnosis import rejections
 from monitor.ingest.diagnosis.combs import LINE, SIGNIFICANT, Comb, find_combs
 from monitor.ingest.diagnosis.envelope import Spectra
-from monitor.ingest.diagnosis.kinematics import Part
 from monitor.ingest.diagnosis.rejections import FAINT, SIGNATURES, SLIP, WRONG_SPEED
 from monitor.ingest.diagnosis.shaft import FASTEST, FEWEST_TURNS, SLOWEST, ShaftLines
 

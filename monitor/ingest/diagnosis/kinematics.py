@@ -1,11 +1,9 @@
 """How often a defect on each part is struck, if nothing slips and one ring stands still."""
 
 import math
-from typing import Literal
 
+from monitor.core.parts import Part
 from monitor.core.settings.schema import Geometry
-
-Part = Literal["outer", "inner", "roller", "cage"]
 
 
 def defect_frequencies_hz(rpm: float, geometry: Geometry) -> dict[Part, float]:

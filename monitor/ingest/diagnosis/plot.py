@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.ingest.diagnosis.envelope import Reals, Spectra
-from monitor.ingest.diagnosis.verdict import MOST_SAMPLES, PART_NAMES, Diagnosis
+from monitor.ingest.diagnosis.verdict import MOST_SAMPLES, SUSPECT_NAMES, Diagnosis
 
 _STYLES = {
     "outer": ("C3", "--"),
@@ -40,7 +40,7 @@ def save_plot(
             named = evidence.part == diagnosis.fault
             lines_hz = (evidence.found_hz or 0) * np.arange(1, 11) if named else [evidence.expected_hz]
             colour, dashes = _STYLES[evidence.part]
-            label = f"{PART_NAMES[evidence.part]}, {lines_hz[0]:.1f} Hz"
+            label = f"{SUSPECT_NAMES[evidence.part]}, {lines_hz[0]:.1f} Hz"
             for hz in lines_hz:
                 below.axvline(hz, color=colour, linestyle=dashes, linewidth=1, label=label, zorder=1)
                 label = ""

@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from monitor.core.parts import Part
 from monitor.ingest.diagnosis.combs import LINE, SIGNIFICANT, Comb, score
 from monitor.ingest.diagnosis.envelope import MAINS_HZ
-from monitor.ingest.diagnosis.kinematics import Part
 from monitor.ingest.diagnosis.shaft import FASTEST, SLOWEST
 
 SLIP = 0.025  # how far from its frequency slip, and error in the geometry, can put a defect

@@ -21,6 +21,7 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from monitor.core.parts import Part
 from monitor.core.settings.schema import Geometry
 from monitor.ingest.diagnosis import tracking
 from monitor.ingest.diagnosis.amplitudes import DefectAmplitudes, defect_amplitudes
@@ -45,12 +46,12 @@ from monitor.ingest.diagnosis.evidence import (
     harmonics_of,
 )
 from monitor.ingest.diagnosis.flats import flat_evidence
-from monitor.ingest.diagnosis.kinematics import Part, defect_frequencies_hz
+from monitor.ingest.diagnosis.kinematics import defect_frequencies_hz
 from monitor.ingest.diagnosis.rejections import FAINT, SIGNATURES, SLIP
 from monitor.ingest.diagnosis.shaft import FASTEST, find_shaft
 
 SpeedSource = Literal["shaft", "defect", "given"]
-PART_NAMES: dict[Suspect, str] = {
+SUSPECT_NAMES: dict[Suspect, str] = {
     "outer": "outer race",
     "inner": "inner race",
     "roller": "roller",
@@ -225,7 +226,7 @@ def _speed(clearest: PartEvidence | None, search: PartSearch) -> tuple[float, Sp
 def _summary(named: PartEvidence | None, ranked: list[PartEvidence]) -> str:
     if named is None:
         if len(alike := [one for one in ranked if one.doubt == ALIKE]) > 1:
-            parts = " or the ".join(PART_NAMES[one.part] for one in alike)
+            parts = " or the ".join(SUSPECT_NAMES[one.part] for one in alike)
             return f"Impacts at {alike[0].found_hz:.1f} Hz come from the {parts}."
         return "No damaged part stands out."
     if named.part == "wheel":
@@ -233,4 +234,4 @@ def _summary(named: PartEvidence | None, ranked: list[PartEvidence]) -> str:
     signs = [f"impacts at {named.found_hz:.1f} Hz", f"{named.harmonics} harmonics"]
     if named.sidebands:
         signs.append(f"{named.sidebands} sidebands")
-    return f"Damaged {PART_NAMES[named.part]}: {', '.join(signs)}."
+    return f"Damaged {SUSPECT_NAMES[named.part]}: {', '.join(signs)}."

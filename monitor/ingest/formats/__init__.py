@@ -2,6 +2,7 @@
 
 A parser turns bytes into what JSON would give: objects, lists, numbers and text. Formats that list named
 values with their own times and units give a list of `Metrics`. What cannot be read raises InputError.
+Start at `message.py` for what parsers share; `senml.py` is a short example.
 """
 
 from collections.abc import Callable

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 
+from monitor.core.text import printable
 from monitor.core.units import UNITS
 from monitor.errors import InputError
 from monitor.ingest.tables.cells import shown, simplified, unit_of
@@ -86,7 +87,7 @@ def renaming(title: str, column: Column) -> str:
 
 def _quoted(text: str) -> str:
     """For a shell, and harmless on a terminal."""
-    return shlex.quote("".join(sign if sign.isprintable() else " " for sign in text.strip()[-2 * _LONGEST :]))
+    return shlex.quote(printable(text.strip()[-2 * _LONGEST :]))
 
 
 def report_unused(

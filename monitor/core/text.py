@@ -1,4 +1,4 @@
-"""Pieces of text that pages, files and reports share."""
+"""Pieces of text that messages, pages, files and reports share."""
 
 
 def printable(text: str, instead: str = " ") -> str:
