@@ -15,6 +15,9 @@ from monitor.health.verdicts import AlarmName
 from monitor.pipeline.slow_clocks import keeps_pace
 from monitor.pipeline.train import Train
 
+# A stored alarm may be of a rule that the table has lost. That must not stop the others.
+_BY_FOLD = frozenset(name for name, rule in RULES.items() if rule.by_fold)
+
 
 def finding(train: Train, news: Update) -> Finding:
     verdict, bearing = news.verdict, train.bearings.get(news.verdict.position)
@@ -47,9 +50,10 @@ def tell_difference(
         else:
             waiting.add((change.position, change.rule))
     told_names = ((position, rule) for position in train.told for rule in train.standing_at(position))
+    names = {*by_name, *standing, *told_names} - doubtful - set(_not_the_folds(train))
 
     findings = []
-    for name in sorted({*by_name, *standing, *told_names} - doubtful - set(_not_the_folds(train))):
+    for name in sorted(name for name in names if name[1] in _BY_FOLD):
         position, rule = name
         bearing = train.bearings.get(position)
         fitted = bearing.fitting.time if bearing else inf if position in train.vacant else -inf
@@ -86,7 +90,6 @@ def _not_the_folds(train: Train) -> Iterable[AlarmName]:
     if train.coverage.severity:
         yield WHOLE_TRAIN, "silence"
     for position, rules in train.told.items():
-        yield from ((position, rule) for rule in rules if not RULES[rule].by_fold)
         bearing = train.bearings.get(position)
         if bearing and bearing.fitting.is_used and bearing.fitting.brought is None:
             yield from ((position, rule) for rule in rules)  # its wear has yet to come from where it was

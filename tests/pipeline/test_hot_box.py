@@ -5,6 +5,8 @@ import random
 import pytest
 from msgspec.structs import replace
 
+from monitor.alarms.told import Told
+from monitor.core.events import Severity
 from monitor.core.readings import Reading
 from monitor.core.settings import Settings
 from monitor.core.settings.schema import Limit, Limits
@@ -104,3 +106,13 @@ def test_a_cold_snap_with_no_ambient_is_not_taken_for_snow_that_spared_the_hot_b
     pages = Bench().hear(readings, readings[-1].time).pages
     assert {page.position for page in pages} == {"1-2L"}
     assert pages[-1].severity == "critical"
+
+
+@pytest.mark.parametrize(
+    "told", [Told(Severity.WARNING), Told(spells=[(2, T0, T0)])], ids=["stands", "cleared"]
+)
+def test_a_stored_alarm_of_an_unknown_rule_hides_no_hot_box(told):
+    readings = rounds(45, ["1-2L"], 8, 15.0, 4)
+    bench = Bench().hear(readings[:8])
+    bench.fleet.trains["T"].told["1-1R"] = {"a rule of another release": told}
+    assert ("1-2L", "peers", "critical") in bench.restart().hear(readings[8:]).standing()
