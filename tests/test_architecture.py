@@ -10,9 +10,11 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from monitor.core.features import FEATURES
-from monitor.core.rules import RULES
+from monitor.core.rules import RULES, Rule
+from monitor.health.temperature.measures import limits_on_heat
 from tests.support import ROOT, cli
 
 PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -104,11 +106,24 @@ def test_a_new_format_can_be_mapped(extended, tmp_path):
     assert "temperature_c=41.5" in extended("decode", "x/T/1-1L", "id=7&t=41.5", "--config", settings)
 
 
-def test_every_limit_has_something_to_watch():
-    """A row without it would be a setting that does nothing."""
-    limits = [rule for rule in RULES.values() if rule.levels and rule.name != "brake"]
-    for rule in limits:
-        assert (rule.feature in FEATURES) + bool(rule.health_field) + (rule.sign == "heat") == 1, rule.name
+@pytest.mark.parametrize(
+    ("rule", "slip", "cause"),
+    [
+        ("rms", {"feature": "velocity"}, "must be one of rms_g"),
+        ("rms", {"feature": None}, "that it watches"),
+        ("rms", {"levels": None}, "needs its levels"),
+        ("rul", {"health_field": "due_km"}, "must be one of mission_reliability"),
+        ("rul", {"falling": False}, "is `falling`"),
+    ],
+)
+def test_a_row_that_could_not_work_is_refused(rule, slip, cause):
+    with pytest.raises(ValueError, match=f"rule {rule}: .*{cause}"):
+        Rule(**structs.asdict(RULES[rule]) | slip)
+
+
+def test_a_limit_on_heat_without_its_function_is_refused():
+    with pytest.raises(ValueError, match="rule new: a limit on heat needs both"):
+        limits_on_heat([*RULES.values(), structs.replace(RULES["rise"], name="new")])
 
 
 def test_the_page_and_the_tests_have_every_package():

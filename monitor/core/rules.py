@@ -13,6 +13,8 @@ from msgspec import Struct
 from monitor.core.events import ADVICE, WHOLE_TRAIN, Finding, Kind, Severity, Verdict
 from monitor.core.features import FEATURES, MODELLED
 
+_WATCHABLE = ("mission_reliability", "rul_p10_h", "rul_p50_h", "rul_p90_h", "safe_h")
+
 
 class Defaults(NamedTuple):
     """The defaults of `limits.<rule>`."""
@@ -45,17 +47,32 @@ class Rule(Struct, frozen=True):
     name: str
     label: str  # what is measured, in the crew's words
     actions: Actions
-    sign: Literal["heat", "vibration", "life", "advice"] | None = None  # of a bearing's own fault
+    sign: Literal["heat", "vibration", "life", "advice"] | None = (
+        None  # the symptom, of a bearing's own fault
+    )
     levels: Defaults | None = None
     unit: str = ""
     digits: int = 1
     falling: bool = False  # it alarms when the value is low
     is_chance: bool = False  # so its levels lie between 0 and 1
     feature: str | None = None  # the vibration feature that it watches
-    health_field: str | None = None  # or the field of `Health`
+    health_field: str | None = None  # or the field of the forecast
     by_baseline: bool = False  # it rests on the bearing's baseline, so a `rebase` ends it
     by_fold: bool = True  # otherwise it is found outside the fold, which must not clear it
     kind: Kind = Kind.CONDITION
+
+    def __post_init__(self) -> None:
+        """A row that could never be raised must not pass for a limit."""
+        if self.feature not in (None, *FEATURES):
+            raise ValueError(f"rule {self.name}: its feature must be one of {', '.join(FEATURES)}")
+        if self.health_field not in (None, *_WATCHABLE):
+            raise ValueError(f"rule {self.name}: its health_field must be one of {', '.join(_WATCHABLE)}")
+        if (self.feature or self.health_field) and not self.levels:
+            raise ValueError(f"rule {self.name}: a limit needs its levels")
+        if self.falling != bool(self.health_field):
+            raise ValueError(f"rule {self.name}: a limit on the forecast is `falling`, and no other is")
+        if self.levels and self.sign and not (self.feature or self.health_field or self.sign == "heat"):
+            raise ValueError(f"rule {self.name}: a limit needs the feature or health_field that it watches")
 
     @property
     def urgency(self) -> int:

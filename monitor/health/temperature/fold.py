@@ -15,11 +15,11 @@ from monitor.health.prior import Prior
 from monitor.health.signals import Signals
 from monitor.health.state import TrainState
 from monitor.health.temperature.brakes import watch_brakes
-from monitor.health.temperature.measures import HEAT_MEASURES, temperatures_of
+from monitor.health.temperature.measures import limits_on_heat, temperatures_of
 from monitor.health.temperature.residuals import HeatResiduals, compare_heat, learn_temperature
 from monitor.health.trend_tables import follow_trends, trend_verdicts
 
-_LIMITS = [rule for rule in RULES.values() if rule.sign == "heat" and rule.levels]
+_LIMITS = limits_on_heat(RULES.values())
 
 
 def fold_temperature(
@@ -54,8 +54,8 @@ def fold_temperature(
     at = duty.at(batch.times)
     verdicts += watch_brakes(state.brakes, batch, heat.shared_k, duty.times[at], duty.effort()[at])
     seen = temperatures_of(batch, signal, duty, heat, trend.is_alarmed())
-    for rule in _LIMITS:
-        verdicts += check_limit(rule, HEAT_MEASURES[rule.name](seen), batch, [box.limits for box in boxes])
+    for rule, measure in _LIMITS:
+        verdicts += check_limit(rule, measure(seen), batch, [box.limits for box in boxes])
 
     # Heat comes last in a decline, and may creep in slowly enough to be taken for usual.
     is_degrading = trend.is_degrading()

@@ -3,13 +3,14 @@
 No excuse touches `temperature`. The others are excused only while the box does not stand out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from monitor.core.arrays import Flags, Floats, Ints, hold, low_median
+from monitor.core.rules import Rule
 from monitor.health.batch import LOOKBACK_S, Batch
 from monitor.health.layout import SHARED, UNEVEN_BRAKING, Excess, excess_of
 from monitor.health.limits import Measure
@@ -51,11 +52,20 @@ class Temperatures(Struct, frozen=True):
 
 
 Measuring = Callable[[Temperatures], Measure]
-HEAT_MEASURES: dict[str, Measuring] = {}  # by rule
+_MEASURES: dict[str, Measuring] = {}  # by rule
 
 
 def measures(rule: str) -> Callable[[Measuring], Measuring]:
-    return partial(HEAT_MEASURES.setdefault, rule)
+    return partial(_MEASURES.setdefault, rule)
+
+
+def limits_on_heat(rules: Iterable[Rule]) -> list[tuple[Rule, Measuring]]:
+    limits = [rule for rule in rules if rule.sign == "heat" and rule.levels]
+    if unmatched := {rule.name for rule in limits} ^ _MEASURES.keys():
+        raise ValueError(
+            f"rule {min(unmatched)}: a limit on heat needs both a row and a `@measures` function"
+        )
+    return [(rule, _MEASURES[rule.name]) for rule in limits]
 
 
 @measures("temperature")
