@@ -36,9 +36,10 @@ class Decoder:
     def __init__(self, settings: Settings) -> None:
         self._trains = frozenset(settings.trains)
         self._assembler = Assembler(settings.capacity.samples)
-        self._edge_nodes = EdgeNodes(all(one.request_births for one in settings.sensors.values()))
-        self.requests = self._edge_nodes.requests  # payloads by topic, for the caller to pop and publish
-        formats = payload_formats(self._edge_nodes)
+        edge_nodes = EdgeNodes(all(one.request_births for one in settings.sensors.values()))
+        self.requests = edge_nodes.requests  # payloads by topic, for the caller to pop and publish
+        formats = payload_formats(edge_nodes)
+        self._carryovers = [one.carryover for one in formats.values() if one.carryover]
         self._mappings = [
             MappingReader(name, settings, formats, self._assembler) for name in settings.sensors
         ]
@@ -69,11 +70,12 @@ class Decoder:
         return self._assembler.dropped(now)
 
     def changes(self) -> CarryoverChanges:
-        return self._assembler.carryover.changes() + self._edge_nodes.births.changes()
+        return [change for one in (self._assembler.carryover, *self._carryovers) for change in one.changes()]
 
     def restore(self, pairs: Iterable[tuple[str, bytes]]) -> None:
         self._assembler.restore(pairs := list(pairs))
-        self._edge_nodes.births.restore(pairs)
+        for carryover in self._carryovers:
+            carryover.restore(pairs)
 
     def _cache_reader(self, topic: str) -> _Reader:
         reader = self._reader_for(topic)
