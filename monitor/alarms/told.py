@@ -27,7 +27,7 @@ class Told(Struct, gc=False, omit_defaults=True):
     past: bool = False
     since: float = 0.0  # of this severity
     time: float = 0.0  # of the newest reading that it has covered
-    is_ahead: bool = False  # it was told on sight, and no fold has reached that reading yet
+    is_ahead: bool = False  # it was told at once, and no fold has reached that reading yet
     spells: list[tuple[int, float, float]] = []  # rank, start and end of what was told earlier
 
     def covers(self, severity: Severity | None, start: float, end: float) -> bool:
@@ -55,7 +55,7 @@ def tell(told: Told, verdict: Verdict, past: bool) -> Update:
     return Update(verdict, past)
 
 
-def tell_on_sight(told: Told, verdict: Verdict, past: bool, is_newest: bool) -> Update | None:
+def tell_at_once(told: Told, verdict: Verdict, past: bool, is_newest: bool) -> Update | None:
     """For a reading that cannot wait for the fold. It can raise an alarm, and never ease one."""
     if verdict.severity is told.severity and told.past and not past:
         news = (

@@ -34,7 +34,6 @@ class Location(NamedTuple):
 
     @property
     def axle_name(self) -> str:
-        """These three are the positions of the alarms on a wheel or a brake."""
         return f"{self.car}-{self.axle}"
 
     @property

@@ -141,7 +141,7 @@ class Depot:
         )
         if not (trains or everything or self.alarms.unsaved or unsaved != _NOTHING):
             return
-        # Filing a train's readings changes it, so that comes before it is written.
+        # Flushing a train's readings changes it, so that comes before it is written.
         blocks = [self.fleet.blocks(name) for name in trains & self.fleet.trains.keys()]
         untrimmed = self._untrimmed + len(unsaved.entry.receipts) + unsaved.readings
         # Trimming the journal drops receipts too, so they are saved first.

@@ -73,7 +73,7 @@ async def run_periodic_tasks(daemon: Daemon) -> None:
         now = daemon.clock.now()
         listened_s, ticked = monotonic() - ticked, monotonic()
         if daemon.broker.subscribed and not daemon.commit_failure:
-            depot.fleet.listen(now, listened_s)
+            depot.fleet.count_silence(now, listened_s)
         depot.alarms.tick(now)
         _raise_system_alarms(daemon, now)
         if monotonic() - daemon.started - reported.uptime_s >= report_after_s:

@@ -1,7 +1,7 @@
 """A train's health is a fold over its steps in time order. It has no memory of how they arrived.
 
-Each batch passes through the same stages. This file and the `fold.py` of each signal hand every stage its
-own part of the state, and pass on the values that it returns.
+Each batch passes through the same stages. Only this file and the `fold.py` of each signal see the whole
+state. They hand every other module its own part, and pass on the values that it returns.
 
     signals      which samples to trust, and the train's duty     signals.py, sensors.py, silence.py
     ages         hours under watch                                ages.py

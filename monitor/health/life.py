@@ -65,8 +65,8 @@ def check_lives(
     for rule in (rule for rule in RULES.values() if rule.health_field):
         values = points.health[str(rule.health_field)]
         samples = Quantity(sensors, points.boxes[order], heard[order], values[order])
-        least = _held_grades(rule, samples, soonest_h, batch) if is_degrading.any() else 0
-        measure = Measure(samples, least=least, steps=points.times[order], is_hint=is_hint)
+        min_grade = _held_grades(rule, samples, soonest_h, batch) if is_degrading.any() else 0
+        measure = Measure(samples, min_grade=min_grade, steps=points.times[order], is_hint=is_hint)
         verdicts += check_limit(rule, measure, batch, limits)
     return verdicts
 

@@ -31,8 +31,8 @@ class Measure(Struct, frozen=True):
     """What a rule watches. The arrays have a value for each sample."""
 
     samples: Quantity
-    most: Ints | int = 2  # the highest grade that it may raise; less where something else explains it
-    least: Ints | int = 0  # the lowest grade to which it may ease
+    max_grade: Ints | int = 2  # the highest grade that it may raise; less where something else explains it
+    min_grade: Ints | int = 0  # the lowest grade to which it may ease
     duty: Floats | float = 1.0
     steps: Floats | float = 0.0  # the end of its step, if it is of a whole step
     is_hint: bool = False
@@ -68,26 +68,34 @@ def check_limit(rule: Rule, measure: Measure, batch: Batch, boxes: list[LimitSta
         columns[samples.ids]
     ]
     beyond = (samples.values <= lowest if rule.falling else samples.values >= lowest) & (
-        np.asarray(measure.most) > 0
+        np.asarray(measure.max_grade) > 0
     )
     uneasy = set(samples.ids[beyond].tolist())
     uneasy.update(number for number, at in enumerate(columns.tolist()) if boxes[at])
     if not uneasy:
         return []
     table = np.broadcast_arrays(
-        samples.times, samples.values, measure.most, measure.least, measure.duty, measure.steps
+        samples.times, samples.values, measure.max_grade, measure.min_grade, measure.duty, measure.steps
     )
     for (position, channel), span in samples.spans():
         at, key = batch.layout.columns[position], f"{rule.name}/{channel}"
         if key not in boxes[at] and not beyond[span].any():
             continue
         state, limit, latest = boxes[at].pop(key, None) or LimitState(), limits[at], None
-        for time, value, most, least, duty, step in zip(
+        for time, value, max_grade, min_grade, duty, step in zip(
             *(column[span].tolist() for column in table), strict=True
         ):
             before = state.grade
             if value == value:
-                _follow(state, grade_of(limit, value, before, rule.falling), most, least, duty, limit, rule)
+                _follow(
+                    state,
+                    grade_of(limit, value, before, rule.falling),
+                    max_grade,
+                    min_grade,
+                    duty,
+                    limit,
+                    rule,
+                )
                 latest = time, value, state.grade, step
             if state.grade != before:
                 verdicts.append(
@@ -101,11 +109,11 @@ def check_limit(rule: Rule, measure: Measure, batch: Batch, boxes: list[LimitSta
 
 
 def _follow(
-    state: LimitState, grade: int, most: int, least: int, duty: float, limit: Limit, rule: Rule
+    state: LimitState, grade: int, max_grade: int, min_grade: int, duty: float, limit: Limit, rule: Rule
 ) -> None:
     """The grade moves only as far as `limit.readings` in a row agree."""
     if grade > state.grade:
-        grade = max(min(grade, most), state.grade)
+        grade = max(min(grade, max_grade), state.grade)
     elif grade == state.grade > 0 and duty:
         state.duty += (duty - state.duty) * _DUTY_MEMORY
     elif grade < state.grade:
@@ -114,7 +122,7 @@ def _follow(
             and not 0 < duty >= _LIKE_DUTY_BY_SIGN.get(rule.sign or "", 0.0) * state.duty
         ):
             return
-        grade = min(max(grade, least), state.grade)
+        grade = min(max(grade, min_grade), state.grade)
     rises = grade > state.grade
     if grade == state.grade or (state.streak and (state.streak[0] > state.grade) != rises):
         state.streak = []

@@ -8,7 +8,7 @@ from monitor.core.events import WHOLE_TRAIN, Verdict
 from monitor.core.features import AMPLITUDES, FEATURES
 from monitor.core.rules import STEP_FEATURES
 from monitor.health import sensors
-from monitor.health.batch import LOOKBACK_S, Batch
+from monitor.health.batch import HEAT, LOOKBACK_S, Batch
 from monitor.health.layout import QUORUM
 from monitor.health.sensors import SOUND, SensorState
 from monitor.steps.context import Context, context_of
@@ -52,7 +52,7 @@ def read_signals(
     ambient, verdicts = _sound_ambient(batch, ambient_state)
     wheel_m = batch.classes[0].wheel_diameter_m if batch.classes else 1.0
     context = context_of(batch.window, ambient, wheel_m)
-    own = {name: batch.own(name) for name in ("temperature_c", *STEP_FEATURES) if name in batch.window}
+    own = {name: batch.own(name) for name in (HEAT, *STEP_FEATURES) if name in batch.window}
     own = {name: quantity for name, quantity in own.items() if quantity.sensors}
 
     ticks = ticks[run_starts(ticks)]
@@ -61,7 +61,7 @@ def read_signals(
     duty = operate(operation, ticks, running, context, max_gap_s)
 
     measured = {name: _signal(batch, quantity, context, duty) for name, quantity in own.items()}
-    if heat := measured.get("temperature_c"):
+    if heat := measured.get(HEAT):
         verdicts += _check_thermometers(batch, heat, states, hot)
     verdicts += _check_channels(batch, {n: one for n, one in measured.items() if n in FEATURES}, states)
     return Signals(context, duty, measured, verdicts)
@@ -77,7 +77,7 @@ def _sound_ambient(batch: Batch, state: SensorState) -> tuple[Quantity, list[Ver
 
 
 def _seem_running(batch: Batch, own: dict[str, Quantity], context: Context, operation: Operation) -> Floats:
-    heat, vibration = own.get("temperature_c", NO_QUANTITY), own.get(AMPLITUDES[0], NO_QUANTITY)
+    heat, vibration = own.get(HEAT, NO_QUANTITY), own.get(AMPLITUDES[0], NO_QUANTITY)
     rises = batch.medians(heat, heat.values - context.ambient_at(batch.sensed_at(heat.times)))
     rises[np.abs(rises) > sensors.BURNING_C / 2] = np.nan
     rms = batch.medians(vibration, np.where(vibration.values >= sensors.DEAD_RMS, vibration.values, np.nan))

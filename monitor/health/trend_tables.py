@@ -9,7 +9,7 @@ from monitor.core.arrays import Flags, Floats, forward_fill
 from monitor.core.events import Verdict
 from monitor.core.rules import RULES
 from monitor.health.batch import Batch, by_box_in_time
-from monitor.health.trend import Observation, Trend, TrendBounds, TrendPoint, follow_trend
+from monitor.health.trend import Trend, TrendBounds, TrendPoint, follow_trend
 from monitor.health.verdicts import GRADES
 from monitor.models.cusum import usual_spikes
 
@@ -17,7 +17,10 @@ Trends = dict[str, Trend]  # one box's, by quantity
 
 
 class TrendTable(Struct, frozen=True):
-    """One quantity of every box after each step, as steps by boxes. NaN for a step that lacks it."""
+    """One quantity of every box after each step, as steps by boxes.
+
+    A step that lacks the quantity is NaN in the tables. In the methods, it stands as the step before it did.
+    """
 
     level: Floats
     degrading: Floats
@@ -29,7 +32,6 @@ class TrendTable(Struct, frozen=True):
     grade_before: Floats
 
     def held_level(self) -> Floats:
-        """In these three, a step that lacks the quantity stands as the one before it did."""
         return forward_fill(self.level, self.level_before)
 
     def is_degrading(self) -> Flags:
@@ -57,7 +59,8 @@ def follow_trends(
     (rows, columns), observations = by_box_in_time((residual, error, clock_h, on_delay_h, duty, is_unchecked))
     followed, spikes = [], usual_spikes([one.cusum for one in trends if one])
     for at, own in observations.items():
-        trend = boxes[at][quantity] = trends[at] or Trend(Observation(*own[0][:-1]).clock_h)
+        _, _, first_h, *_ = own[0]
+        trend = boxes[at][quantity] = trends[at] or Trend(first_h)
         followed += follow_trend(trend, own, bounds[at], spikes)
     tables = np.full((len(TrendPoint._fields), *residual.shape), np.nan)
     tables[:, rows, columns] = np.array(followed, float).reshape(-1, len(tables)).T

@@ -1,4 +1,4 @@
-"""The engine: `take` readings, let it `work` and `listen` as time passes, and `drain` the results."""
+"""The engine: `take` readings, let it `work` and `count_silence` as time passes, and `drain` the results."""
 
 from collections.abc import Iterable, Iterator
 from math import inf
@@ -27,7 +27,7 @@ from monitor.steps.clocks import AHEAD_S, EARLIEST, PUT_BACK_S, SensorStatus, be
 from monitor.steps.slots import INSTANT_S
 from monitor.times import DAY, HOUR, iso
 
-_MOST_UNFILED = 30_000  # samples of one train
+_MOST_BUFFERED = 30_000  # samples of one train
 
 
 class Fleet:
@@ -47,7 +47,7 @@ class Fleet:
         self._limits = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
         self._inboxes: dict[str, Inbox] = {}
         self._queue = FoldQueue()
-        self._unplaced: dict[str, Inbox] = {}
+        self._stepless: dict[str, Inbox] = {}
 
     def reconfigure(self, settings: Settings, model: FleetModel, visits: Visits | None = None) -> None:
         """Every bearing keeps its age and history, and gets its latest health again."""
@@ -75,7 +75,7 @@ class Fleet:
     def remove(self, name: str) -> None:
         self.bearing_count -= len(self.trains.pop(name).bearings)
         self._queue.remove(name)
-        for by_train in self._inboxes, self._unplaced:
+        for by_train in self._inboxes, self._stepless:
             by_train.pop(name, None)
 
     def bearings(self) -> Iterator[Bearing]:
@@ -108,42 +108,38 @@ class Fleet:
         out, inbox = self._out, None
         for reading in readings:
             if inbox is None or reading.train != inbox.train.name:
-                if (inbox := self._hear(reading, arrival)) is None:
+                if (inbox := self._inbox_for(reading, arrival)) is None:
                     continue
                 train = inbox.train
             temperature_c, has_vibration = reading.temperature_c, reading.has_vibration
             if temperature_c is None and not has_vibration:
-                time, is_placed = self._place(inbox, None, train.context, reading, arrival)
+                time, has_step = self._assign_time(inbox, None, train.context, reading, arrival)
                 train.context.time = max(train.context.time, time)
                 continue
 
-            bearing = train.bearings.get(reading.position) or self._meet_bearing(reading, train, arrival)
+            bearing = train.bearings.get(reading.position) or self._add_bearing(reading, train, arrival)
             if bearing is None:
                 continue
             has_vibration = has_vibration and self._has_channel(bearing, reading.channel)
             if temperature_c is None and not has_vibration:
                 continue
             sensor = bearing.channels[reading.channel] if temperature_c is None else bearing.thermometer
-            time, is_placed = self._place(inbox, bearing, sensor, reading, arrival)
-            if time < bearing.start and is_placed and len(bearing.fittings) == 1:
+            time, has_step = self._assign_time(inbox, bearing, sensor, reading, arrival)
+            if time < bearing.start and has_step and len(bearing.fittings) == 1:
                 bearing.start = time
 
             limits = self._limits.get(bearing.fittings[-1].bearing_class) or self._limits[None]
             if temperature_c is not None:
-                point, found = inbox.take_temperature(
-                    bearing, limits, temperature_c, time, arrival, is_placed
-                )
+                point, found = inbox.take_temperature(bearing, limits, temperature_c, time, arrival, has_step)
                 out.temperatures.append(point)
                 if found:
                     out.findings.append(found)
-                if temperature_c >= limits.calm_c and time >= sensor.time:
+                if temperature_c >= limits.lowest_c and time >= sensor.time:
                     self.note_present(bearing, "temperature", time, temperature_c)
             if has_vibration:
-                if temperature_c is not None and is_placed:
+                if temperature_c is not None and has_step:
                     timing.note_time(train, bearing.channels[reading.channel], time, arrival)
-                out.vibrations.append(
-                    inbox.take_vibration(bearing, limits, reading, time, arrival, is_placed)
-                )
+                out.vibrations.append(inbox.take_vibration(bearing, limits, reading, time, arrival, has_step))
 
     def work(self, now: float) -> bool:
         """Fold one batch of one train, the most pressing first. False if nothing is due."""
@@ -184,12 +180,12 @@ class Fleet:
         if times := [bearing.health_time for bearing in train.bearings.values() if bearing.health]:
             self.fold_again(train, max(median_low(times), train.time - DAY, train.sealed + INSTANT_S))
 
-    def listen(self, now: float, listened_s: float) -> None:
+    def count_silence(self, now: float, listened_s: float) -> None:
         """Time has passed during which readings could have come."""
         for name, train in self.trains.items():
             if not self.settings.trains or name in self.settings.trains:
                 train.coverage.unheard_s += listened_s
-                if train.bearings and not self._inboxes[name].unfiled() and not self._queue.is_running(name):
+                if train.bearings and not self._inboxes[name].buffered() and not self._queue.is_running(name):
                     self._tell_coverage(train, coverage.judge(train.coverage, self.settings, now))
 
     def tell(self, train: Train, verdict: Verdict) -> None:
@@ -215,8 +211,8 @@ class Fleet:
                 self._out.findings.append(finding(train, Update(verdict, told.past)))
 
     def blocks(self, name: str) -> Blocks:
-        """With every reading so far filed in them."""
-        return self._inboxes[name].filed(self.settings)
+        """With every reading so far in them."""
+        return self._inboxes[name].flushed(self.settings)
 
     def put_block(self, name: str, kind: str, time: float, blob: bytes) -> None:
         self.blocks(name).put(kind, time, blob)
@@ -249,9 +245,9 @@ class Fleet:
         self._out.temperatures, self._out.vibrations, self._out.remarks = [], [], []
 
     def drain(self, now: float) -> Output:
-        while self._unplaced:
-            inbox = self._unplaced.pop(next(iter(self._unplaced)))
-            if len(samples := inbox.pop_unplaced()):
+        while self._stepless:
+            inbox = self._stepless.pop(next(iter(self._stepless)))
+            if len(samples := inbox.pop_stepless()):
                 span = float(samples.times[0]), float(samples.times[-1])
                 self._out.findings += check_at_once(
                     inbox.train, self.blocks(inbox.train.name), self.priors, samples, *span, now
@@ -259,7 +255,7 @@ class Fleet:
         out, self._out = self._out, Output()
         return out
 
-    def _hear(self, reading: Reading, arrival: float) -> Inbox | None:
+    def _inbox_for(self, reading: Reading, arrival: float) -> Inbox | None:
         if reading.train not in self._inboxes:
             if not self._has_room(len(self.trains), reading):
                 return None
@@ -270,15 +266,15 @@ class Fleet:
         if train.coverage.unheard_s:
             is_late = (reading.time or arrival) < arrival - LATE_S
             self._tell_coverage(train, coverage.hear(train.coverage, self.settings, arrival, is_late))
-        if inbox.unfiled() > _MOST_UNFILED:
+        if inbox.buffered() > _MOST_BUFFERED:
             self.blocks(train.name)
         return inbox
 
-    def _place(
+    def _assign_time(
         self, inbox: Inbox, bearing: Bearing | None, sensor: SensorStatus, reading: Reading, arrival: float
     ) -> tuple[float, bool]:
         """Takes in the reading's context. Returns its time, and whether it has a place in the steps."""
-        train, time, is_placed = inbox.train, reading.time, True
+        train, time, has_step = inbox.train, reading.time, True
         # The usual case needs no thought: a time of the sensor's own, with no clock in doubt.
         if (
             time is None
@@ -287,38 +283,38 @@ class Fleet:
             or time < sensor.time - PUT_BACK_S
             or (bearing and bearing.wrong_times)
         ):
-            time, is_placed = self._time_of(inbox, bearing, sensor, reading, arrival)
-        if time <= train.oldest and is_placed:
-            is_placed = False
+            time, has_step = self._time_of(inbox, bearing, sensor, reading, arrival)
+        if time <= train.oldest and has_step:
+            has_step = False
             self._out.remarks.append(
                 f"{train.name!r} has a reading of {iso(time)}, older than wear.backlog: "
                 "it is stored and checked, but not modelled"
             )
-        if not is_placed:
-            self._unplaced[train.name] = inbox
+        if not has_step:
+            self._stepless[train.name] = inbox
         elif time <= train.time or time < arrival - LATE_S or sensor.lag_s:
             timing.note_time(train, sensor, time, arrival)
-        if is_placed and time > train.time:
+        if has_step and time > train.time:
             train.time, train.is_timed = time, time == reading.time
         if reading.has_context:
-            inbox.take_context(reading, time, arrival, is_placed)
-        return time, is_placed
+            inbox.take_context(reading, time, arrival, has_step)
+        return time, has_step
 
     def _time_of(
         self, inbox: Inbox, bearing: Bearing | None, sensor: SensorStatus, reading: Reading, arrival: float
     ) -> tuple[float, bool]:
-        train, is_placed = inbox.train, True
+        train, has_step = inbox.train, True
         if bearing:
-            time, is_placed, verdict = timing.time_of_bearing(train, bearing, sensor, reading, arrival)
+            time, has_step, verdict = timing.time_of_bearing(train, bearing, sensor, reading, arrival)
             if verdict:
                 self.tell(train, verdict)
         else:
             time = timing.time_of_context(train, reading, arrival)
-        if is_placed and train.time > arrival + AHEAD_S and abs(time - arrival) <= AHEAD_S:
+        if has_step and train.time > arrival + AHEAD_S and abs(time - arrival) <= AHEAD_S:
             if time != reading.time and train.is_timed and bearing is None:
                 return train.time, True  # it is our own clock that is behind
             self._restart(inbox, time - INSTANT_S, arrival)
-        return time, is_placed
+        return time, has_step
 
     def _restart(self, inbox: Inbox, time: float, now: float) -> None:
         """A reading of the present finds the train's steps in the future: a clock has been put back."""
@@ -374,7 +370,7 @@ class Fleet:
             self.tell(train, verdict)
             told.time = min(told.time, train.time)
 
-    def _meet_bearing(self, reading: Reading, train: Train, arrival: float) -> Bearing | None:
+    def _add_bearing(self, reading: Reading, train: Train, arrival: float) -> Bearing | None:
         if not self._has_room(self.bearing_count, reading):
             return None
         start = reading.time if reading.time and believable(reading.time, arrival, train.time) else arrival

@@ -60,7 +60,7 @@ class FoldQueue:
             if schedule.is_urgent(now) and (schedule.is_late or name in self._running):
                 schedule.note_checked()
                 if train.time > schedule.present(now) - PAST_S:
-                    span, blocks = (min(now, train.time) - PAST_S, train.time), inbox.filed(priors.settings)
+                    span, blocks = (min(now, train.time) - PAST_S, train.time), inbox.flushed(priors.settings)
                     findings += check_at_once(train, blocks, priors, NO_SAMPLES, *span, now)
             if request:
                 self._due[name] = inbox, request
@@ -84,7 +84,7 @@ class FoldQueue:
         return train, result
 
     def _start(self, inbox: Inbox, request: FoldRequest, priors: Priors, now: float) -> None:
-        train, blocks = inbox.train, inbox.filed(priors.settings)
+        train, blocks = inbox.train, inbox.flushed(priors.settings)
         train.schedule.start_fold(request, now)
         if request.until == inf:
             self.waiting.pop(train.name, None)
@@ -97,7 +97,7 @@ def _request(inbox: Inbox, priors: Priors, now: float, crowd: int) -> FoldReques
     if schedule.is_late:
         return schedule.upload_request(now, crowd, train.has_all_sent, partial(_watermark, train, priors))
     if schedule.step_end == inf:
-        oldest = min(train.time, train.dirty_from, inbox.earliest_unfiled())
+        oldest = min(train.time, train.dirty_from, inbox.earliest_buffered())
         oldest = max(oldest, min(schedule.published + INSTANT_S, train.time))
         schedule.note_step_end(slot_end(oldest, train.records().step_s(priors.settings)))
     return schedule.live_request(now, train.time, crowd)

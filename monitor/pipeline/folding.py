@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from msgspec import Struct
 
-from monitor.alarms.told import is_past, tell_on_sight
+from monitor.alarms.told import is_past, tell_at_once
 from monitor.core.events import Finding, Kind, TemperaturePoint, Verdict
 from monitor.core.rules import ON_EVERY_READING, RULES
 from monitor.health.batch import LOOKAHEAD_S, LOOKBACK_S
@@ -119,7 +119,7 @@ def check_at_once(
             is_wanted = change.rule in ON_EVERY_READING or change.rule == "temperature_sensor"
             if is_wanted and change.severity and change.time >= after:
                 told = train.told_of(change.position, change.rule)
-                if news := tell_on_sight(told, change, is_past(change.time, now), is_newest=False):
+                if news := tell_at_once(told, change, is_past(change.time, now), is_newest=False):
                     findings.append(finding(train, news))
     return findings
 

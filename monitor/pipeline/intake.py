@@ -4,7 +4,7 @@ from math import ceil, inf
 
 from msgspec import Struct
 
-from monitor.alarms.told import PAST_S, tell_on_sight
+from monitor.alarms.told import PAST_S, tell_at_once
 from monitor.core.events import Finding, TemperaturePoint, Verdict, VibrationPoint
 from monitor.core.features import MODELLED
 from monitor.core.readings import Reading
@@ -16,7 +16,7 @@ from monitor.health.verdicts import GRADES
 from monitor.pipeline.ambient import RecentAmbient
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.findings import finding
-from monitor.pipeline.sample_blocks import file_samples
+from monitor.pipeline.sample_blocks import store_samples
 from monitor.pipeline.schedule import LATE_S, URGENT_S, WATCHFUL_S
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.samples import Collector, Samples
@@ -32,8 +32,8 @@ class IntakeLimits(Struct, frozen=True):
     """A class's limits, in the form that every reading is held against."""
 
     temperature: Limit
-    calm_c: float
-    calm_rise_k: float
+    lowest_c: float
+    lowest_rise_k: float
     heat_readings: int  # in a row, the most that a limit on heat asks for
     features: tuple[tuple[str, float, int], ...]  # name, lowest level, and readings in a row
 
@@ -51,35 +51,35 @@ def intake_limits(settings: BearingClass) -> IntakeLimits:
 
 
 class Inbox:
-    """A train, with the readings that have yet to be filed in its blocks."""
+    """A train, with the readings that have yet to be flushed to its blocks."""
 
-    __slots__ = ("_ambients", "_samples", "_unplaced", "blocks", "train")
+    __slots__ = ("_ambients", "_samples", "_stepless", "blocks", "train")
 
     def __init__(self, train: Train, blocks: Blocks) -> None:
         self.train, self.blocks = train, blocks
         self._samples = Collector()
-        self._unplaced = Collector()  # with a time that is impossible, or older than the backlog
+        self._stepless = Collector()  # with a time that is impossible, or older than the backlog
         self._ambients = RecentAmbient(train.time)
         if train.ambient_c is not None:
             self._ambients.note(train.context.time or train.time, train.ambient_c)
 
-    def filed(self, settings: Settings) -> Blocks:
+    def flushed(self, settings: Settings) -> Blocks:
         """The train's blocks, with every reading so far in them."""
         if len(self._samples):
             train, samples, self._samples = self.train, self._samples.samples(), Collector()
-            changed = file_samples(self.blocks, samples, train.records().step_s(settings))
+            changed = store_samples(self.blocks, samples, train.records().step_s(settings))
             train.dirty_from = min(train.dirty_from, changed)
         return self.blocks
 
-    def unfiled(self) -> int:
+    def buffered(self) -> int:
         """How many samples wait."""
         return len(self._samples)
 
-    def earliest_unfiled(self) -> float:
+    def earliest_buffered(self) -> float:
         return self._samples.earliest()
 
-    def pop_unplaced(self) -> Samples:
-        samples, self._unplaced = self._unplaced.samples(), Collector()
+    def pop_stepless(self) -> Samples:
+        samples, self._stepless = self._stepless.samples(), Collector()
         return samples
 
     def note_folded(self) -> None:
@@ -88,8 +88,8 @@ class Inbox:
         for bearing in self.train.bearings.values():
             bearing.thermometer.folded = bearing.thermometer.value
 
-    def take_context(self, reading: Reading, time: float, arrival: float, is_placed: bool) -> None:
-        (self._samples if is_placed else self._unplaced).add_context(reading, time)
+    def take_context(self, reading: Reading, time: float, arrival: float, has_step: bool) -> None:
+        (self._samples if has_step else self._stepless).add_context(reading, time)
         if (ambient_c := reading.ambient_c) is not None:
             train = self.train
             self._ambients.note(time, ambient_c)
@@ -105,32 +105,32 @@ class Inbox:
         value: float,
         time: float,
         arrival: float,
-        is_placed: bool,
+        has_step: bool,
     ) -> tuple[TemperaturePoint, Finding | None]:
         train, sensor = self.train, bearing.thermometer
         ambient_c, may_be_stale = self._ambients.at(time)
         rise_k = None if ambient_c is None else round(value - ambient_c, 6)
-        if may_be_stale and is_placed:
+        if may_be_stale and has_step:
             train.rise_from = min(train.rise_from, time)
-        (self._samples if is_placed else self._unplaced).add(
+        (self._samples if has_step else self._stepless).add(
             ("temperature_c", bearing.position, ""), time, value
         )
 
         is_newest, found = time > sensor.time, None
-        if limits.calm_c <= value < BURNING_C and limits.temperature.readings == 1:
+        if limits.lowest_c <= value < BURNING_C and limits.temperature.readings == 1:
             found = _over_the_limit(train, bearing, limits.temperature, value, time, arrival, is_newest)
-        if is_newest and is_placed:
+        if is_newest and has_step:
             moved_k = inf if sensor.folded is None else abs(value - sensor.folded)
             if moved_k >= _NOTABLE_K or (
                 rise_k is not None
-                and rise_k - moved_k < limits.calm_rise_k <= rise_k
+                and rise_k - moved_k < limits.lowest_rise_k <= rise_k
                 and not bearing.is_near_limit
             ):
                 sensor.awaited = limits.heat_readings - 1
                 train.schedule.fold_if_live(time, arrival, URGENT_S)
             elif moved_k >= _NEAR_LIMIT_K and (
                 bearing.is_near_limit
-                or value >= limits.calm_c - _NOTABLE_K
+                or value >= limits.lowest_c - _NOTABLE_K
                 or not HEAT_RULES.isdisjoint(train.standing_at(bearing.position))
             ):
                 sensor.awaited = limits.heat_readings - 1
@@ -148,11 +148,11 @@ class Inbox:
         reading: Reading,
         time: float,
         arrival: float,
-        is_placed: bool,
+        has_step: bool,
     ) -> VibrationPoint:
         train, sensor = self.train, bearing.channels[reading.channel]
-        (self._samples if is_placed else self._unplaced).add_vibration(reading, time)
-        if time > sensor.time and is_placed:
+        (self._samples if has_step else self._stepless).add_vibration(reading, time)
+        if time > sensor.time and has_step:
             needed = 0
             for name, level, readings in limits.features:
                 if (getattr(reading, name) or 0.0) >= level:
@@ -182,5 +182,5 @@ def _over_the_limit(
         time, bearing.position, rule.name, GRADES[grade], message_of(rule, limit, value, grade), value
     )
     past = arrival - time > (PAST_S if is_newest else MINUTE)
-    news = tell_on_sight(train.told_of(bearing.position, rule.name), verdict, past, is_newest)
+    news = tell_at_once(train.told_of(bearing.position, rule.name), verdict, past, is_newest)
     return finding(train, news) if news else None

@@ -15,7 +15,7 @@ SAMPLES = "samples"
 _SAMPLES_AT_ONCE = 30_000
 
 
-def file_samples(blocks: Blocks, samples: Samples, step_s: float) -> float:
+def store_samples(blocks: Blocks, samples: Samples, step_s: float) -> float:
     """Returns the earliest time at which they changed anything."""
     changed, ends = inf, np.ceil(samples.times / HOUR) * HOUR
     for end in ends[run_starts(ends)].tolist():

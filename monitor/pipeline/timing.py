@@ -31,8 +31,8 @@ def time_of_bearing(
         return time, True, verdict
     # Old readings that are being played to us have no place at the present time.
     is_upload = train.schedule.is_late and arrival - train.time > PAST_S
-    is_placed = clocks.is_given_up(bearing.wrong_times) and not is_upload
-    return clocks.stand_in(sensor, arrival, AHEAD_S if is_placed else 1.0), is_placed, verdict
+    has_step = clocks.is_given_up(bearing.wrong_times) and not is_upload
+    return clocks.stand_in(sensor, arrival, AHEAD_S if has_step else 1.0), has_step, verdict
 
 
 def time_of_context(train: Train, reading: Reading, arrival: float) -> float:

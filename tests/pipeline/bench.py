@@ -50,7 +50,7 @@ class Bench:
         """Time passes, and nothing comes."""
         for _ in range(round(seconds / every_s)):
             self._work(self.now + every_s)
-            self.fleet.listen(self.now, every_s)
+            self.fleet.count_silence(self.now, every_s)
         return self.drain()
 
     def settle(self):

@@ -16,7 +16,7 @@ from monitor.errors import InputError
 from monitor.pipeline import history
 from monitor.pipeline.blocks import Blocks
 from monitor.pipeline.checkpoints import CHECKPOINTS
-from monitor.pipeline.sample_blocks import SAMPLES, file_samples
+from monitor.pipeline.sample_blocks import SAMPLES, store_samples
 from monitor.pipeline.train import Bearing, Train
 from monitor.steps.samples import unpack
 from monitor.store.whole_train import WholeTrain
@@ -144,7 +144,7 @@ def _merge_blocks(whole: WholeTrain, ours: WholeTrain, settings: Settings) -> No
     for kind, own in ours.blocks.items():
         for time, blob in own.items():
             if kind == SAMPLES and blob and blob != blocks.get(kind, time):
-                changed = file_samples(blocks, unpack(blob).between(train.sealed, inf), step_s)
+                changed = store_samples(blocks, unpack(blob).between(train.sealed, inf), step_s)
                 train.dirty_from = min(train.dirty_from, changed)
             elif kind != CHECKPOINTS and not history.is_steps(kind) and blocks.get(kind, time) is None:
                 blocks.put(kind, time, blob)

@@ -42,12 +42,12 @@ class Temperatures(Struct, frozen=True):
     stands_out: Flags  # or there is nothing to compare it with, or it is too hot for any excuse
     is_explained: Flags  # it stands out, but is no warmer than sound boxes get
     is_stuck: Flags
-    least: Ints  # while the box's trend alarm stands, or it is still warm, so do its warnings
+    min_grade: Ints  # while the box's trend alarm stands, or it is still warm, so do its warnings
     duty: Floats
 
-    def measure(self, values: Floats, may_raise: Flags | bool, least: Ints | int) -> Measure:
+    def measure(self, values: Floats, may_raise: Flags | bool, min_grade: Ints | int) -> Measure:
         return Measure(
-            self.samples.with_values(values), 2 * (may_raise & (values == values)), least, self.duty
+            self.samples.with_values(values), 2 * (may_raise & (values == values)), min_grade, self.duty
         )
 
 
@@ -70,13 +70,13 @@ def limits_on_heat(rules: Iterable[Rule]) -> list[tuple[Rule, Measuring]]:
 
 @measures("temperature")
 def _temperature(seen: Temperatures) -> Measure:
-    return seen.measure(seen.samples.values, True, seen.least)
+    return seen.measure(seen.samples.values, True, seen.min_grade)
 
 
 @measures("rise")
 def _rise(seen: Temperatures) -> Measure:
     """Frost, a warm shed, sun and braking lift many boxes at once."""
-    return seen.measure(seen.rise_k, seen.stands_out & ~seen.is_stuck, seen.least)
+    return seen.measure(seen.rise_k, seen.stands_out & ~seen.is_stuck, seen.min_grade)
 
 
 @measures("axle_mate")
@@ -91,7 +91,7 @@ def _peers(seen: Temperatures) -> Measure:
 
 def _compared(seen: Temperatures, excess_k: Floats) -> Measure:
     # A stuck thermometer seems to heat as the train cools.
-    return seen.measure(excess_k, ~seen.is_stuck & ~seen.is_explained, seen.least)
+    return seen.measure(excess_k, ~seen.is_stuck & ~seen.is_explained, seen.min_grade)
 
 
 @measures("rise_rate")
@@ -103,8 +103,8 @@ def _rise_rate(seen: Temperatures) -> Measure:
     counts = np.where(np.isnan(above_k), is_warm, above_k >= _RATE_ABOVE_PEERS_K) & ~seen.is_explained
     counts &= ~((seen.bogie_rate >= SHARED * seen.rate) & (above_k < 2 * _RATE_ABOVE_PEERS_K))  # braking
     # One fault is one incident, so a warning stands for as long as the heat that came so fast.
-    least = np.minimum(seen.least, above_k >= _RATE_ABOVE_PEERS_K)
-    return Measure(seen.samples.with_values(seen.rate), 2 * counts, least)
+    min_grade = np.minimum(seen.min_grade, above_k >= _RATE_ABOVE_PEERS_K)
+    return Measure(seen.samples.with_values(seen.rate), 2 * counts, min_grade)
 
 
 def temperatures_of(
@@ -160,7 +160,7 @@ def temperatures_of(
         | np.isnan(excess.peers_k) & (above_k < _EXPLAINED_K)
         | is_dry,
         is_stuck=signal.trust == STUCK,
-        least=np.maximum(2 * is_off, is_trending[cells] | is_warm),
+        min_grade=np.maximum(2 * is_off, is_trending[cells] | is_warm),
         duty=duty.effort()[signal.ticks],
     )
 

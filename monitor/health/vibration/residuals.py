@@ -69,7 +69,7 @@ class VibrationResiduals(Struct, frozen=True):
     raw: Floats
     sets_off: Flags
     model_var: Floats
-    case_weight: Floats
+    case_weight: Floats  # negative for a step with no speed
 
 
 def leading_feature(models: VibrationModels) -> str | None:
@@ -133,6 +133,7 @@ def compare_vibration(
     pooled[~is_heard] = np.nan
     track = low_median(pooled[:, batch.layout.located], _TRACK_QUORUM)[:, None]
     track = np.where(batch.layout.located, np.maximum(track, _SMOOTHEST_TRACK * exponent), np.nan)
+    weight = 1 / (1 + (speed_error / _NOISE["amplitude"]) ** 2)
     return VibrationResiduals(
         feature=feature,
         channels=samples.sensors,
@@ -150,9 +151,7 @@ def compare_vibration(
         raw=raw,
         sets_off=sets_off,
         model_var=model_var,
-        case_weight=1
-        / (1 + (speed_error / _NOISE["amplitude"]) ** 2)
-        * np.where(speeds == speeds, 1.0, -1.0),
+        case_weight=np.where(speeds == speeds, weight, -weight),
     )
 
 
