@@ -6,7 +6,9 @@ import json
 import os
 import re
 import shutil
-from collections import defaultdict
+import subprocess
+import sys
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
@@ -24,10 +26,11 @@ BOXES = [f"1-{axle}{side}" for axle in (1, 2, 3, 4) for side in "LR"]
 
 
 @pytest.fixture(scope="module")
-def extended(tmp_path_factory):
-    """Runs a command of a copy of the code that has the page's examples, and a limit on every feature."""
+def root(tmp_path_factory):
+    """A copy of the code that has the page's examples, and a limit on every feature."""
     root = tmp_path_factory.mktemp("extended")
-    shutil.copytree(ROOT / "monitor", root / "monitor")
+    for folder in "monitor", "deploy/grafana":
+        shutil.copytree(ROOT / folder, root / folder)
     limit = 'Rule("on_{0}", "{0}", _VIBRATION, "vibration", Defaults(3, 9, 1), feature="{0}"),'
     rows = "".join(f"+{limit.format(name)}\n" for name in FEATURES)
     ours = f"--- monitor/core/rules.py\n{rows}     )\n }}\n"
@@ -36,7 +39,11 @@ def extended(tmp_path_factory):
         before = "".join(line[1:] for line in lines if line[0] == " ")
         assert text.count(before) == 1, f"{name} has no one place for the example"
         (root / name).write_text(text.replace(before, "".join(line[1:] for line in lines)), encoding="utf-8")
+    return root
 
+
+@pytest.fixture
+def extended(root):
     def run(*arguments):
         done = cli(*arguments, cwd=root, env=os.environ | {"PYTHONPATH": str(root)})
         assert done.returncode == 0, done.stderr
@@ -77,6 +84,17 @@ def test_a_new_feature_gets_a_baseline_and_a_trend_alarm(extended, tmp_path):
     alarms = raised(extended, tmp_path, 400, values)
     assert {position for position, _ in alarms} == {"1-2L"}
     assert "vibration peak to peak reached" in alarms["1-2L", "vibration_trend"]["message"]
+
+
+@pytest.mark.parametrize("name", ["bearing", "train"])
+def test_a_new_feature_gets_a_panel_that_fits(root, name):
+    subprocess.run([sys.executable, "-m", "deploy.grafana.generator"], cwd=root, check=True)
+    panels = json.loads((root / "deploy/grafana/dashboards" / f"{name}.json").read_text())["panels"]
+    assert "Vibration peak to peak" in [panel["title"] for panel in panels]
+    widths = Counter()
+    for panel in panels:
+        widths[panel["gridPos"]["y"]] += panel["gridPos"]["w"]
+    assert set(widths.values()) == {24}
 
 
 def test_a_new_rule_on_heat_is_raised_at_the_limit_in_the_settings(extended, tmp_path):

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Sequence
+from itertools import pairwise
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 from grafana_foundation_sdk.builders.timeseries import Panel as Chart
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, Panel
+from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, GridPos, Panel
 
 from deploy.grafana.generator import navigation, tables
 from deploy.grafana.generator.columns import SEVERITY_COLOURS
@@ -16,6 +17,7 @@ from deploy.grafana.generator.navigation import TAG, alarm_marks, choice, lookba
 from deploy.grafana.generator.panels import HOURS, KELVIN, chart, count, logarithmic, properties, unit_of
 from monitor.core.features import FEATURES, Feature
 
+_COLUMNS = 24
 _HINT = "Only a hint while the table above says uncalibrated."
 
 
@@ -218,6 +220,14 @@ def _status(title: str, about: str, unit: str, **lines: str) -> Chart:
     return chart(title, about, unit, {"$tag_site $col": query}, span=8).interval("30s").min(0)
 
 
+def _fill_rows(places: Sequence[GridPos]) -> None:
+    """There may be any number of features, so a panel widens if the next would not fit beside it."""
+    used = 0
+    for place, following in pairwise(places):
+        if (used := used + place.w) + following.w > _COLUMNS:
+            place.w, used = place.w + _COLUMNS - used, 0
+
+
 def _page(title: str, time_range: str, panels: Sequence[Builder[Panel]]) -> Dashboard:
     page = (
         Dashboard(title)
@@ -226,6 +236,7 @@ def _page(title: str, time_range: str, panels: Sequence[Builder[Panel]]) -> Dash
         .refresh("1m")
         .tooltip(DashboardCursorSync.CROSSHAIR)
     )
+    _fill_rows([place for panel in panels if (place := panel.build().grid_pos)])
     for number, panel in enumerate(panels, 1):
         panel.build().id_val = number
         page.with_panel(panel)
