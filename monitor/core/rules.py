@@ -47,9 +47,7 @@ class Rule(Struct, frozen=True):
     name: str
     label: str  # what is measured, in the crew's words
     actions: Actions
-    sign: Literal["heat", "vibration", "life", "advice"] | None = (
-        None  # the symptom, of a bearing's own fault
-    )
+    sign: Literal["heat", "vibration", "life", "advice"] | None = None  # a symptom of a bearing's fault
     levels: Defaults | None = None
     unit: str = ""
     digits: int = 1

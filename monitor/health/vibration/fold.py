@@ -126,10 +126,8 @@ def _amplitudes_first(name: str) -> int:
 
 
 def _leading(models: list[VibrationModels], features: list[VibrationResiduals], batch: Batch) -> _Leading:
-    names, bounds = (
-        np.array([leading_feature(own) for own in models]),
-        list(features[0].bounds) if features else [],
-    )
+    names = np.array([leading_feature(own) for own in models])
+    bounds = list(features[0].bounds) if features else []
     leading = _Leading(names, batch.blank(), batch.blank(1.0), batch.blank(), bounds)
     for seen in features:
         own = names == seen.feature.name
