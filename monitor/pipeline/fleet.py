@@ -41,13 +41,12 @@ class Fleet:
         self.trains: dict[str, Train] = {}
         self.bearing_count = 0
         self._out = Output()
-        self.settings, self.priors = settings, Priors(settings, model, visits)
         self._saved = saved
         self._rejections: list[str] = []
-        self._limits = {name: intake_limits(settings.for_class(name)) for name in (None, *settings.classes)}
         self._inboxes: dict[str, Inbox] = {}
         self._queue = FoldQueue()
         self._stepless: dict[str, Inbox] = {}
+        self.reconfigure(settings, model, visits)
 
     def reconfigure(self, settings: Settings, model: FleetModel, visits: Visits | None = None) -> None:
         """Every bearing keeps its age and history, and gets its latest health again."""
@@ -113,7 +112,7 @@ class Fleet:
                 train = inbox.train
             temperature_c, has_vibration = reading.temperature_c, reading.has_vibration
             if temperature_c is None and not has_vibration:
-                time, has_step = self._assign_time(inbox, None, train.context, reading, arrival)
+                time, has_step = self._take_time_and_context(inbox, None, train.context, reading, arrival)
                 train.context.time = max(train.context.time, time)
                 continue
 
@@ -124,7 +123,7 @@ class Fleet:
             if temperature_c is None and not has_vibration:
                 continue
             sensor = bearing.channels[reading.channel] if temperature_c is None else bearing.thermometer
-            time, has_step = self._assign_time(inbox, bearing, sensor, reading, arrival)
+            time, has_step = self._take_time_and_context(inbox, bearing, sensor, reading, arrival)
             if time < bearing.start and has_step and len(bearing.fittings) == 1:
                 bearing.start = time
 
@@ -270,10 +269,10 @@ class Fleet:
             self.blocks(train.name)
         return inbox
 
-    def _assign_time(
+    def _take_time_and_context(
         self, inbox: Inbox, bearing: Bearing | None, sensor: SensorStatus, reading: Reading, arrival: float
     ) -> tuple[float, bool]:
-        """Takes in the reading's context. Returns its time, and whether it has a place in the steps."""
+        """Returns the reading's time, and whether it has a place in the steps."""
         train, time, has_step = inbox.train, reading.time, True
         # The usual case needs no thought: a time of the sensor's own, with no clock in doubt.
         if (

@@ -20,7 +20,7 @@ class Caller(Struct, frozen=True):
 
 CALLER = web.RequestKey("caller", Caller)
 DAEMON = web.AppKey("daemon", Daemon)
-CACHE = web.AppKey("recent", AnswerCache)
+CACHE = web.AppKey("cache", AnswerCache)
 
 _AnyOrder = TypeVar("_AnyOrder", bound=Order)
 

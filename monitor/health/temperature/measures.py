@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from monitor.core.arrays import Flags, Floats, Ints, hold, low_median
 from monitor.core.rules import Rule
-from monitor.health.batch import LOOKBACK_S, Batch
+from monitor.health.batch import HEAT, LOOKBACK_S, Batch
 from monitor.health.layout import SHARED, UNEVEN_BRAKING, Excess, excess_of
 from monitor.health.limits import Measure
 from monitor.health.sensors import AT_AIR_K, BURNING_C, COLDEST_C, IMPOSSIBLE, STUCK
@@ -112,7 +112,7 @@ def temperatures_of(
 ) -> Temperatures:
     samples, cells = signal.samples, (signal.rows, signal.columns)
     values = np.where(signal.trust == IMPOSSIBLE, np.nan, samples.values)
-    window = batch.window["temperature_c"]
+    window = batch.window[HEAT]
     window = window.where((window.values > COLDEST_C) & (window.values < BURNING_C))
     excess = excess_of(values, *by_minute(batch, window, signal), batch.layout)
     rise_k, side_rise_k = values - signal.ambient_c, excess.side_c - signal.ambient_c

@@ -38,9 +38,9 @@ def trend_vibration(
 
     in_view = (seen.track == seen.track) & (seen.speed >= _GOOD_SPEED)
     steps = (_BLIND_ON_DELAY, _SHAPE_ON_DELAY) if is_shape else (_ON_DELAY, _BLIND_ON_DELAY)
-    # Where each reading is a step, only a shape waits.
-    gaps_s = np.minimum(np.diff(batch.times, prepend=batch.after), HOUR / 6)[:, None]
-    step_h = batch.step_s / HOUR or is_shape * gaps_s / HOUR
+    step_h: Floats | float = batch.step_s / HOUR
+    if is_shape and not batch.step_s:  # where each reading is a step, only a shape waits
+        step_h = np.minimum(np.diff(batch.times, prepend=batch.after), HOUR / 6)[:, None] / HOUR
 
     table = follow_trends(
         boxes,
